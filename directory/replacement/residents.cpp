@@ -1,0 +1,119 @@
+#include "directory/replacement/residents.hpp"
+
+#include <deque>
+
+#include <boost/unordered/unordered_flat_set.hpp>
+
+#include "directory/replacement/slot_queues.hpp"
+
+namespace dbdcm {
+namespace {
+
+std::unique_ptr<ReplacementPolicy> make_policy(Replacement replacement) {
+  switch (replacement) {
+    case Replacement::lfu: return make_lfu();
+    case Replacement::greedy_dual: return make_greedy_dual();
+    case Replacement::s3_fifo: return make_s3_fifo();
+    case Replacement::lru: break;
+  }
+  return make_lru();
+}
+
+struct Record {
+  KeyHash key = 0;
+  std::uint64_t size = 0;
+};
+
+/// Hashes and compares slots by their keys, so that the table holds four bytes a resident.
+struct ByKey {
+  using is_transparent = void;
+  const std::deque<Record>* records;
+
+  KeyHash key(Slot slot) const { return (*records)[slot].key; }
+  static KeyHash key(KeyHash hash) { return hash; }
+  std::size_t operator()(auto member) const { return key(member); }
+  bool operator()(auto a, auto b) const { return key(a) == key(b); }
+};
+
+}  // namespace
+
+struct Residents::State {
+  std::unique_ptr<ReplacementPolicy> policy;
+  std::deque<Record> records;
+  boost::unordered_flat_set<Slot, ByKey, ByKey> slots{0, ByKey{&records}, ByKey{&records}};
+  std::vector<Slot> free_slots;
+  std::uint64_t bytes = 0;
+
+  void release(Slot slot) {
+    slots.erase(slot);
+    bytes -= records[slot].size;
+    free_slots.push_back(slot);
+  }
+};
+
+Residents::Residents(Replacement replacement) : state_{std::make_unique<State>()} {
+  state_->policy = make_policy(replacement);
+}
+
+Residents::Residents(Residents&&) noexcept = default;
+Residents& Residents::operator=(Residents&&) noexcept = default;
+Residents::~Residents() = default;
+
+Slot Residents::put(const Resident& resident) {
+  State& state = *state_;
+  state.bytes += resident.size;
+  if (const auto known = find(resident.key)) {
+    state.bytes -= std::exchange(state.records[*known].size, resident.size);
+    state.policy->update(*known, resident);
+    return *known;
+  }
+  auto slot = static_cast<Slot>(state.records.size());
+  if (!state.free_slots.empty()) {
+    slot = state.free_slots.back();
+    state.free_slots.pop_back();
+  }
+  grow_to(state.records, slot) = {.key = resident.key, .size = resident.size};
+  state.slots.insert(slot);
+  state.policy->insert(slot, resident);
+  return slot;
+}
+
+std::optional<Slot> Residents::find(KeyHash key) const {
+  const auto found = state_->slots.find(key);
+  return found == state_->slots.end() ? std::nullopt : std::optional{*found};
+}
+
+void Residents::touch(KeyHash key) {
+  if (const auto slot = find(key)) state_->policy->touch(*slot);
+}
+
+void Residents::erase(KeyHash key) {
+  if (const auto slot = find(key)) {
+    state_->policy->erase(*slot);
+    state_->release(*slot);
+  }
+}
+
+std::optional<KeyHash> Residents::evict() {
+  if (state_->slots.empty()) return std::nullopt;
+  const Slot victim = state_->policy->evict();
+  state_->release(victim);
+  return state_->records[victim].key;
+}
+
+void Residents::for_each(const std::function<void(Slot, KeyHash)>& visit) const {
+  for (const Slot slot : state_->slots) visit(slot, state_->records[slot].key);
+}
+
+std::uint64_t Residents::size_of(Slot slot) const {
+  return state_->records[slot].size;
+}
+
+std::size_t Residents::size() const {
+  return state_->slots.size();
+}
+std::uint64_t Residents::bytes() const {
+  return state_->bytes;
+}
+
+}  // namespace dbdcm

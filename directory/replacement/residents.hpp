@@ -1,0 +1,40 @@
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "directory/replacement/policy.hpp"
+
+namespace dbdcm {
+
+/// The keys in one cache tier, with their sizes and the policy that orders their leaving.
+class Residents {
+ public:
+  explicit Residents(Replacement replacement);
+  Residents(Residents&&) noexcept;
+  Residents& operator=(Residents&&) noexcept;
+  ~Residents();
+
+  /// Adds a resident or updates one. Its slot stays the same until it leaves.
+  Slot put(const Resident& resident);
+  std::optional<Slot> find(KeyHash key) const;
+  /// These two do nothing for a key that is absent.
+  void touch(KeyHash key);
+  void erase(KeyHash key);
+  /// Removes the policy's victim and returns it, unless there are no residents.
+  std::optional<KeyHash> evict();
+
+  void for_each(const std::function<void(Slot, KeyHash)>& visit) const;
+  std::uint64_t size_of(Slot slot) const;
+  std::size_t size() const;
+  std::uint64_t bytes() const;
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace dbdcm

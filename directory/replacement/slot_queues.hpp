@@ -1,0 +1,52 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <deque>
+#include <limits>
+
+#include "directory/replacement/policy.hpp"
+
+namespace dbdcm {
+
+/// The element for a slot, made on first use. A deque grows without doubling or copying.
+template <class T>
+T& grow_to(std::deque<T>& by_slot, Slot slot) {
+  if (slot >= by_slot.size()) by_slot.resize(std::size_t{slot} + 1);
+  return by_slot[slot];
+}
+
+/// `Count` queues of slots at eight bytes a slot. A slot is in at most one of them.
+template <std::size_t Count>
+class SlotQueues {
+ public:
+  bool empty(std::size_t queue) const { return ends_[queue].next == none; }
+  Slot oldest(std::size_t queue) const { return ends_[queue].next; }
+
+  void push(std::size_t queue, Slot slot) {
+    const Slot newest = ends_[queue].previous;
+    grow_to(links_, slot) = {.previous = newest, .next = none};
+    link(queue, newest).next = slot;
+    ends_[queue].previous = slot;
+  }
+
+  void remove(std::size_t queue, Slot slot) {
+    const Link gone = links_[slot];
+    link(queue, gone.previous).next = gone.next;
+    link(queue, gone.next).previous = gone.previous;
+  }
+
+ private:
+  static constexpr Slot none = std::numeric_limits<Slot>::max();
+  struct Link {
+    Slot previous = none;
+    Slot next = none;
+  };
+
+  Link& link(std::size_t queue, Slot slot) { return slot == none ? ends_[queue] : links_[slot]; }
+
+  std::array<Link, Count> ends_{};
+  std::deque<Link> links_;
+};
+
+}  // namespace dbdcm

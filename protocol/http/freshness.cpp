@@ -1,0 +1,173 @@
+#include "protocol/http/freshness.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "protocol/http/date.hpp"
+#include "protocol/http/variant.hpp"
+
+namespace dbdcm::http {
+namespace {
+
+using std::chrono::floor;
+
+// §4.2.2 suggests a tenth of the time since the last change, and leaves the cap to us.
+constexpr int heuristic_divisor = 10;
+constexpr Seconds longest_heuristic = 24h;
+
+bool is_heuristically_cacheable(int status) {  // RFC 9110 §15.1
+  constexpr std::array statuses{200, 203, 204, 206, 300, 301, 308, 404, 405, 410, 414, 501};
+  return std::ranges::binary_search(statuses, status);
+}
+
+bool is_understood(int status) {
+  constexpr std::array others{201, 202, 205, 302, 303, 307, 400, 403, 500, 502, 503, 504};
+  return is_heuristically_cacheable(status) || std::ranges::binary_search(others, status);
+}
+
+/// These depend on parts of the request that are not in the key, or forbid storing (RFC 6585).
+bool answers_one_request(int status) {
+  constexpr std::array statuses{304, 317, 401, 407, 408, 411, 412, 413,
+                                416, 417, 421, 426, 428, 429, 431, 511};
+  return status < 200 || std::ranges::binary_search(statuses, status);
+}
+
+std::optional<Seconds> explicit_lifetime(const Fields& fields, const ResponseDirectives& directives,
+                                         bool use_expires, WallTime date) {
+  if (directives.s_maxage) return directives.s_maxage;
+  if (directives.max_age) return directives.max_age;
+  if (!use_expires || !fields.has("Expires")) return std::nullopt;
+  // §5.3: an invalid date has already expired.
+  const WallTime expires = date_field(fields, "Expires", date).value_or(date);
+  return std::max(Seconds{0}, floor<Seconds>(expires - date));
+}
+
+Seconds heuristic_lifetime(const Fields& fields, WallTime date) {
+  const auto modified = date_field(fields, "Last-Modified", date);
+  if (!modified) return Seconds{0};
+  return std::clamp(floor<Seconds>(date - *modified) / heuristic_divisor, Seconds{0},
+                    longest_heuristic);
+}
+
+std::optional<Uncacheable> refusal_of(const ResponseHead& response,
+                                      const ResponseDirectives& directives) {
+  if (answers_one_request(response.status)) return Uncacheable::status;
+  // §5.2.2.3: a cache that knows the status ignores the no-store beside must-understand.
+  if (directives.must_understand && !is_understood(response.status)) return Uncacheable::status;
+  if (directives.no_store && !directives.must_understand) return Uncacheable::no_store;
+  if (directives.is_private) return Uncacheable::private_response;
+  if (!can_ever_match(response.fields)) return Uncacheable::vary;
+  return std::nullopt;
+}
+
+bool exists_for(const Demand& demand, const Terms& terms) {
+  // A signed-in client may see another page than the anonymous one that is stored.
+  return !terms.refusal && (!demand.authorized || terms.shared_despite_authorization);
+}
+
+}  // namespace
+
+Demand demand_of(const RequestHead& request, Role role) {
+  return {.directives = request_directives(request.fields),
+          .role = role,
+          .authorized = request.fields.has("Authorization")};
+}
+
+Terms terms_of(const ResponseHead& response, Role role, WallTime received) {
+  const Fields& fields = response.fields;
+  const auto targeted = role == Role::gateway ? targeted_directives(fields) : std::nullopt;
+  const ResponseDirectives directives = targeted ? *targeted : response_directives(fields);
+  const WallTime date = date_field(fields, "Date", received).value_or(floor<Seconds>(received));
+  const auto lifetime = explicit_lifetime(fields, directives, !targeted, date);
+  // A page that sets a cookie is often personal, so it is stored only on the origin's word.
+  const bool may_guess = directives.is_public ||
+                         (is_heuristically_cacheable(response.status) && !fields.has("Set-Cookie"));
+
+  Terms terms{
+      .refusal = refusal_of(response, directives),
+      .stale_while_revalidate = directives.stale_while_revalidate.value_or(Seconds{0}),
+      .stale_if_error = directives.stale_if_error,
+      // §5.2.2.10: s-maxage brings proxy-revalidate with it.
+      .never_stale = directives.no_cache || directives.must_revalidate ||
+                     directives.proxy_revalidate || directives.s_maxage.has_value(),
+      .immutable = directives.immutable,
+      .shared_despite_authorization =
+          directives.is_public || directives.must_revalidate || directives.s_maxage.has_value(),
+  };
+  if (!directives.no_cache)
+    terms.lifetime = lifetime ? *lifetime : heuristic_lifetime(fields, date);
+  // What the origin never called fresh may be personal, so it is not served unvalidated either.
+  if (!lifetime && terms.lifetime == 0s && !terms.stale_if_error &&
+      terms.stale_while_revalidate == 0s) {
+    terms.never_stale = true;
+  }
+
+  const bool usable_stale =
+      !terms.never_stale && (terms.stale_if_error || terms.stale_while_revalidate > 0s);
+  const bool useful =
+      terms.lifetime > 0s || usable_stale || fields.has("ETag") || fields.has("Last-Modified");
+  if (!terms.refusal && (!useful || (!lifetime && !may_guess))) {
+    terms.refusal = Uncacheable::no_freshness;
+  }
+  return terms;
+}
+
+Age age_of(const Fields& response, WallTime requested, WallTime received) {
+  // §5.1: the first of several values counts, and an invalid one is ignored.
+  const auto values = response.list("Age");
+  const Seconds stated =
+      values.empty() ? Seconds{0} : parse_delta_seconds(values.front()).value_or(Seconds{0});
+  // Date has no fractions, so the part of a second by which it trails is not age.
+  const Millis apparent =
+      floor<Seconds>(received - date_field(response, "Date", received).value_or(received));
+  const Millis corrected = stated + std::max(Millis{0}, received - requested);
+  return {.received = received, .initial = std::max(apparent, corrected)};
+}
+
+std::optional<Uncacheable> why_uncacheable(const Demand& demand, const Terms& terms) {
+  if (demand.authorized && !terms.shared_despite_authorization) return Uncacheable::authorized;
+  if (demand.directives.no_store) return Uncacheable::request_no_store;
+  return terms.refusal;
+}
+
+bool holds_for_everyone(Uncacheable reason) {
+  return reason <= Uncacheable::no_freshness && reason != Uncacheable::status;
+}
+
+Reuse judge(const Demand& demand, const Terms& terms, Millis age) {
+  if (!exists_for(demand, terms)) return Reuse::forbidden;
+  const RequestDirectives& asked = demand.directives;
+  const Millis left = terms.lifetime - age;
+  const bool fresh = left > 0ms;
+  // RFC 8246 §2: a reload leaves an immutable response alone, and a forced one does not.
+  const bool too_old = asked.max_age && age >= *asked.max_age && !(fresh && terms.immutable);
+  if (asked.no_cache || too_old || (asked.min_fresh && left < *asked.min_fresh)) {
+    return fresh ? Reuse::refused_by_request : Reuse::stale;
+  }
+  if (fresh) return Reuse::fresh;
+  if (terms.never_stale) return Reuse::stale;
+  if (asked.max_stale) return -left <= *asked.max_stale ? Reuse::stale_accepted : Reuse::stale;
+  // §5.2.1.1: max-age without max-stale declines anything stale.
+  const bool in_window = !asked.max_age && -left < terms.stale_while_revalidate;
+  return in_window ? Reuse::stale_while_revalidate : Reuse::stale;
+}
+
+std::optional<Trouble> trouble_of(int status) {
+  if (status == 500) return Trouble::internal_error;
+  if (status >= 502 && status <= 504) return Trouble::down;
+  return std::nullopt;
+}
+
+bool may_stand_in(const Demand& demand, const Terms& terms, Millis age, Trouble trouble,
+                  Millis grace) {
+  if (!exists_for(demand, terms)) return false;
+  const RequestDirectives& asked = demand.directives;
+  const Millis staleness = age - terms.lifetime;
+  if (staleness >= 0ms && terms.never_stale) return false;
+  if (asked.stale_if_error) return staleness <= *asked.stale_if_error;
+  if (asked.no_cache) return false;
+  if (terms.stale_if_error) return staleness <= *terms.stale_if_error;
+  return trouble == Trouble::down && staleness < grace;
+}
+
+}  // namespace dbdcm::http

@@ -1,0 +1,126 @@
+#include "protocol/http/validation.hpp"
+
+#include <algorithm>
+
+#include "base/text.hpp"
+#include "protocol/http/date.hpp"
+
+namespace dbdcm::http {
+namespace {
+
+std::string_view opaque_tag(std::string_view tag) {
+  return tag.starts_with("W/") ? tag.substr(2) : tag;
+}
+
+/// RFC 9110 §8.8.2.2: a file sent within the second it was changed could change again unseen.
+bool has_strong_date(const Fields& response, WallTime now) {
+  const auto modified = date_field(response, "Last-Modified", now);
+  const auto date = date_field(response, "Date", now);
+  return modified && date && *date - *modified >= 1s;
+}
+
+}  // namespace
+
+std::optional<std::string_view> strong_validator(const Fields& response, WallTime now) {
+  if (const auto tag = response.first("ETag")) {
+    return tag->starts_with('"') ? tag : std::nullopt;
+  }
+  return has_strong_date(response, now) ? response.first("Last-Modified") : std::nullopt;
+}
+
+bool is_same_version(const Fields& a, const Fields& b, WallTime now) {
+  const auto validator = strong_validator(a, now);
+  // Some servers give the plain and the compressed body one validator.
+  return validator && validator == strong_validator(b, now) &&
+         a.first("Content-Encoding") == b.first("Content-Encoding");
+}
+
+bool describes(const Fields& head_response, const Fields& stored,
+               std::optional<std::uint64_t> stored_length) {
+  const auto agrees = [&](std::string_view name) {
+    return !head_response.has(name) || head_response.first(name) == stored.first(name);
+  };
+  const auto length = head_response.first("Content-Length");
+  return agrees("ETag") && agrees("Last-Modified") &&
+         (!length || parse_decimal(*length) == stored_length);
+}
+
+bool has_origin_condition(const Fields& request) {
+  return request.has("If-Match") || request.has("If-Unmodified-Since");
+}
+
+bool is_not_modified(const Fields& request, const ResponseHead& response, WallTime now) {
+  if (response.status / 100 != 2) return false;
+  if (request.has("If-None-Match")) {
+    const auto tag = response.fields.first("ETag");
+    return std::ranges::any_of(request.list("If-None-Match"), [&](std::string_view listed) {
+      return listed == "*" || (tag && opaque_tag(listed) == opaque_tag(*tag));
+    });
+  }
+  const auto since = date_field(request, "If-Modified-Since", now);
+  if (!since || request.count("If-Modified-Since") > 1) return false;
+  const std::string_view source = response.fields.has("Last-Modified") ? "Last-Modified" : "Date";
+  const auto modified = date_field(response.fields, source, now);
+  return modified && *modified <= *since;
+}
+
+bool if_range_holds(const Fields& request, const Fields& response, WallTime now) {
+  const auto condition = request.first("If-Range");
+  if (!condition) return true;
+  if (condition->starts_with('"')) return condition == response.first("ETag");
+  return has_strong_date(response, now) &&
+         parse_date(*condition, now) == date_field(response, "Last-Modified", now);
+}
+
+void remove_conditions(Fields& request) {
+  request.extract_if([](const Field& field) {
+    return is_one_of(field.name, {"If-None-Match", "If-Modified-Since"});
+  });
+}
+
+void add_conditions(Fields& request, const Fields& stored) {
+  if (const auto tag = stored.first("ETag")) request.add("If-None-Match", *tag);
+  if (const auto date = stored.first("Last-Modified")) request.add("If-Modified-Since", *date);
+}
+
+Fields updated(const Fields& stored, const Fields& news) {
+  Fields accepted = news;
+  // These describe the stored bytes, which stay. A 304 confirms the one tag that we sent, however
+  // it spells its own: Apache and nginx rewrite the tags of bodies that they compress.
+  accepted.extract_if([&](const Field& field) {
+    return is_one_of(field.name, {"Content-Length", "Content-Encoding", "Content-Range",
+                                  "Content-MD5", "Content-Digest"}) ||
+           (equals_ignoring_case(field.name, "ETag") && stored.has("ETag"));
+  });
+  Fields merged = stored;
+  merged.extract_if([&](const Field& field) { return accepted.has(field.name); });
+  merged.append(accepted);
+  return merged;
+}
+
+ResponseHead not_modified(const Fields& response) {
+  ResponseHead head = make_response(304);
+  for (const Field field : response.all()) {
+    if (is_one_of(field.name, {"Cache-Control", "CDN-Cache-Control", "Surrogate-Control",
+                               "Content-Location", "Date", "ETag", "Expires", "Last-Modified",
+                               "Vary", "Via", "Set-Cookie", "Age", "Cache-Status"})) {
+      head.fields.add(field.name, field.value);
+    }
+  }
+  return head;
+}
+
+std::vector<Url> invalidated_by(std::string_view method, const Url& url,
+                                const ResponseHead& response) {
+  if (is_safe(method) || response.status < 200 || response.status >= 400) return {};
+  std::vector<Url> urls{url};
+  for (const std::string_view name : {"Location", "Content-Location"}) {
+    const auto reference = response.fields.first(name);
+    const auto other = reference ? url.resolve(*reference) : std::nullopt;
+    // One server may not empty the cache of another.
+    if (other && other->origin() == url.origin() && *other != url) urls.push_back(*other);
+  }
+  return urls;
+}
+
+}  // namespace dbdcm::http

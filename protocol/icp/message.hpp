@@ -1,0 +1,134 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <variant>
+#include <vector>
+
+#include "base/address.hpp"
+#include "base/result.hpp"
+#include "directory/hash.hpp"
+
+// ICP version 2 (RFC 2186) and our additions to it. docs/protocol.md gives the bytes.
+namespace dbdcm::icp {
+
+inline constexpr std::size_t largest_message = 16383;
+/// Squid's limit.
+inline constexpr std::size_t longest_url = 8191;
+inline constexpr std::size_t longest_name = 255;
+/// This many fit the smallest IPv6 packet, with room for a seal.
+inline constexpr std::size_t most_updates = 64;
+
+/// What greetings and probes ask for. Any ICP peer answers MISS.
+inline constexpr std::string_view probe_url = "http://dbdcm.invalid/";
+
+struct NodeRecord {
+  std::string name;
+  Endpoint icp;
+  std::uint16_t http_port = 0;
+  bool operator==(const NodeRecord&) const = default;
+};
+
+struct Query {
+  std::string url;
+  /// Asks for silence in place of MISS.
+  bool quiet = false;
+  /// The directory named the receiver, which should correct it if it is wrong.
+  bool listed = false;
+  VariantHash variant = 0;
+  /// Set when an owner asks on this node's behalf.
+  std::optional<NodeRecord> reply_to;
+  bool operator==(const Query&) const = default;
+};
+
+enum class Answer : std::uint8_t {
+  hit,
+  hit_filling,   // The head is here and the body is arriving.
+  hit_promised,  // The fetch is under way, with no head yet.
+  miss,
+  miss_nofetch,
+  denied,
+  error,
+};
+
+struct Reply {
+  Answer answer = Answer::miss;
+  std::string url;
+  bool is_hit() const { return answer <= Answer::hit_promised; }
+  bool operator==(const Reply&) const = default;
+};
+
+struct DirGet {
+  std::string url;
+  VariantHash variant = 0;
+  /// The number of holders that the asker means to query.
+  std::uint8_t alpha = 0;
+  bool read_only = false;
+  bool list_asker = false;
+  bool owner_queries = false;
+  /// The filler for the URL as a whole turned out to fetch another variant.
+  bool variant_only = false;
+  /// The filler that the last DATA named, which was of no use.
+  std::optional<NodeRecord> failed;
+  bool operator==(const DirGet&) const = default;
+};
+
+struct ListedHolder {
+  NodeRecord node;
+  bool settled = false;
+  bool operator==(const ListedHolder&) const = default;
+};
+
+struct DirData {
+  KeyHash key = 0;
+  /// Who the sender believes owns the key.
+  std::optional<NodeRecord> owner;
+  std::optional<NodeRecord> filler;
+  /// In the order in which to try them.
+  std::vector<ListedHolder> holders;
+  /// How many of the first holders the owner has queried itself.
+  std::uint8_t queried = 0;
+  bool operator==(const DirData&) const = default;
+};
+
+struct Update {
+  KeyHash key = 0;
+  VariantHash variant = 0;
+  /// In an ADD: the fill is still open, and its sender remains the filler.
+  bool renews = false;
+  bool operator==(const Update&) const = default;
+};
+
+struct DirAdd {
+  std::vector<Update> updates;
+  bool operator==(const DirAdd&) const = default;
+};
+
+struct DirDel {
+  std::vector<Update> updates;
+  bool operator==(const DirDel&) const = default;
+};
+
+/// Says that a node has gone: the sender itself, or one that no longer answers it.
+struct Gone {
+  NodeRecord node;
+  bool operator==(const Gone&) const = default;
+};
+
+using Body = std::variant<Query, Reply, DirGet, DirData, DirAdd, DirDel, Gone>;
+
+struct Message {
+  std::uint32_t number = 0;
+  /// Present when the sender shows that it is a dbdcm node. It changes with every start.
+  std::optional<std::uint32_t> boot;
+  Body body;
+  bool operator==(const Message&) const = default;
+};
+
+/// URLs, names and lists must be within the limits above.
+std::string encode(const Message& message);
+Result<Message> decode(std::string_view datagram);
+
+}  // namespace dbdcm::icp

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "directory/hash.hpp"
+#include "protocol/icp/message.hpp"
+
+// The words in which a fill and the mesh talk to each other.
+namespace dbdcm::mesh {
+
+using LookupId = std::uint32_t;
+
+struct Wish {
+  std::string url;
+  VariantHash variant = 0;
+  /// False for a reload, which no sibling's copy can satisfy.
+  bool accepts_copies = true;
+  /// Another member passed this request to us.
+  bool from_member = false;
+};
+
+/// Where a fill should turn next.
+struct Advice {
+  enum class Kind : std::uint8_t {
+    upstream,  // the origin, or a parent
+    copy,      // a sibling's stored response
+    join,      // a sibling's open fill
+    member,    // the node that fetches and keeps this URL for everyone
+  };
+
+  LookupId lookup = 0;
+  Kind kind = Kind::upstream;
+  icp::NodeRecord node;
+  /// Whether to store what comes from there.
+  bool keep = true;
+  /// The search ended in silence.
+  bool timed_out = false;
+};
+
+/// Why the advised node was of no use.
+struct Setback {
+  enum class Kind : std::uint8_t {
+    false_hit,
+    unreachable,
+    other_variant,
+    unshareable,  // Its fill brought something that is for one client only.
+    broke,        // The body stopped half way.
+  };
+
+  Kind kind = Kind::false_hit;
+  /// With other_variant: ours, now that the fields it depends on are known.
+  VariantHash variant = 0;
+};
+
+enum class Ending : std::uint8_t { no_copy, copied_from_sibling, fetched_from_upstream };
+
+}  // namespace dbdcm::mesh

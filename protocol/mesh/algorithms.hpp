@@ -1,0 +1,54 @@
+#pragma once
+
+#include <cstdint>
+
+#include "base/names.hpp"
+
+// The dbDCM paper cuts any cooperation protocol into five algorithms. A mode is a choice of each.
+namespace dbdcm::mesh {
+
+enum class Mode : std::uint8_t { dbdcm, squid, berkeley, carp };
+inline constexpr auto mode_names = names<Mode>("dbdcm", "squid", "berkeley", "carp");
+
+/// Which node a client asks.
+enum class Admission : std::uint8_t { any_node, random_node_per_page };
+
+/// How that node finds copies.
+enum class Search : std::uint8_t { ask_owner, query_all, multicast, hash_to_member };
+
+/// Which copy serves the client, and by what route.
+enum class Decision : std::uint8_t { fetch_first_hit, redirect_to_first_hit, pass_to_member };
+
+/// When the node gives up and turns to the origin. Every search also ends at the timeout.
+enum class Termination : std::uint8_t { all_answered, timeout_only };
+
+/// Whether the node keeps what another node gave it.
+enum class Replication : std::uint8_t { keep, only_from_origin };
+
+struct Algorithms {
+  Admission admission = Admission::any_node;
+  Search search = Search::ask_owner;
+  Decision decision = Decision::fetch_first_hit;
+  Termination termination = Termination::all_answered;
+  Replication replication = Replication::keep;
+};
+
+constexpr Algorithms algorithms_of(Mode mode) {
+  switch (mode) {
+    case Mode::squid: return {.search = Search::query_all};
+    case Mode::berkeley:
+      return {.admission = Admission::random_node_per_page,
+              .search = Search::multicast,
+              .decision = Decision::redirect_to_first_hit,
+              .termination = Termination::timeout_only,
+              .replication = Replication::only_from_origin};
+    case Mode::carp:
+      return {.search = Search::hash_to_member,
+              .decision = Decision::pass_to_member,
+              .replication = Replication::only_from_origin};
+    case Mode::dbdcm: break;
+  }
+  return {};
+}
+
+}  // namespace dbdcm::mesh

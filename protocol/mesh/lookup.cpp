@@ -1,0 +1,261 @@
+#include "protocol/mesh/lookup.hpp"
+
+#include <algorithm>
+
+#include "protocol/mesh/carp.hpp"
+
+namespace dbdcm::mesh {
+namespace {
+
+using icp::Answer;
+
+bool contains(const std::vector<PeerId>& peers, PeerId peer) {
+  return std::ranges::find(peers, peer) != peers.end();
+}
+
+}  // namespace
+
+Lookup::Lookup(const Surroundings& around, LookupId id, Wish wish, Instant now)
+    : around_{around},
+      id_{id},
+      wish_{std::move(wish)},
+      key_{hash_text(wish_.url)},
+      give_up_at_{now + around.settings.timeout} {
+  const bool hashed = around_.settings.algorithms().search == Search::hash_to_member;
+  if (hashed ? wish_.from_member : !wish_.accepts_copies) {
+    go_upstream(false);
+    return;
+  }
+  search(now);
+  advance(now);
+}
+
+void Lookup::search(Instant now) {
+  const Search method = around_.settings.algorithms().search;
+  if (method == Search::hash_to_member) return rank_members();
+  for (const PeerId peer : around_.peers.live_plain()) query(peer, false, now);
+  if (method == Search::ask_owner) return ask_owner(std::nullopt, now);
+  if (method == Search::multicast) return multicast();
+  for (const Candidate& other : around_.peers.owners()) query(other.peer, false, now);
+}
+
+/// The first HIT wins.
+bool Lookup::decide() {
+  const auto first =
+      std::ranges::find_if(hits_, [this](const Source& hit) { return is_acceptable(hit); });
+  if (first == hits_.end()) return false;
+  source_ = *first;
+  source_gave_up_ = false;
+  phase_ = Phase::following;
+  Advice::Kind kind = source_.answer == Answer::hit ? Advice::Kind::copy : Advice::Kind::join;
+  if (around_.settings.algorithms().decision == Decision::pass_to_member)
+    kind = Advice::Kind::member;
+  around_.advice.push_back({.lookup = id_,
+                            .kind = kind,
+                            .node = around_.peers.record(source_.peer),
+                            .keep = replicates()});
+  return true;
+}
+
+bool Lookup::may_terminate(Instant now) const {
+  if (now >= give_up_at_) return true;
+  const bool others_may_answer =
+      around_.settings.algorithms().termination == Termination::timeout_only &&
+      around_.peers.owners().size() > 1;
+  return !others_may_answer && !asked_owner_ && awaited_.empty();
+}
+
+bool Lookup::replicates() const {
+  return around_.settings.algorithms().replication == Replication::keep;
+}
+
+void Lookup::advance(Instant now) {
+  if (phase_ != Phase::searching || decide()) return;
+  query_holders(now);
+  if (!may_terminate(now)) return;
+  const bool timed_out = now >= give_up_at_;
+  if (!timed_out && filler_ && !is_filler() && !std::exchange(asked_again_, true)) {
+    ask_owner(filler_, now);
+    if (asked_owner_) return;
+  }
+  go_upstream(timed_out);
+}
+
+void Lookup::go_upstream(bool timed_out) {
+  phase_ = Phase::upstream;
+  asked_owner_.reset();
+  around_.advice.push_back({.lookup = id_, .timed_out = timed_out});
+}
+
+void Lookup::ask_owner(std::optional<PeerId> failed, Instant now) {
+  const Settings& settings = around_.settings;
+  filler_.reset();
+  answered_.clear();
+  asked_owner_ = around_.peers.owner(key_);
+  if (!asked_owner_) return;
+  icp::DirGet get{.url = wish_.url,
+                  .variant = wish_.variant,
+                  .alpha = settings.alpha,
+                  .list_asker = settings.update == UpdatePolicy::optimistic,
+                  .owner_queries = settings.querier == Querier::owner,
+                  .variant_only = variant_only_};
+  if (failed) get.failed = around_.peers.record(*failed);
+  around_.outbox.send(*asked_owner_, id_, std::move(get), Traffic::lookup);
+  around_.prober.expect_answer(*asked_owner_, now);
+}
+
+void Lookup::query(PeerId peer, bool listed, Instant now) {
+  if (peer == self || contains(failed_, peer)) return;
+  icp::Query query{.url = wish_.url, .listed = listed};
+  if (around_.peers[peer].boot) query.variant = wish_.variant;
+  around_.outbox.send(peer, id_, std::move(query), Traffic::lookup);
+  around_.prober.expect_answer(peer, now);
+  awaited_.push_back(peer);
+}
+
+void Lookup::query_holders(Instant now) {
+  for (const PeerId peer : std::exchange(unqueried_, {})) query(peer, true, now);
+}
+
+void Lookup::multicast() {
+  const icp::Message message{.number = id_,
+                             .boot = around_.peers[self].boot,
+                             .body = icp::Query{.url = wish_.url, .quiet = true}};
+  if (const auto& group = around_.settings.group) {
+    return around_.outbox.send(*group, message, Traffic::lookup);
+  }
+  for (const Candidate& other : around_.peers.owners()) {
+    if (other.peer == self) continue;
+    around_.outbox.send(around_.peers.record(other.peer).icp, message, Traffic::lookup);
+  }
+}
+
+/// The members that rank above us stand in for HITs. When all of them fail, it is our turn.
+void Lookup::rank_members() {
+  const auto& order = around_.peers.in_listed_order();
+  std::vector<CarpMember> members;
+  members.reserve(order.size());
+  for (const PeerId peer : order) {
+    const Member& member = around_.peers[peer].member;
+    members.push_back({.name = member.node.name, .weight = member.weight});
+  }
+  for (const std::size_t place : carp_ranking(wish_.url, members)) {
+    if (order[place] == self) break;
+    hits_.push_back({.peer = order[place]});
+  }
+}
+
+bool Lookup::is_acceptable(const Source& source) const {
+  if (contains(failed_, source.peer) || !around_.peers[source.peer].up) return false;
+  if (source.answer == Answer::hit || source.peer == filler_) return true;
+  return source.answer == Answer::hit_filling && !resuming_;
+}
+
+void Lookup::on_data(PeerId from, const icp::DirData& data, Instant now) {
+  if (from != asked_owner_ || data.key != key_) return;
+  asked_owner_.reset();
+  filler_ = around_.peers.named(data.filler);
+  const Querier querier = around_.settings.querier;
+  std::size_t left = querier == Querier::owner ? data.queried : around_.settings.alpha;
+  for (const icp::ListedHolder& holder : data.holders) {
+    const auto peer = around_.peers.named(holder.node);
+    const bool usable =
+        peer && *peer != self && around_.peers[*peer].boot && !contains(failed_, *peer);
+    if (left == 0) break;
+    if (usable || querier == Querier::owner) --left;
+    if (!usable) continue;
+    if (querier == Querier::requester) {
+      unqueried_.push_back(*peer);
+    } else if (querier == Querier::direct) {
+      hits_.push_back(
+          {.peer = *peer, .answer = peer == filler_ ? Answer::hit_promised : Answer::hit});
+    } else if (!contains(answered_, *peer)) {
+      awaited_.push_back(*peer);
+      around_.prober.expect_answer(*peer, now);
+    }
+  }
+  advance(now);
+}
+
+void Lookup::on_reply(PeerId from, Answer answer, Instant now) {
+  const bool hit = answer <= Answer::hit_promised;
+  // A late MISS to an earlier query is no verdict on the source: it must have been asked since.
+  if (std::erase(awaited_, from) > 0 && phase_ == Phase::following && from == source_.peer) {
+    source_gave_up_ = !hit;
+  }
+  if (phase_ > Phase::following || contains(answered_, from)) return;
+  answered_.push_back(from);
+  if (hit) hits_.push_back({.peer = from, .answer = answer});
+  advance(now);
+}
+
+void Lookup::on_setback(const Setback& setback, Instant now) {
+  using Kind = Setback::Kind;
+  if (setback.kind == Kind::unshareable || phase_ == Phase::upstream) return go_upstream(false);
+  if (setback.kind == Kind::unreachable || setback.kind == Kind::broke) {
+    around_.prober.challenge(source_.peer, now);
+  }
+  // Whoever has been silent through a whole timeout is not waited for again.
+  if (now >= give_up_at_) {
+    awaited_.clear();
+    asked_owner_.reset();
+  }
+  std::erase(awaited_, source_.peer);
+  phase_ = Phase::searching;
+  give_up_at_ = now + around_.settings.timeout;
+
+  const bool has_directory = around_.settings.algorithms().search == Search::ask_owner;
+  const bool new_variant =
+      has_directory && setback.kind == Kind::other_variant && !std::exchange(variant_only_, true);
+  if (!new_variant) failed_.push_back(source_.peer);
+  resuming_ |= setback.kind == Kind::broke;
+  if (new_variant || (has_directory && setback.kind == Kind::broke)) {
+    asked_again_ = false;
+    hits_.clear();
+    unqueried_.clear();
+    awaited_.clear();
+    if (new_variant) wish_.variant = setback.variant;
+    ask_owner(new_variant ? std::nullopt : std::optional{source_.peer}, now);
+  }
+  advance(now);
+}
+
+void Lookup::on_head(VariantHash variant) {
+  wish_.variant = variant;
+  if (phase_ == Phase::following) phase_ = Phase::streaming;
+}
+
+void Lookup::on_timer(Instant now) {
+  if (now < give_up_at_) return;
+  advance(now);
+  asked_owner_.reset();
+}
+
+Instant Lookup::deadline() const {
+  return phase_ == Phase::searching || asked_owner_ ? give_up_at_ : never;
+}
+
+bool Lookup::confirm_source(Instant now) {
+  if (phase_ == Phase::upstream) return true;
+  if (phase_ == Phase::following && source_.answer != Answer::hit) {
+    std::erase(awaited_, source_.peer);
+    query(source_.peer, true, now);
+  } else {
+    around_.prober.challenge(source_.peer, now);
+  }
+  return around_.peers[source_.peer].up && (phase_ != Phase::following || !source_gave_up_);
+}
+
+bool Lookup::can_promise() const {
+  return is_filler() || phase_ == Phase::upstream;
+}
+
+bool Lookup::may_be_joined(bool joiner_resumes) const {
+  if (phase_ == Phase::upstream) return true;
+  if (phase_ == Phase::searching) return is_filler() || (awaits_data() && !joiner_resumes);
+  if (source_.answer == Answer::hit) return true;
+  if (joiner_resumes) return false;
+  return phase_ == Phase::streaming || source_.answer == Answer::hit_filling;
+}
+
+}  // namespace dbdcm::mesh

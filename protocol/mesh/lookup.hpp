@@ -1,0 +1,98 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "protocol/mesh/advice.hpp"
+#include "protocol/mesh/outbox.hpp"
+#include "protocol/mesh/prober.hpp"
+#include "protocol/mesh/settings.hpp"
+
+namespace dbdcm::mesh {
+
+/// What all lookups of a node share.
+struct Surroundings {
+  const Settings& settings;
+  const Peers& peers;
+  Prober& prober;
+  Outbox& outbox;
+  std::vector<Advice>& advice;
+};
+
+/// One fill's dealings with the mesh, from the miss to the last byte. It gives one piece of advice
+/// at its start and one more after each setback.
+///
+///     searching ──HIT──▶ following ──head──▶ streaming
+///       │   ▲               │                    │
+///       │   └─── setback ───┴────────────────────┘
+///       └── no source ──▶ upstream
+class Lookup {
+ public:
+  Lookup(const Surroundings& around, LookupId id, Wish wish, Instant now);
+
+  void on_data(PeerId from, const icp::DirData& data, Instant now);
+  void on_reply(PeerId from, icp::Answer answer, Instant now);
+  void on_setback(const Setback& setback, Instant now);
+  void on_head(VariantHash variant);
+  void on_timer(Instant now);
+  Instant deadline() const;
+
+  /// The fill has been waiting for its source. Checks on it, and says whether to go on waiting.
+  bool confirm_source(Instant now);
+
+  KeyHash key() const { return key_; }
+  const Wish& wish() const { return wish_; }
+  bool is_filler() const { return filler_ == self; }
+  bool awaits_data() const { return asked_owner_.has_value(); }
+  /// Whether others may wait for this fill's head.
+  bool can_promise() const;
+  /// Whether it has a head, but nobody sends it the body.
+  bool is_stranded() const { return resuming_ && phase_ <= Phase::following; }
+  /// Whether a join cannot close a circle of waiting fills. docs/protocol.md gives the argument.
+  bool may_be_joined(bool joiner_resumes) const;
+
+ private:
+  enum class Phase : std::uint8_t { searching, following, streaming, upstream };
+  struct Source {
+    PeerId peer = 0;
+    icp::Answer answer = icp::Answer::hit;
+  };
+
+  // The algorithms of the paper. Admission is the client's, and happened before the lookup began.
+  void search(Instant now);
+  bool decide();
+  bool may_terminate(Instant now) const;
+  bool replicates() const;
+
+  void advance(Instant now);
+  void ask_owner(std::optional<PeerId> failed, Instant now);
+  void query(PeerId peer, bool listed, Instant now);
+  void query_holders(Instant now);
+  void multicast();
+  void rank_members();
+  bool is_acceptable(const Source& source) const;
+  void go_upstream(bool timed_out);
+
+  const Surroundings& around_;
+  LookupId id_;
+  Wish wish_;
+  KeyHash key_;
+  Phase phase_ = Phase::searching;
+  Instant give_up_at_;
+
+  std::optional<PeerId> asked_owner_;
+  std::optional<PeerId> filler_;
+  std::vector<PeerId> unqueried_;
+  std::vector<PeerId> awaited_;
+  std::vector<PeerId> answered_;
+  std::vector<Source> hits_;
+  std::vector<PeerId> failed_;
+  Source source_;
+
+  bool asked_again_ = false;
+  bool variant_only_ = false;
+  bool resuming_ = false;
+  bool source_gave_up_ = false;
+};
+
+}  // namespace dbdcm::mesh

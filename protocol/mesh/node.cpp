@@ -1,0 +1,288 @@
+#include "protocol/mesh/node.hpp"
+
+#include <algorithm>
+
+namespace dbdcm::mesh {
+namespace {
+
+using icp::Answer;
+
+/// Lookups are numbered from 1 to this, which leaves the rest to probes.
+constexpr LookupId highest_id = 0x7fff'ffff;
+
+Traffic traffic_of(const icp::Query& query) {
+  return query.url == icp::probe_url ? Traffic::probe : Traffic::lookup;
+}
+
+bool may_be_same(VariantHash a, VariantHash b) {
+  return a == 0 || b == 0 || a == b;
+}
+
+}  // namespace
+
+Node::Node(Settings settings, const Member& us, Holdings& holdings, std::uint32_t boot, Instant now)
+    : settings_{std::move(settings)},
+      holdings_{holdings},
+      peers_{us, boot},
+      prober_{peers_, outbox_, settings_.timeout, now},
+      owner_{settings_, peers_, boot},
+      last_id_{static_cast<LookupId>(scramble(boot) % highest_id)} {}
+
+void Node::set_members(const std::vector<Member>& members, Instant now) {
+  for (const PeerId peer : peers_.set_members(members)) prober_.challenge(peer, now);
+  settle(now);
+}
+
+void Node::leave() {
+  prober_.report_gone(self);
+}
+
+Reception Node::on_datagram(const Endpoint& from, std::string_view bytes, Instant now) {
+  auto message = icp::decode(bytes);
+  if (!message) return Reception::malformed;
+  const auto peer = peers_.at(from);
+  if (!peer) return serve_client(from, std::move(*message), now);
+
+  const bool was_down = !peers_[*peer].up;
+  peers_.heard(*peer, message->boot, now);
+  if (was_down) prober_.on_return();
+  settle(now);
+  dispatch(*peer, std::move(*message), now);
+  settle(now);
+  return Reception::accepted;
+}
+
+Reception Node::serve_client(const Endpoint& from, icp::Message message, Instant now) {
+  // A multicast query comes back to its sender.
+  if (message.boot == peers_[self].boot) return Reception::accepted;
+  if (!any_contains(settings_.clients, from.address) && !peers_.has_address(from.address)) {
+    return Reception::stranger;
+  }
+  if (auto* query = std::get_if<icp::Query>(&message.body)) {
+    query->listed = false;
+    answer({.asker = from,
+            .number = message.number,
+            .from_dbdcm = message.boot.has_value(),
+            .query = std::move(*query)},
+           now);
+    return Reception::accepted;
+  }
+  const auto* get = std::get_if<icp::DirGet>(&message.body);
+  if (!get || !get->read_only) return Reception::stranger;
+  icp::DirData data =
+      has_directory() ? owner_.inspect(*get, now) : icp::DirData{.key = hash_text(get->url)};
+  outbox_.send(from, {.number = message.number, .boot = peers_[self].boot, .body = std::move(data)},
+               Traffic::lookup);
+  return Reception::accepted;
+}
+
+void Node::dispatch(PeerId from, icp::Message message, Instant now) {
+  const std::uint32_t number = message.number;
+  if (auto* query = std::get_if<icp::Query>(&message.body)) {
+    const auto asker = query->reply_to ? peers_.named(query->reply_to) : from;
+    if (!asker) return;
+    answer({.peer = asker,
+            .asker = peers_.record(*asker).icp,
+            .number = number,
+            .from_dbdcm = message.boot.has_value(),
+            .query = std::move(*query)},
+           now);
+  } else if (const auto* reply = std::get_if<icp::Reply>(&message.body)) {
+    with_lookup(number, now, [&](Lookup& lookup) { lookup.on_reply(from, reply->answer, now); });
+  } else if (const auto* get = std::get_if<icp::DirGet>(&message.body)) {
+    on_get(from, number, *get, now);
+  } else if (const auto* data = std::get_if<icp::DirData>(&message.body)) {
+    with_lookup(number, now, [&](Lookup& lookup) { lookup.on_data(from, *data, now); });
+  } else if (const auto* add = std::get_if<icp::DirAdd>(&message.body)) {
+    in_directory_.insert(from);
+    for (const icp::Update& update : add->updates) owner_.on_add(from, update, now);
+  } else if (const auto* del = std::get_if<icp::DirDel>(&message.body)) {
+    for (const icp::Update& update : del->updates) owner_.on_del(from, update.key);
+  } else if (const auto* gone = std::get_if<icp::Gone>(&message.body)) {
+    on_gone(from, *gone, now);
+  }
+}
+
+void Node::on_get(PeerId from, std::uint32_t number, const icp::DirGet& get, Instant now) {
+  if (get.read_only) return outbox_.send(from, number, owner_.inspect(get, now), Traffic::lookup);
+  in_directory_.insert(from);
+  icp::DirData data = owner_.on_get(from, get, now);
+  if (get.owner_queries) {
+    data.queried = static_cast<std::uint8_t>(std::min<std::size_t>(get.alpha, data.holders.size()));
+  }
+  outbox_.send(from, number, data, Traffic::lookup);
+  for (const icp::ListedHolder& holder : std::span{data.holders}.first(data.queried)) {
+    const icp::Query query{
+        .url = get.url, .listed = true, .variant = get.variant, .reply_to = peers_.record(from)};
+    if (const auto peer = peers_.named(holder.node))
+      outbox_.send(*peer, number, query, Traffic::lookup);
+  }
+}
+
+void Node::on_gone(PeerId from, const icp::Gone& gone, Instant now) {
+  const auto peer = peers_.named(gone.node);
+  if (peer == from) {
+    peers_.mark_down(from);
+  } else if (peer) {
+    prober_.challenge(*peer, now);  // Only its silence to us counts against it.
+  }
+}
+
+void Node::answer(Question question, Instant now) {
+  const icp::Query& query = question.query;
+  if (query.url == icp::probe_url) return send_reply(question, Answer::miss);
+  const Holding holding = holdings_.holding(query.url, query.variant);
+  if (holding == Holding::fresh) return send_reply(question, Answer::hit);
+
+  const KeyHash key = hash_text(query.url);
+  const std::vector<LookupId> open = lookups_for(key);
+  OpenLookup* undecided = nullptr;
+  bool promise = false;
+  bool stranded = false;
+  for (const LookupId id : open) {
+    OpenLookup& entry = lookups_.at(id);
+    if (!may_be_same(entry.lookup.wish().variant, query.variant)) continue;
+    if (entry.lookup.awaits_data()) undecided = &entry;
+    promise |= entry.lookup.can_promise();
+    stranded |= entry.lookup.is_stranded();
+  }
+  if (holding == Holding::filling && !stranded) return send_reply(question, Answer::hit_filling);
+  if (query.listed && promise) return send_reply(question, Answer::hit_promised);
+  if (query.listed && undecided) return undecided->held.push_back(std::move(question));
+  if (query.listed && holding == Holding::nothing && open.empty()) announcer_.remove(key, now);
+  if (!query.quiet) send_reply(question, Answer::miss);
+}
+
+void Node::send_reply(const Question& question, Answer answer) {
+  icp::Reply reply{.answer = answer, .url = question.query.url};
+  const Traffic traffic = traffic_of(question.query);
+  if (question.peer == self) return outbox_.send(self, question.number, std::move(reply), traffic);
+  outbox_.send(question.asker,
+               {.number = question.number,
+                .boot = question.from_dbdcm ? peers_[self].boot : std::nullopt,
+                .body = std::move(reply)},
+               traffic);
+}
+
+LookupId Node::begin(Wish wish, Instant now) {
+  do {
+    last_id_ = (last_id_ % highest_id) + 1;
+  } while (lookups_.contains(last_id_));
+  const LookupId id = last_id_;
+  const KeyHash key = hash_text(wish.url);
+  announcer_.cancel_removal(key);
+  lookups_.emplace(id, OpenLookup{.lookup = Lookup{around_, id, std::move(wish), now},
+                                  .renew_at = has_directory() ? now + renewal_interval : never});
+  by_key_.emplace(key, id);
+  with_lookup(id, now, [](const Lookup&) {});
+  settle(now);
+  return id;
+}
+
+void Node::on_setback(LookupId id, const Setback& setback, Instant now) {
+  with_lookup(id, now, [&](Lookup& lookup) { lookup.on_setback(setback, now); });
+  settle(now);
+}
+
+void Node::on_head(LookupId id, VariantHash variant) {
+  lookups_.at(id).lookup.on_head(variant);
+}
+
+bool Node::confirm_source(LookupId id, Instant now) {
+  return lookups_.at(id).lookup.confirm_source(now);
+}
+
+void Node::finish(LookupId id, Ending ending, Instant now) {
+  auto closed = lookups_.extract(id);
+  const auto& [lookup, renew_at, wake_at, held] = closed.mapped();
+  by_key_.erase({lookup.key(), id});
+  by_wake_time_.erase({wake_at, id});
+  for (const Question& question : held) answer(question, now);
+
+  if (has_directory()) {
+    const bool empty_handed = ending == Ending::no_copy && lookups_for(lookup.key()).empty() &&
+                              holdings_.holding(lookup.wish().url, 0) == Holding::nothing;
+    if (empty_handed) {
+      announcer_.remove(lookup.key(), now);
+    } else if (ending != Ending::copied_from_sibling ||
+               settings_.update == UpdatePolicy::pessimistic) {
+      announcer_.add({.key = lookup.key(), .variant = lookup.wish().variant}, now);
+    }
+  }
+  settle(now);
+}
+
+bool Node::may_be_joined(KeyHash key, bool joiner_resumes) const {
+  const std::vector<LookupId> open = lookups_for(key);
+  return open.empty() || std::ranges::any_of(open, [&](LookupId id) {
+           return lookups_.at(id).lookup.may_be_joined(joiner_resumes);
+         });
+}
+
+void Node::on_stored(KeyHash key, Instant now) {
+  if (has_directory()) announcer_.add({.key = key}, now);
+}
+
+void Node::on_evicted(KeyHash key, Instant now) {
+  if (has_directory() && lookups_for(key).empty()) announcer_.remove(key, now);
+}
+
+void Node::on_store_loaded(Instant now) {
+  if (has_directory()) announcer_.announce_everything(now);
+}
+
+void Node::on_timer(Instant now) {
+  while (!by_wake_time_.empty() && by_wake_time_.begin()->first <= now) {
+    const LookupId id = by_wake_time_.begin()->second;
+    Instant& renew_at = lookups_.at(id).renew_at;
+    with_lookup(id, now, [&](Lookup& lookup) {
+      lookup.on_timer(now);
+      if (now < renew_at) return;
+      renew_at = now + renewal_interval;
+      if (!lookup.can_promise()) return;
+      announcer_.add({.key = lookup.key(), .variant = lookup.wish().variant, .renews = true}, now);
+    });
+  }
+  prober_.on_timer(now);
+  announcer_.on_timer(now);
+  settle(now);
+}
+
+Instant Node::deadline() const {
+  const Instant lookups = by_wake_time_.empty() ? never : by_wake_time_.begin()->first;
+  return std::min({lookups, prober_.deadline(), announcer_.deadline()});
+}
+
+template <class Event>
+void Node::with_lookup(LookupId id, Instant now, Event event) {
+  const auto found = lookups_.find(id);
+  if (found == lookups_.end()) return;
+  OpenLookup& entry = found->second;
+  event(entry.lookup);
+  by_wake_time_.erase({entry.wake_at, id});
+  entry.wake_at = std::min(entry.lookup.deadline(), entry.renew_at);
+  by_wake_time_.emplace(entry.wake_at, id);
+  if (entry.lookup.awaits_data()) return;
+  for (Question& question : std::exchange(entry.held, {})) answer(std::move(question), now);
+}
+
+std::vector<LookupId> Node::lookups_for(KeyHash key) const {
+  std::vector<LookupId> ids;
+  for (auto it = by_key_.lower_bound({key, 0}); it != by_key_.end() && it->first == key; ++it) {
+    ids.push_back(it->second);
+  }
+  return ids;
+}
+
+/// Acts on changes of membership, and delivers the messages that the node sent to itself.
+void Node::settle(Instant now) {
+  for (const Candidate& changed : peers_.take_changed()) {
+    if (in_directory_.erase(changed.peer) > 0) owner_.forget(changed.peer);
+    if (has_directory()) announcer_.on_owner_changed(changed, now);
+  }
+  for (auto own = outbox_.take_own(); !own.empty(); own = outbox_.take_own()) {
+    for (icp::Message& message : own) dispatch(self, std::move(message), now);
+  }
+}
+
+}  // namespace dbdcm::mesh

@@ -1,0 +1,106 @@
+#pragma once
+
+#include <map>
+#include <set>
+#include <string_view>
+#include <vector>
+
+#include "protocol/mesh/announcer.hpp"
+#include "protocol/mesh/holdings.hpp"
+#include "protocol/mesh/lookup.hpp"
+#include "protocol/mesh/owner.hpp"
+
+namespace dbdcm::mesh {
+
+enum class Reception : std::uint8_t { accepted, malformed, stranger };
+
+/// One member of the mesh as a state machine. After any call, its driver sends the datagrams, hands
+/// out the advice, and calls on_timer by the deadline.
+class Node {
+ public:
+  /// `boot` must differ from one start to the next. It also seeds the node's choices.
+  Node(Settings settings, const Member& us, Holdings& holdings, std::uint32_t boot, Instant now);
+  Node(const Node&) = delete;
+  Node& operator=(const Node&) = delete;
+
+  /// Greets every member that is new.
+  void set_members(const std::vector<Member>& members, Instant now);
+  /// Tells the others not to wait for us. Nothing may be sent after it.
+  void leave();
+
+  Reception on_datagram(const Endpoint& from, std::string_view bytes, Instant now);
+  void on_timer(Instant now);
+  Instant deadline() const;
+
+  // A fill's life. Every begin needs its finish, and the URL must fit an ICP message.
+  LookupId begin(Wish wish, Instant now);
+  void on_setback(LookupId id, const Setback& setback, Instant now);
+  void on_head(LookupId id, VariantHash variant);
+  bool confirm_source(LookupId id, Instant now);
+  void finish(LookupId id, Ending ending, Instant now);
+
+  /// Whether a sibling may wait on our fills for this key.
+  bool may_be_joined(KeyHash key, bool joiner_resumes) const;
+
+  // Changes in the store that no lookup caused.
+  void on_stored(KeyHash key, Instant now);
+  void on_evicted(KeyHash key, Instant now);
+  void on_store_loaded(Instant now);
+
+  std::vector<Datagram> take_datagrams() { return outbox_.take_datagrams(); }
+  std::vector<Advice> take_advice() { return std::exchange(advice_, {}); }
+
+  const Settings& settings() const { return settings_; }
+  const Peers& peers() const { return peers_; }
+  const Owner& owner() const { return owner_; }
+
+ private:
+  /// A QUERY and where its answer goes.
+  struct Question {
+    std::optional<PeerId> peer;
+    Endpoint asker;
+    std::uint32_t number = 0;
+    bool from_dbdcm = false;
+    icp::Query query;
+  };
+
+  struct OpenLookup {
+    Lookup lookup;
+    Instant renew_at;
+    Instant wake_at = never;
+    /// Queries that wait until this lookup knows whether it is the filler.
+    std::vector<Question> held;
+  };
+
+  void dispatch(PeerId from, icp::Message message, Instant now);
+  Reception serve_client(const Endpoint& from, icp::Message message, Instant now);
+  void on_get(PeerId from, std::uint32_t number, const icp::DirGet& get, Instant now);
+  void on_gone(PeerId from, const icp::Gone& gone, Instant now);
+  void answer(Question question, Instant now);
+  void send_reply(const Question& question, icp::Answer answer);
+  /// Runs `event` on the lookup if it is still open, then sees to its timer and held queries.
+  template <class Event>
+  void with_lookup(LookupId id, Instant now, Event event);
+  std::vector<LookupId> lookups_for(KeyHash key) const;
+  void settle(Instant now);
+  bool has_directory() const { return settings_.algorithms().search == Search::ask_owner; }
+
+  Settings settings_;
+  Holdings& holdings_;
+  Peers peers_;
+  Outbox outbox_{peers_};
+  Prober prober_;
+  Announcer announcer_{peers_, outbox_, holdings_};
+  Owner owner_;
+  std::vector<Advice> advice_;
+  Surroundings around_{settings_, peers_, prober_, outbox_, advice_};
+
+  std::map<LookupId, OpenLookup> lookups_;
+  std::set<std::pair<KeyHash, LookupId>> by_key_;
+  std::set<std::pair<Instant, LookupId>> by_wake_time_;
+  LookupId last_id_;
+  /// The peers that may have entries in our directory. Forgetting one visits all of it.
+  std::set<PeerId> in_directory_;
+};
+
+}  // namespace dbdcm::mesh

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <deque>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "protocol/mesh/peers.hpp"
+
+namespace dbdcm::mesh {
+
+/// What a datagram is spent on.
+enum class Traffic : std::uint8_t { lookup, update, probe };
+
+struct Datagram {
+  Endpoint to;
+  std::string bytes;
+  Traffic traffic = Traffic::lookup;
+};
+
+/// What the parts of a node want sent. A message to the node itself never becomes a datagram, so
+/// an owner's own requests take the same path as everyone's.
+class Outbox {
+ public:
+  explicit Outbox(const Peers& peers) : peers_{peers} {}
+
+  void send(PeerId to, std::uint32_t number, icp::Body body, Traffic traffic) {
+    icp::Message message{.number = number, .boot = peers_[self].boot, .body = std::move(body)};
+    if (to == self) return to_self_.push_back(std::move(message));
+    send(peers_.record(to).icp, message, traffic);
+  }
+
+  void send(const Endpoint& to, const icp::Message& message, Traffic traffic) {
+    datagrams_.push_back({.to = to, .bytes = icp::encode(message), .traffic = traffic});
+  }
+
+  std::vector<Datagram> take_datagrams() { return std::exchange(datagrams_, {}); }
+  std::vector<icp::Message> take_own() { return std::exchange(to_self_, {}); }
+
+ private:
+  const Peers& peers_;
+  std::vector<Datagram> datagrams_;
+  std::vector<icp::Message> to_self_;
+};
+
+}  // namespace dbdcm::mesh

@@ -1,0 +1,115 @@
+#include "protocol/mesh/owner.hpp"
+
+#include <algorithm>
+
+namespace dbdcm::mesh {
+namespace {
+
+constexpr std::size_t filler_share = 8;  // an eighth of the directory's memory
+
+std::size_t memory_for(const Settings& settings) {
+  return settings.algorithms().search == Search::ask_owner ? settings.directory_size : 0;
+}
+
+void move_to_front(std::vector<Holder>& holders, PeerId peer) {
+  const auto found = std::ranges::find(holders, peer, &Holder::peer);
+  if (found == holders.end()) {
+    holders.insert(holders.begin(), {.peer = peer});
+  } else {
+    std::rotate(holders.begin(), found, std::next(found));
+  }
+}
+
+}  // namespace
+
+Owner::Owner(const Settings& settings, const Peers& peers, std::uint32_t seed)
+    : settings_{settings},
+      peers_{peers},
+      table_{memory_for(settings) - (memory_for(settings) / filler_share),
+             settings.directory_policy},
+      fillers_{memory_for(settings) / filler_share},
+      random_{seed} {}
+
+icp::DirData Owner::on_get(PeerId asker, const icp::DirGet& get, Instant now) {
+  const KeyHash key = hash_text(get.url);
+  std::vector<Holder> holders = table_.use(key, 1, now);
+  if (settings_.choice == Choice::random) std::ranges::shuffle(holders, random_);
+  std::ranges::stable_partition(holders, &Holder::settled);
+  for (const FillerMark& mark : fillers_.marks(key)) {
+    if (get.variant != 0 && mark.variant == get.variant) move_to_front(holders, mark.peer);
+  }
+
+  const auto mark = find_filler(key, get, asker, now);
+  const PeerId filler = mark ? mark->peer : asker;
+  if (filler == asker) {
+    fillers_.put({.key = key, .variant = get.variant, .peer = asker, .until = now + filler_lease});
+  }
+  if (get.list_asker) table_.add(key, {.peer = asker}, now);
+
+  move_to_front(holders, filler);
+  const auto failed = peers_.named(get.failed);
+  std::erase_if(
+      holders, [&](const Holder& holder) { return holder.peer == asker || holder.peer == failed; });
+  return describe(key, std::move(holders), filler);
+}
+
+icp::DirData Owner::inspect(const icp::DirGet& get, Instant now) const {
+  const KeyHash key = hash_text(get.url);
+  std::vector<Holder> holders = table_.peek(key, now);
+  std::ranges::stable_partition(holders, &Holder::settled);
+  const auto mark = find_filler(key, get, std::nullopt, now);
+  if (mark) move_to_front(holders, mark->peer);
+  return describe(key, std::move(holders), mark ? std::optional{mark->peer} : std::nullopt);
+}
+
+std::optional<FillerMark> Owner::find_filler(KeyHash key, const icp::DirGet& get,
+                                             std::optional<PeerId> asker, Instant now) const {
+  const auto failed = peers_.named(get.failed);
+  std::optional<FillerMark> possible;
+  for (const FillerMark& mark : fillers_.marks(key)) {
+    if (mark.until <= now || mark.peer == failed) continue;
+    if (mark.variant == get.variant) return mark;
+    // While either side does not know the variant, it may well be the same one.
+    const bool may_match = get.variant == 0 || (mark.variant == 0 && !get.variant_only);
+    if (may_match && mark.peer != asker) possible = mark;
+  }
+  return possible;
+}
+
+icp::DirData Owner::describe(KeyHash key, std::vector<Holder> holders,
+                             std::optional<PeerId> filler) const {
+  icp::DirData data{.key = key};
+  if (const auto owner = peers_.owner(key)) data.owner = peers_.record(*owner);
+  if (filler) data.filler = peers_.record(*filler);
+  holders.resize(std::min(holders.size(), DirectoryTable::most_holders));
+  for (const Holder& holder : holders) {
+    data.holders.push_back({.node = peers_.record(holder.peer), .settled = holder.settled});
+  }
+  return data;
+}
+
+void Owner::on_add(PeerId holder, const icp::Update& update, Instant now) {
+  if (!update.renews) table_.add(update.key, {.peer = holder, .settled = true}, now);
+  const auto marks = fillers_.marks(update.key);
+  const bool taken = std::ranges::any_of(marks, [&](const FillerMark& mark) {
+    return mark.variant == update.variant && mark.peer != holder && mark.until > now;
+  });
+  fillers_.remove(update.key, 0, holder);
+  if (taken || (!update.renews && update.variant == 0)) return;
+  fillers_.put({.key = update.key,
+                .variant = update.variant,
+                .peer = holder,
+                .until = update.renews ? now + filler_lease : now});
+}
+
+void Owner::on_del(PeerId holder, KeyHash key) {
+  table_.remove(key, holder);
+  for (const FillerMark& mark : fillers_.marks(key)) fillers_.remove(key, mark.variant, holder);
+}
+
+void Owner::forget(PeerId peer) {
+  table_.remove_everywhere(peer);
+  fillers_.remove_everywhere(peer);
+}
+
+}  // namespace dbdcm::mesh

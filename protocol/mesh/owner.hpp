@@ -1,0 +1,43 @@
+#pragma once
+
+#include <random>
+
+#include "directory/fillers.hpp"
+#include "directory/table.hpp"
+#include "protocol/mesh/peers.hpp"
+#include "protocol/mesh/settings.hpp"
+
+namespace dbdcm::mesh {
+
+/// The owner's side of the directory protocol. It serves any key that it is asked about: nodes
+/// that disagree for a while about who owns what lose only hits.
+class Owner {
+ public:
+  Owner(const Settings& settings, const Peers& peers, std::uint32_t seed);
+
+  /// Lists the holders, and names the filler, which is the asker if there was none.
+  icp::DirData on_get(PeerId asker, const icp::DirGet& get, Instant now);
+  /// The same answer for a tool, with nothing changed.
+  icp::DirData inspect(const icp::DirGet& get, Instant now) const;
+  void on_add(PeerId holder, const icp::Update& update, Instant now);
+  void on_del(PeerId holder, KeyHash key);
+  /// The peer has died or restarted, and will announce again whatever it still has.
+  void forget(PeerId peer);
+
+  std::size_t entries() const { return table_.size(); }
+  std::size_t bytes() const { return table_.bytes() + fillers_.bytes(); }
+
+ private:
+  std::optional<FillerMark> find_filler(KeyHash key, const icp::DirGet& get,
+                                        std::optional<PeerId> asker, Instant now) const;
+  icp::DirData describe(KeyHash key, std::vector<Holder> holders,
+                        std::optional<PeerId> filler) const;
+
+  const Settings& settings_;
+  const Peers& peers_;
+  DirectoryTable table_;
+  FillerTable fillers_;
+  std::minstd_rand random_;
+};
+
+}  // namespace dbdcm::mesh

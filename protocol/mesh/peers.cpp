@@ -1,0 +1,127 @@
+#include "protocol/mesh/peers.hpp"
+
+#include <algorithm>
+
+#include "base/check.hpp"
+
+namespace dbdcm::mesh {
+
+Peers::Peers(const Member& us, std::uint32_t boot)
+    : peers_{{.member = us, .name_hash = hash_text(us.node.name), .boot = boot}} {
+  by_name_hash_[peers_[self].name_hash] = self;
+}
+
+std::vector<PeerId> Peers::set_members(const std::vector<Member>& members) {
+  check(members.size() <= most_members, "a mesh within the limit");
+  std::vector<bool> stays(peers_.size());
+  for (const Member& member : members) {
+    const auto known = named(member.node);
+    if (known) stays[*known] = peers_[*known].member == member;
+    if (known == self && peers_[self].member != member) {
+      changed_.push_back(candidate(self));
+      peers_[self].member = member;
+    }
+  }
+  for (const PeerId peer : std::exchange(order_, {})) {
+    if (peer != self && !stays[peer]) remove(peer);
+  }
+
+  std::vector<PeerId> added;
+  for (const Member& member : members) {
+    const auto known = named(member.node);
+    if (!known) added.push_back(add(member));
+    order_.push_back(known ? *known : added.back());
+  }
+  if (std::ranges::find(order_, self) == order_.end()) order_.push_back(self);
+  views_stale_ = true;
+  return added;
+}
+
+PeerId Peers::add(const Member& member) {
+  if (vacant_.empty()) {
+    vacant_.push_back(static_cast<PeerId>(peers_.size()));
+    peers_.emplace_back();
+  }
+  const PeerId peer = vacant_.back();
+  vacant_.pop_back();
+  peers_[peer] = {.member = member, .name_hash = hash_text(member.node.name)};
+  by_endpoint_[member.node.icp] = peer;
+  by_name_hash_[peers_[peer].name_hash] = peer;
+  return peer;
+}
+
+void Peers::remove(PeerId peer) {
+  mark_down(peer);
+  peers_[peer].listed = false;
+  by_endpoint_.erase(record(peer).icp);
+  by_name_hash_.erase(peers_[peer].name_hash);
+  vacant_.push_back(peer);
+}
+
+std::optional<PeerId> Peers::at(const Endpoint& endpoint) const {
+  const auto found = by_endpoint_.find(endpoint);
+  return found == by_endpoint_.end() ? std::nullopt : std::optional{found->second};
+}
+
+std::optional<PeerId> Peers::named(const std::optional<icp::NodeRecord>& record) const {
+  const auto found = record ? by_name_hash_.find(hash_text(record->name)) : by_name_hash_.end();
+  return found == by_name_hash_.end() ? std::nullopt : std::optional{found->second};
+}
+
+bool Peers::has_address(const Address& address) const {
+  const auto found = by_endpoint_.lower_bound({.address = address});
+  return found != by_endpoint_.end() && found->first.address == address;
+}
+
+void Peers::heard(PeerId peer, std::optional<std::uint32_t> boot, Instant now) {
+  peers_[peer].last_heard = now;
+  set_state(peer, true, boot);
+}
+
+bool Peers::await(PeerId peer, Instant now) {
+  if (peer == self || peers_[peer].silent_since || !peers_[peer].up) return false;
+  peers_[peer].silent_since = now;
+  return true;
+}
+
+void Peers::mark_down(PeerId peer) {
+  set_state(peer, false, std::nullopt);
+}
+
+void Peers::set_state(PeerId peer, bool up, std::optional<std::uint32_t> boot) {
+  Peer& state = peers_[peer];
+  state.silent_since.reset();
+  if (state.boot != boot) changed_.push_back(candidate(peer));
+  views_stale_ |= state.up != up || state.boot != boot;
+  state.up = up;
+  state.boot = boot;
+}
+
+Candidate Peers::candidate(PeerId peer) const {
+  return {.peer = peer, .name_hash = peers_[peer].name_hash, .weight = peers_[peer].member.weight};
+}
+
+const std::vector<Candidate>& Peers::owners() const {
+  refresh_views();
+  return owners_;
+}
+
+const std::vector<PeerId>& Peers::live_plain() const {
+  refresh_views();
+  return live_plain_;
+}
+
+void Peers::refresh_views() const {
+  if (!std::exchange(views_stale_, false)) return;
+  owners_.clear();
+  live_plain_.clear();
+  for (const PeerId peer : order_) {
+    if (peers_[peer].boot) {
+      owners_.push_back(candidate(peer));
+    } else if (peers_[peer].up) {
+      live_plain_.push_back(peer);
+    }
+  }
+}
+
+}  // namespace dbdcm::mesh

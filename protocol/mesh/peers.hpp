@@ -1,0 +1,90 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/time.hpp"
+#include "directory/owner.hpp"
+#include "protocol/icp/message.hpp"
+
+namespace dbdcm::mesh {
+
+inline constexpr PeerId self = 0;
+inline constexpr std::size_t most_members = 10'000;
+
+/// A node as the operator or DNS lists it.
+struct Member {
+  icp::NodeRecord node;
+  /// Its share of the directory, or in CARP mode of the objects.
+  unsigned weight = 1;
+  bool operator==(const Member&) const = default;
+};
+
+struct Peer {
+  Member member;
+  std::uint64_t name_hash = 0;
+  /// False for a slot whose member has left the list.
+  bool listed = true;
+  /// A peer counts as up until its silence is confirmed.
+  bool up = true;
+  /// Absent for a plain ICP peer, and for any peer that has not spoken since it was last down.
+  std::optional<std::uint32_t> boot;
+  Instant last_heard;
+  /// When it was sent the oldest message that it has yet to answer.
+  std::optional<Instant> silent_since;
+};
+
+/// The members of the mesh, ourselves first, and what we know of each.
+class Peers {
+ public:
+  Peers(const Member& us, std::uint32_t boot);
+
+  /// Makes these the members, with or without ourselves. Returns those that are new.
+  std::vector<PeerId> set_members(const std::vector<Member>& members);
+
+  const Peer& operator[](PeerId peer) const { return peers_[peer]; }
+  const icp::NodeRecord& record(PeerId peer) const { return peers_[peer].member.node; }
+  std::size_t slots() const { return peers_.size(); }
+  /// The members in the order in which they were listed, ourselves among them.
+  const std::vector<PeerId>& in_listed_order() const { return order_; }
+  std::optional<PeerId> at(const Endpoint& endpoint) const;
+  std::optional<PeerId> named(const std::optional<icp::NodeRecord>& record) const;
+  bool has_address(const Address& address) const;
+
+  void heard(PeerId peer, std::optional<std::uint32_t> boot, Instant now);
+  /// Notes a message that demands an answer. Returns whether it is the first such.
+  bool await(PeerId peer, Instant now);
+  void mark_down(PeerId peer);
+
+  /// The live dbdcm nodes, ourselves among them.
+  const std::vector<Candidate>& owners() const;
+  const std::vector<PeerId>& live_plain() const;
+  std::optional<PeerId> owner(KeyHash key) const { return owner_of(key, owners()); }
+
+  /// Hands over the dbdcm nodes that came, went or restarted since the last call. What they held
+  /// and what they owned are both in doubt.
+  std::vector<Candidate> take_changed() { return std::exchange(changed_, {}); }
+
+ private:
+  Candidate candidate(PeerId peer) const;
+  void set_state(PeerId peer, bool up, std::optional<std::uint32_t> boot);
+  PeerId add(const Member& member);
+  void remove(PeerId peer);
+  void refresh_views() const;
+
+  std::vector<Peer> peers_;
+  std::vector<PeerId> order_{self};
+  std::vector<PeerId> vacant_;
+  std::map<Endpoint, PeerId> by_endpoint_;
+  std::map<std::uint64_t, PeerId> by_name_hash_;
+  std::vector<Candidate> changed_;
+
+  // Rebuilt on first use after a change: at the start, every peer changes once.
+  mutable bool views_stale_ = true;
+  mutable std::vector<Candidate> owners_;
+  mutable std::vector<PeerId> live_plain_;
+};
+
+}  // namespace dbdcm::mesh

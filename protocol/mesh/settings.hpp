@@ -1,0 +1,47 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "base/address.hpp"
+#include "base/time.hpp"
+#include "base/units.hpp"
+#include "directory/table.hpp"
+#include "protocol/mesh/algorithms.hpp"
+
+namespace dbdcm::mesh {
+
+/// Who queries the holders that the directory lists.
+enum class Querier : std::uint8_t { requester, owner, direct };
+inline constexpr auto querier_names = names<Querier>("requester", "owner", "direct");
+
+enum class UpdatePolicy : std::uint8_t { optimistic, pessimistic };
+inline constexpr auto update_policy_names = names<UpdatePolicy>("optimistic", "pessimistic");
+
+/// How an owner orders the holders of a key when there are more than α.
+enum class Choice : std::uint8_t { round_robin, random };
+inline constexpr auto choice_names = names<Choice>("round-robin", "random");
+
+inline constexpr std::uint8_t alpha_all = 255;
+
+struct Settings {
+  Mode mode = Mode::dbdcm;
+  std::uint8_t alpha = 2;
+  Millis timeout = 40ms;
+  Querier querier = Querier::requester;
+  UpdatePolicy update = UpdatePolicy::optimistic;
+  Choice choice = Choice::round_robin;
+  std::uint64_t directory_size = 16 * mebibyte;
+  DirectoryPolicy directory_policy = DirectoryPolicy::lru;
+  std::optional<Endpoint> group;
+  /// Who, beside the peers, may send queries and read the directory.
+  std::vector<Network> clients;
+
+  Algorithms algorithms() const { return algorithms_of(mode); }
+};
+
+/// A filler's mark lapses after three missed renewals.
+inline constexpr Duration renewal_interval = 1s;
+inline constexpr Duration filler_lease = 3 * renewal_interval + 500ms;
+
+}  // namespace dbdcm::mesh

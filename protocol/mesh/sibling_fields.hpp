@@ -1,0 +1,38 @@
+#pragma once
+
+#include <string>
+
+#include "protocol/http/fields.hpp"
+#include "protocol/mesh/advice.hpp"
+
+// The two HTTP fields that dbdcm nodes add between themselves.
+namespace dbdcm::mesh {
+
+inline constexpr std::string_view request_field = "Dbdcm-Mesh";
+inline constexpr std::string_view miss_field = "Dbdcm-Miss";
+
+/// What a node says of its request to another. Only a peer is believed.
+struct Marks {
+  /// Wait for an open fill, in spite of only-if-cached.
+  bool join = false;
+  /// The asker has the front of the body already, and may be feeding others.
+  bool resume = false;
+  /// The request arrived at a reverse listener.
+  bool gateway = false;
+  /// The receiver is the CARP member for the URL, and must not pass the request on.
+  bool member = false;
+};
+
+Marks read_marks(const http::Fields& request);
+void add_marks(http::Fields& request, const Marks& marks);
+
+/// The value of the miss field in a 504.
+constexpr std::string_view miss_word(Setback::Kind kind) {
+  if (kind == Setback::Kind::other_variant) return "variant";
+  return kind == Setback::Kind::unshareable ? "unshareable" : "absent";
+}
+
+/// What a sibling's refusal means for the request that it answers.
+Setback read_setback(const http::Fields& response, const http::Fields& request);
+
+}  // namespace dbdcm::mesh
