@@ -1,0 +1,29 @@
+find_package(CLI11 REQUIRED)
+find_package(spdlog REQUIRED)
+find_package(SQLite3 REQUIRED)
+find_library(SQLITECPP SQLiteCpp REQUIRED)
+pkg_check_modules(cares REQUIRED IMPORTED_TARGET libcares)
+pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
+pkg_check_modules(tomlplusplus REQUIRED IMPORTED_TARGET tomlplusplus)
+
+dbdcm_layer(daemon
+  SOURCES server.cpp
+          admin/admin.cpp
+          config/complete.cpp config/load.cpp config/print.cpp config/settings.cpp
+          config/text_file.cpp
+          io/loop.cpp io/signal.cpp io/socket.cpp io/stream.cpp io/thread_pool.cpp
+          link/link.cpp link/roster.cpp link/udp.cpp
+          proxy/admission.cpp proxy/cached.cpp proxy/connection.cpp proxy/exchange.cpp
+          proxy/listener.cpp proxy/provenance.cpp proxy/relay.cpp proxy/responder.cpp
+          proxy/send_object.cpp proxy/tunnel.cpp
+          report/access_log.cpp report/log.cpp report/metrics.cpp
+          store/body.cpp store/entry.cpp store/object.cpp store/store.cpp
+          store/disk/body_file.cpp store/disk/catalog.cpp store/disk/disk.cpp store/disk/index.cpp
+          store/disk/keeper.cpp store/disk/layout.cpp store/disk/row.cpp
+          upstream/appraisal.cpp upstream/call.cpp upstream/connector.cpp upstream/fetch.cpp
+          upstream/intake.cpp upstream/resolver.cpp upstream/route.cpp upstream/sources.cpp
+  USES dbdcm_net Threads::Threads
+  HIDES spdlog::spdlog ${SQLITECPP} SQLite::SQLite3 PkgConfig::cares PkgConfig::httplib
+        PkgConfig::tomlplusplus)
+
+dbdcm_program(dbdcmd main.cpp dbdcm_daemon CLI11::CLI11)

@@ -1,0 +1,140 @@
+#include "daemon/config/complete.hpp"
+
+#include <array>
+#include <set>
+
+#include <fmt/format.h>
+#include <sched.h>
+#include <unistd.h>
+
+#include "protocol/mesh/peers.hpp"
+
+namespace dbdcm::config {
+namespace {
+
+std::string host_name() {
+  std::array<char, 256> name{};
+  return ::gethostname(name.data(), name.size() - 1) == 0 ? name.data() : "localhost";
+}
+
+unsigned usable_cores() {
+  cpu_set_t cores{};
+  return ::sched_getaffinity(0, sizeof cores, &cores) == 0
+             ? static_cast<unsigned>(CPU_COUNT(&cores))
+             : 1;
+}
+
+std::vector<Network> loopback() {
+  return {Network::parse("127.0.0.0/8").value(), Network::parse("::1").value()};
+}
+
+void fill_in_defaults(Config& config, const Source& source) {
+  if (!source.sets("node.name")) config.name = host_name();
+  if (!source.sets("node.threads")) config.threads = usable_cores();
+  if (!source.sets("access.clients")) config.clients = loopback();
+  if (!source.sets("access.purge")) config.purgers = loopback();
+  if (!source.sets("access.allow_local_origins")) {
+    config.allow_local_origins = config.http_listen && config.http_listen->address.is_loopback();
+  }
+  if (!source.sets("mesh.redirect") &&
+      config.algorithms().decision == mesh::Decision::redirect_to_first_hit) {
+    config.redirect = Redirect::capable;
+  }
+  for (PeerConfig& peer : config.peers) {
+    if (peer.name.empty()) peer.name = peer.host;
+  }
+
+  const bool mesh_is_off = source.sets("mesh.listen") && !config.mesh_listen;
+  config.has_mesh = !mesh_is_off && (source.sets("mesh") || !config.peers.empty());
+  if (config.has_mesh && !config.mesh_listen && config.http_listen) {
+    const auto us = std::ranges::find(config.peers, config.name, &PeerConfig::name);
+    config.mesh_listen = {.address = config.http_listen->address,
+                          .port = us == config.peers.end() ? default_icp_port : us->icp_port};
+  }
+}
+
+void anchor_paths(Config& config, const std::filesystem::path& file) {
+  for (auto* path : {&config.disk_path, &config.secret_file, &config.access_log}) {
+    if (!*path) continue;
+    if (path == &config.access_log && equals_ignoring_case(**path, "stdout")) {
+      *path = "stdout";
+    } else {
+      *path = std::filesystem::absolute(file.parent_path() / **path).lexically_normal().string();
+    }
+  }
+}
+
+std::optional<Error> check_listeners(const Config& config, const Source& source) {
+  if (!config.http_listen && config.has_mesh) {
+    return source.error("http.listen",
+                        R"(it cannot be "off" in a mesh, since siblings fetch through it)");
+  }
+  if (!config.http_listen && config.reverse.empty()) {
+    return source.error("http.listen",
+                        R"(it is "off" and there is no [[reverse]], so nothing would listen)");
+  }
+  if (config.admin_listen && !config.admin_listen->address.is_loopback()) {
+    return source.error("admin.listen", "an address other than loopback is not supported");
+  }
+  for (std::size_t i = 0; i < config.reverse.size(); ++i) {
+    if (config.reverse[i].origin.is_https()) {
+      return source.error(indexed_key("reverse.origin", i), "https:// origins are not supported");
+    }
+  }
+  if (config.secret_file) return source.error("mesh.secret_file", "it is not supported");
+  return std::nullopt;
+}
+
+std::optional<Error> check_peers(const Config& config, const Source& source) {
+  if (config.peers.size() > mesh::most_members) {
+    return source.error(indexed_key("peer.host", mesh::most_members),
+                        fmt::format("a mesh has at most {} peers", mesh::most_members));
+  }
+  std::set<std::string_view> names;
+  std::set<HostPort> sockets;
+  for (std::size_t i = 0; i < config.peers.size(); ++i) {
+    const PeerConfig& peer = config.peers[i];
+    const HostPort socket{.host = peer.host, .port = peer.icp_port};
+    if (!names.insert(peer.name).second) {
+      return source.error(indexed_key("peer.name", i),
+                          fmt::format("two peers are named {}", quote(peer.name)));
+    }
+    if (!sockets.insert(socket).second) {
+      return source.error(indexed_key("peer.host", i),
+                          fmt::format("two peers have the ICP address {}", socket.text()));
+    }
+    if (peer.name != config.name && config.mesh_listen &&
+        socket.text() == config.mesh_listen->text()) {
+      return source.error(indexed_key("peer.name", i),
+                          fmt::format("{} has this node's address, but node.name is {}",
+                                      quote(peer.name), quote(config.name)));
+    }
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+std::string indexed_key(std::string_view key, std::size_t index) {
+  return fmt::format("{}#{}", key, index);
+}
+
+Error Source::error(std::string_view key, std::string_view problem) const {
+  const auto [name, index] = split_once(key, '#');
+  auto line = lines.find(key);
+  if (line == lines.end()) {
+    line = lines.find(
+        fmt::format("{}{}{}", split_once(name, '.').before, index ? "#" : "", index.value_or("")));
+  }
+  const std::string place = line == lines.end() ? "" : fmt::format(":{}", line->second);
+  return {fmt::format("{}{}: {}: {}", file.string(), place, name, problem)};
+}
+
+std::optional<Error> complete(Config& config, const Source& source) {
+  fill_in_defaults(config, source);
+  anchor_paths(config, source.file);
+  if (auto error = check_listeners(config, source)) return error;
+  return check_peers(config, source);
+}
+
+}  // namespace dbdcm::config

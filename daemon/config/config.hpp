@@ -1,0 +1,78 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/address.hpp"
+#include "base/units.hpp"
+#include "directory/replacement/policy.hpp"
+#include "protocol/http/url.hpp"
+#include "protocol/mesh/settings.hpp"
+
+namespace dbdcm {
+
+enum class Redirect : std::uint8_t { nobody, capable, everybody };
+inline constexpr auto redirect_names = names<Redirect>("never", "capable", "always");
+
+inline constexpr std::uint16_t default_http_port = 3128;
+inline constexpr std::uint16_t default_icp_port = 3130;
+
+struct ReverseConfig {
+  Endpoint listen;
+  http::Url origin;
+};
+
+struct PeerConfig {
+  std::string name;
+  std::string host;
+  std::uint16_t http_port = default_http_port;
+  std::uint16_t icp_port = default_icp_port;
+  unsigned weight = 1;
+};
+
+struct ParentConfig {
+  std::string host;
+  std::uint16_t http_port = default_http_port;
+};
+
+/// The daemon's settings. settings.cpp names and explains each; the defaults are here, or where
+/// they depend on others, in complete.cpp.
+struct Config : mesh::Settings {
+  std::string name;
+  unsigned threads = 1;
+  std::optional<Endpoint> http_listen = Endpoint::parse("127.0.0.1:3128");
+  std::vector<ReverseConfig> reverse;
+
+  std::vector<Network> purgers;
+  bool allow_local_origins = false;
+  std::vector<std::uint16_t> connect_ports{443};
+
+  std::uint64_t memory = 256 * mebibyte;
+  std::optional<std::string> disk_path;
+  std::uint64_t disk_size = 10 * gibibyte;
+  Replacement replacement = Replacement::s3_fifo;
+  bool keep_set_cookie = false;
+  Millis stale_grace = 7 * 24h;
+
+  bool has_mesh = false;
+  std::optional<Endpoint> mesh_listen;
+  Redirect redirect = Redirect::nobody;
+  std::optional<std::string> secret_file;
+  std::vector<PeerConfig> peers;
+  std::vector<ParentConfig> parents;
+
+  Millis idle_timeout = 2min;
+  Millis request_timeout = 30s;
+  Millis client_timeout = 5min;
+  Millis connect_timeout = 10s;
+  Millis origin_timeout = 5min;
+  Millis tunnel_timeout = 1h;
+  Millis drain_timeout = 3s;
+
+  std::vector<Endpoint> dns_servers;
+  std::optional<std::string> access_log;
+  std::optional<Endpoint> admin_listen;
+};
+
+}  // namespace dbdcm

@@ -1,0 +1,91 @@
+#include "daemon/config/print.hpp"
+
+#include "daemon/config/settings.hpp"
+
+namespace dbdcm::config {
+namespace {
+
+constexpr std::string_view reference_opening = R"(# Configuration
+
+`dbdcmd --reference` writes this page from the declarations in `daemon/config/settings.cpp`.
+
+`dbdcmd --config FILE` reads one TOML file of up to 4MB. With `--check` it prints the effective
+settings and exits. Without `[mesh]` and `[[peer]]`, the node is a lone cache.
+
+- Sizes take `B`, `KB`, `MB`, `GB` or `TB`, all powers of 1024: `"256MB"`, `"256 mb"` and
+  `"256MiB"` are the same. Times take `ms`, `s`, `min`, `h` or `d`.
+- Words may be in any case, and numbers may be in quotes.
+- The file may be UTF-8 or UTF-16, with any line ends. Comments may be in any code page.
+)";
+
+std::string_view leaf_of(std::string_view key) {
+  return key.substr(table_of(key).size() + 1);
+}
+
+/// Calls `heading` before the first key of each table, and `row` for every key.
+template <class Section, class Heading, class Row>
+void walk(const Settings<Section>& settings, Heading heading, Row row) {
+  std::string_view table;
+  for (const Setting<Section>& setting : settings) {
+    if (std::exchange(table, table_of(setting.key)) != table_of(setting.key)) heading(table);
+    row(setting);
+  }
+}
+
+std::string bracketed(std::string_view table, bool repeated) {
+  return repeated ? fmt::format("[[{}]]", table) : fmt::format("[{}]", table);
+}
+
+template <class Section>
+void append_toml(std::string& out, const Settings<Section>& settings, const Section& section,
+                 std::string_view omitted_table = {}) {
+  const auto heading = [&](std::string_view table) {
+    if (table == omitted_table) return;
+    out += fmt::format("{}{}\n", out.empty() ? "" : "\n",
+                       bracketed(table, !std::is_same_v<Section, Config>));
+  };
+  walk(settings, heading, [&](const Setting<Section>& setting) {
+    if (table_of(setting.key) == omitted_table) return;
+    out += fmt::format("{} = {}\n", leaf_of(setting.key), setting.write(section));
+  });
+}
+
+template <class Section>
+void append_reference(std::string& out, const Settings<Section>& settings) {
+  const auto heading = [&](std::string_view table) {
+    out += fmt::format("\n## `{}`\n\n| Key | Default | Meaning | Value |\n|---|---|---|---|\n",
+                       bracketed(table, !std::is_same_v<Section, Config>));
+  };
+  walk(settings, heading, [&](const Setting<Section>& setting) {
+    const std::string fallback = setting.default_note.empty()
+                                     ? fmt::format("`{}`", setting.write(Section{}))
+                                     : std::string{setting.default_note};
+    out += fmt::format("| `{}` | {} | {} | {} |\n", leaf_of(setting.key), fallback, setting.help,
+                       setting.expected);
+  });
+}
+
+}  // namespace
+
+std::string to_toml(const Config& config) {
+  std::string out;
+  // An empty [mesh] would switch the mesh on, unless it has to switch off the peers below.
+  append_toml(out, general_settings(), config,
+              config.has_mesh || !config.peers.empty() ? "" : "mesh");
+  for_each_repeated_table(config, [&](const auto& settings, const auto& sections) {
+    for (const auto& section : sections) append_toml(out, settings, section);
+  });
+  return out;
+}
+
+std::string reference_page() {
+  std::string out{reference_opening};
+  append_reference(out, general_settings());
+  const Config defaults;
+  for_each_repeated_table(defaults, [&](const auto& settings, const auto& /*sections*/) {
+    append_reference(out, settings);
+  });
+  return out;
+}
+
+}  // namespace dbdcm::config

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include "daemon/config/config.hpp"
+#include "daemon/config/kinds.hpp"
+
+namespace dbdcm::config {
+
+/// One key of the file. Reading, --check and the reference page all work from these.
+template <class Section>
+struct Setting {
+  /// With its table, as in "cache.memory".
+  std::string key;
+  std::string_view help;
+  std::string expected;
+  /// Describes a default that depends on the machine or on other settings.
+  std::string_view default_note;
+  std::function<bool(Section&, const Value&)> read;
+  std::function<std::string(const Section&)> write;
+};
+
+/// The default_note of a key that has no default.
+inline constexpr std::string_view required = "required";
+
+template <class Section>
+using Settings = std::vector<Setting<Section>>;
+
+const Settings<Config>& general_settings();
+const Settings<ReverseConfig>& reverse_settings();
+const Settings<PeerConfig>& peer_settings();
+const Settings<ParentConfig>& parent_settings();
+
+/// Calls `visit(settings, sections)` for each table that may be repeated, such as [[peer]].
+template <class AnyConfig, class Visit>
+void for_each_repeated_table(AnyConfig& config, Visit visit) {
+  visit(reverse_settings(), config.reverse);
+  visit(peer_settings(), config.peers);
+  visit(parent_settings(), config.parents);
+}
+
+inline std::string_view table_of(std::string_view key) {
+  return split_once(key, '.').before;
+}
+
+}  // namespace dbdcm::config

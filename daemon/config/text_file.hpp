@@ -1,0 +1,15 @@
+#pragma once
+
+#include <filesystem>
+#include <string>
+
+#include "base/result.hpp"
+
+namespace dbdcm::config {
+
+/// A small file that a person wrote, as UTF-8 with LF line ends, however their editor saved it.
+/// Bytes of an unknown code page pass in a # comment; anywhere else they are an error, since their
+/// meaning would be a guess.
+Result<std::string> read_text_file(const std::filesystem::path& file);
+
+}  // namespace dbdcm::config

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+
+#include <sys/resource.h>
+
+namespace dbdcm::io {
+
+/// How the process's file descriptors are divided. The rest is for connections to servers.
+struct DescriptorShares {
+  std::uint64_t clients;
+  std::uint64_t body_files;
+  std::uint64_t idle_upstream;
+};
+
+/// Raises the soft limit to the hard one first.
+inline DescriptorShares descriptor_shares() {
+  rlimit limit{};
+  ::getrlimit(RLIMIT_NOFILE, &limit);
+  limit.rlim_cur = limit.rlim_max;
+  ::setrlimit(RLIMIT_NOFILE, &limit);
+  ::getrlimit(RLIMIT_NOFILE, &limit);
+  constexpr std::uint64_t fixed_needs = 32;
+  const std::uint64_t sixteenth =
+      std::max<std::uint64_t>(1, (std::max(limit.rlim_cur, fixed_needs) - fixed_needs) / 16);
+  return {.clients = 11 * sixteenth, .body_files = sixteenth, .idle_upstream = sixteenth};
+}
+
+}  // namespace dbdcm::io

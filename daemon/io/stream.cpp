@@ -1,0 +1,63 @@
+#include "daemon/io/stream.hpp"
+
+#include <algorithm>
+
+#include "base/check.hpp"
+#include "daemon/io/clock.hpp"
+
+namespace dbdcm::io {
+
+void Stream::make_room() {
+  const std::string_view unread = text();
+  check(unread.size() < largest_buffer, "parsers refuse input before it fills the buffer");
+  if (end_ == capacity_ && capacity_ < largest_buffer) {
+    capacity_ = std::clamp(capacity_ * 8, smallest_buffer, largest_buffer);
+    auto larger = std::make_unique_for_overwrite<char[]>(capacity_);
+    std::ranges::copy(unread, larger.get());
+    buffer_ = std::move(larger);
+  } else if (begin_ > 0) {
+    std::ranges::copy(unread, buffer_.get());
+  }
+  begin_ = 0;
+  end_ = unread.size();
+}
+
+Task<IoResult> Stream::read_more(Instant deadline) {
+  make_room();
+  const std::span<char> room{buffer_.get() + end_, capacity_ - end_};
+  const IoResult result = co_await socket_.read(room, deadline);
+  end_ += result.bytes;
+  co_return result;
+}
+
+Task<IoResult> Stream::read_more(const Patience& patience) {
+  const Instant start = now();
+  for (Instant deadline = start + patience.tick;; deadline = now() + patience.tick) {
+    const IoResult result = co_await read_more(deadline);
+    if (!result.timed_out() || !patience.goes_on || !patience.goes_on(now() - start))
+      co_return result;
+  }
+}
+
+Task<Result<std::string_view, std::error_code>> Stream::read_body(net::BodyDecoder& body,
+                                                                  const Patience& patience) {
+  while (!body.done()) {
+    const net::BodyDecoder::Step step = body.decode(buffered());
+    consume(step.consumed);
+    if (step.malformed) co_return std::make_error_code(std::errc::bad_message);
+    if (!step.data.empty() || body.done()) co_return step.data;
+    const IoResult result = co_await read_more(patience);
+    if (result.error) co_return result.error;
+    if (result.bytes == 0 && !body.on_close())
+      co_return std::make_error_code(std::errc::bad_message);
+  }
+  co_return std::string_view{};
+}
+
+void Stream::slim_down() {
+  if (begin_ != end_ || capacity_ <= smallest_buffer) return;
+  buffer_.reset();
+  capacity_ = begin_ = end_ = 0;
+}
+
+}  // namespace dbdcm::io

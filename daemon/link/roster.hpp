@@ -1,0 +1,12 @@
+#pragma once
+
+#include "daemon/link/link.hpp"
+#include "daemon/worker.hpp"
+
+namespace dbdcm::link {
+
+/// Gives the link its members, and again whenever the names among them resolve differently. With
+/// addresses only, it is done before it first waits.
+io::Task<> keep_roster(Worker& worker, Link& link);
+
+}  // namespace dbdcm::link

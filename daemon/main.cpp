@@ -1,0 +1,55 @@
+#include <csignal>
+
+#include <CLI/CLI.hpp>
+#include <fmt/format.h>
+
+#include "daemon/config/load.hpp"
+#include "daemon/config/print.hpp"
+#include "daemon/server.hpp"
+
+namespace {
+
+using namespace dbdcm;
+
+int complain(std::string_view message) {
+  fmt::print(stderr, "dbdcmd: {}\n", message);
+  return 1;
+}
+
+int run(int argc, char** argv) {
+  CLI::App app{"A cooperative HTTP cache. With no file, a memory cache on 127.0.0.1:3128.",
+               "dbdcmd"};
+  std::string file;
+  bool check_only = false;
+  bool reference = false;
+  const CLI::Option* has_file =
+      app.add_option("-c,--config", file, "The TOML file to read")->type_name("FILE");
+  app.add_flag("--check", check_only, "Print the effective settings as TOML, and exit");
+  app.add_flag("--reference", reference, "Describe every setting, and exit");
+  app.set_version_flag("--version", "dbdcmd " DBDCM_VERSION);
+  CLI11_PARSE(app, argc, argv);
+
+  if (reference) {
+    fmt::print("{}", config::reference_page());
+    return 0;
+  }
+  const auto config = *has_file ? config::load(file) : config::parse("", "");
+  if (!config) return complain(config.error().message);
+  if (check_only) {
+    fmt::print("{}", config::to_toml(*config));
+    return 0;
+  }
+  const auto error = serve(*config);
+  return error ? complain(error->message) : 0;
+}
+
+}  // namespace
+
+int main(int argc, char** argv) try {
+  // sendfile to a closed socket, or a write past a file size limit, would end the process.
+  std::ignore = std::signal(SIGPIPE, SIG_IGN);
+  std::ignore = std::signal(SIGXFSZ, SIG_IGN);
+  return run(argc, argv);
+} catch (const std::exception& error) {
+  return complain(error.what());
+}

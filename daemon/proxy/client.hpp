@@ -1,0 +1,44 @@
+#pragma once
+
+#include <list>
+#include <string>
+
+#include "daemon/io/signal.hpp"
+#include "daemon/io/stream.hpp"
+#include "daemon/worker.hpp"
+
+namespace dbdcm::proxy {
+
+/// What lasts from one request on a connection to the next.
+struct Client {
+  Client(Worker& its_worker, net::Descriptor socket, Address its_address,
+         const ReverseConfig* its_reverse)
+      : worker{its_worker},
+        stream{worker.loop, std::move(socket)},
+        signal{worker.loop},
+        address{its_address},
+        reverse{its_reverse} {}
+
+  /// Gives back what an unusually large message made it take.
+  void slim_down() {
+    constexpr std::size_t usual = 2048;
+    stream.slim_down();
+    if (request.fields.heap_bytes() + request.target.capacity() > usual)
+      std::ignore = std::exchange(request, {});
+    if (reply_head.capacity() > usual) std::string{}.swap(reply_head);
+  }
+
+  Worker& worker;
+  io::Stream stream;
+  io::Signal signal;
+  Address address;
+  /// Null on the forward proxy.
+  const ReverseConfig* reverse;
+
+  // Kept so that their memory is reused.
+  http::RequestHead request;
+  std::string reply_head;
+  std::list<io::Socket*> idle_node{&stream.socket()};
+};
+
+}  // namespace dbdcm::proxy

@@ -1,0 +1,85 @@
+#include "daemon/proxy/exchange.hpp"
+
+#include <fmt/format.h>
+
+#include "protocol/http/date.hpp"
+
+namespace dbdcm::proxy {
+
+void Exchange::begin_reply(const http::ResponseHead& head, std::optional<std::uint64_t> length,
+                           const http::Fields* extra) {
+  responder.begin(head, length, client_wants_more && request_is_read);
+  if (extra) responder.head_text().append(extra->wire());
+  add_cache_status();
+  if (worker.access_log) content_type_ = head.fields.first("Content-Type").value_or("");
+}
+
+void Exchange::add_cache_status() {
+  std::string& text = responder.head_text();
+  text.append("Cache-Status: ").append(worker.services.signature.item());
+  provenance.append_parameters(text);
+  text.append("\r\n");
+}
+
+io::Task<> Exchange::reply(http::ResponseHead head, std::string body) {
+  head.fields.add("Date", http::format_date(io::wall_now()));
+  if (!head.fields.has("Content-Type"))
+    head.fields.add("Content-Type", "text/plain; charset=utf-8");
+  head.fields.add("X-Content-Type-Options", "nosniff");
+  if (!head.fields.has("Cache-Control")) head.fields.add("Cache-Control", "no-store");
+  begin_reply(head, body.size());
+  const bool sent = co_await responder.send(body);
+  if (sent) co_await responder.finish();
+}
+
+io::Task<> Exchange::fail(upstream::Failure failure, http::Fields extra) {
+  http::ResponseHead head = http::make_response(failure.status);
+  head.fields = std::move(extra);
+  std::string details = failure.sentence;
+  std::ranges::replace_if(details, [](char c) { return c < ' ' || c > '~'; }, '?');
+  head.fields.add("Proxy-Status",
+                  fmt::format("{}; error={}; details={}", worker.services.signature.item(),
+                              failure.type, quote(details)));
+  return reply(std::move(head), failure.sentence + '\n');
+}
+
+io::Task<bool> Exchange::wait(bool is_live_stream) {
+  const bool woken = co_await client.signal.wait(io::now() + 1s);
+  if (woken) checks_since_closed_ = 0;
+  co_return woken || client_is_there(is_live_stream);
+}
+
+bool Exchange::client_is_there(bool is_live_stream) {
+  const io::Socket::Peer peer = client.stream.socket().peer();
+  if (peer != io::Socket::Peer::closed) return peer != io::Socket::Peer::reset;
+  return ++checks_since_closed_ < (is_live_stream ? 2 : 15);
+}
+
+void Exchange::report() const {
+  Metrics& metrics = worker.services.metrics;
+  metrics.add(provenance.counter());
+  metrics.add(Counter::sent_bytes, responder.bytes_sent());
+  if (provenance.collapsed) metrics.add(Counter::collapsed);
+  if (!worker.access_log) return;
+  const WallTime now = io::wall_now();
+  const bool names_url = request.method != "CONNECT" && !url.text().empty();
+  // A target that we refused may hold a password.
+  const bool shows_target = request.target.find('@') == std::string::npos;
+  const std::string_view target = shows_target ? std::string_view{request.target} : "";
+  worker.access_log->add(
+      {.finished = now,
+       .took = std::max(0ms, now - received),
+       .client = client.address,
+       .result = provenance.squid_result(responder.status()),
+       .aborted = !responder.is_finished(),
+       .status = responder.status(),
+       .bytes = responder.bytes_sent(),
+       .method = request.method.empty() ? "NONE" : std::string_view{request.method},
+       .url = names_url ? url.text() : target,
+       .hierarchy = provenance.squid_hierarchy(),
+       .timed_out = provenance.hop.after_timeout,
+       .next_hop = provenance.hop.address,
+       .content_type = content_type_});
+}
+
+}  // namespace dbdcm::proxy

@@ -1,0 +1,57 @@
+#pragma once
+
+#include "daemon/io/clock.hpp"
+#include "daemon/proxy/provenance.hpp"
+#include "daemon/proxy/responder.hpp"
+#include "protocol/mesh/sibling_fields.hpp"
+
+namespace dbdcm::proxy {
+
+/// One request and its reply.
+struct Exchange {
+  explicit Exchange(Client& its_client) : client{its_client} {}
+
+  /// Begins the reply, with our Cache-Status as `provenance` now stands. `extra` goes before it.
+  void begin_reply(const http::ResponseHead& head, std::optional<std::uint64_t> length,
+                   const http::Fields* extra = nullptr);
+  void add_cache_status();
+  /// Sends a short reply of our own.
+  io::Task<> reply(http::ResponseHead head, std::string body);
+  /// Sends an error of our own, with Proxy-Status.
+  io::Task<> fail(upstream::Failure failure, http::Fields extra = {});
+
+  /// Sleeps until the client's signal is woken, or for a moment. Returns false if the client has
+  /// gone.
+  io::Task<bool> wait(bool is_live_stream = false);
+  /// To be asked about once a second while there is nothing to send. A client that has closed its
+  /// side may still be reading, so it is given some time: little, if it is tying up a live stream.
+  bool client_is_there(bool is_live_stream);
+
+  /// Counts and logs the exchange.
+  void report() const;
+
+  Client& client;
+  Worker& worker = client.worker;
+  /// Once admitted, it is without the fields of the connection.
+  http::RequestHead& request = client.request;
+  WallTime received = io::wall_now();
+  Responder responder{client};
+  Provenance provenance;
+
+  // Set by admission.
+  http::Url url;
+  http::Demand demand;
+  http::Framing framing;
+  mesh::Marks marks;
+  /// The protocols that the client would like to switch to.
+  std::string upgrade;
+  bool may_reach_local = false;
+  bool client_wants_more = false;
+  bool request_is_read = false;
+
+ private:
+  std::string content_type_;
+  unsigned checks_since_closed_ = 0;
+};
+
+}  // namespace dbdcm::proxy

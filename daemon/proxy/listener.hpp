@@ -1,0 +1,32 @@
+#pragma once
+
+#include <deque>
+
+#include "daemon/worker.hpp"
+
+namespace dbdcm::proxy {
+
+/// Accepts connections on the first worker's loop, and deals them out to all workers in turn.
+class Listener {
+ public:
+  /// `reverse` is null for the forward proxy.
+  Listener(net::Descriptor socket, const ReverseConfig* reverse, std::deque<Worker>& workers,
+           std::size_t most_clients);
+
+  void start();
+  /// Closes the port.
+  void stop();
+
+ private:
+  io::Task<> accept_all(net::Descriptor descriptor);
+  std::error_code accept_one(int fd);
+
+  net::Descriptor socket_;
+  const ReverseConfig* reverse_;
+  std::deque<Worker>& workers_;
+  std::size_t most_clients_;
+  std::size_t turn_ = 0;
+  std::optional<io::Task<>> task_;
+};
+
+}  // namespace dbdcm::proxy

@@ -1,0 +1,106 @@
+#include "daemon/proxy/responder.hpp"
+
+#include <boost/container/static_vector.hpp>
+#include <fmt/format.h>
+
+#include "net/socket_address.hpp"
+
+namespace dbdcm::proxy {
+
+io::Task<bool> Responder::send_interim(http::ResponseHead head) {
+  if (client_.request.version == http::Version::http_1_0) co_return true;
+  http::remove_hop_by_hop(head.fields);
+  head.fields.remove("Content-Length");
+  const std::string text = http::serialize(head);
+  bytes_sent_ += text.size();
+  const std::error_code error =
+      co_await client_.stream.socket().write(text, client_.worker.config.client_timeout);
+  co_return !error;
+}
+
+void Responder::open_head(const http::ResponseHead& head) {
+  status_ = head.status;
+  head_unsent_ = true;
+  head_.assign("HTTP/1.1 ")
+      .append(fmt::format_int{head.status}.c_str())
+      .append(" ")
+      .append(head.reason)
+      .append("\r\n");
+  head_.append(head.fields.wire());
+  add("Via", client_.worker.services.signature.response_via());
+}
+
+void Responder::begin(const http::ResponseHead& head, std::optional<std::uint64_t> length,
+                      bool keep_alive) {
+  open_head(head);
+  const bool old_client = client_.request.version == http::Version::http_1_0;
+  has_body_ = http::status_has_body(status_) && client_.request.method != "HEAD";
+  chunked_ = has_body_ && !length && !old_client;
+  ends_by_close_ = has_body_ && !length && old_client;
+  keep_alive_ = keep_alive && !ends_by_close_ && !client_.worker.services.draining;
+  if (length && http::status_has_body(status_))
+    add("Content-Length", fmt::format_int{*length}.c_str());
+  if (chunked_) add("Transfer-Encoding", "chunked");
+  if (!keep_alive_ || old_client) add("Connection", keep_alive_ ? "keep-alive" : "close");
+}
+
+void Responder::begin_tunnel(const http::ResponseHead& head) {
+  open_head(head);
+}
+
+void Responder::add(std::string_view name, std::string_view value) {
+  head_.append(name).append(": ").append(value).append("\r\n");
+}
+
+io::Task<bool> Responder::write(std::span<const std::string_view> parts, bool file_follows,
+                                std::size_t file_size) {
+  boost::container::static_vector<std::string_view, 24> all;
+  if (std::exchange(head_unsent_, false)) all.emplace_back(head_.append("\r\n"));
+  std::size_t size = file_size;
+  for (const std::string_view part : parts) size += part.size();
+  const bool is_chunk = chunked_ && size > 0;
+  const std::string chunk_head = is_chunk ? fmt::format("{:x}\r\n", size) : "";
+  all.emplace_back(chunk_head);
+  if (has_body_) all.insert(all.end(), parts.begin(), parts.end());
+  if (is_chunk && !file_follows) all.emplace_back("\r\n");
+  for (const std::string_view part : all) bytes_sent_ += part.size();
+  const std::span pieces{all.data(), all.size()};
+  const std::error_code error = co_await client_.stream.socket().write(
+      pieces, client_.worker.config.client_timeout, file_follows);
+  for (const std::string_view unsent : all) bytes_sent_ -= unsent.size();
+  co_return !error;
+}
+
+io::Task<bool> Responder::send(std::string_view bytes) {
+  co_return co_await send(std::span{&bytes, 1});
+}
+
+io::Task<bool> Responder::send_file(int file, std::uint64_t offset, std::size_t size) {
+  const bool opened = co_await write({}, true, size);
+  if (!opened) co_return false;
+  io::Socket& socket = client_.stream.socket();
+  std::error_code error =
+      co_await socket.write_file(file, offset, size, client_.worker.config.client_timeout);
+  if (!error && chunked_)
+    error = co_await socket.write("\r\n", client_.worker.config.client_timeout);
+  if (!error) bytes_sent_ += size;
+  co_return !error;
+}
+
+io::Task<bool> Responder::finish() {
+  finished_ = true;
+  if (std::exchange(chunked_, false)) {
+    finished_ = co_await send(std::string_view{"0\r\n\r\n"});
+  } else if (head_unsent_) {
+    finished_ = co_await send();
+  }
+  co_return finished_;
+}
+
+void Responder::cut_off() {
+  // Without a length or chunks, an ordinary close would say that the body is complete.
+  reset_ = ends_by_close_;
+  if (reset_) net::reset_on_close(client_.stream.socket().fd());
+}
+
+}  // namespace dbdcm::proxy

@@ -1,0 +1,61 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstdint>
+#include <string>
+
+// Every counter, once: its name in code, its Prometheus series, and what it counts.
+// clang-format off
+#define DBDCM_COUNTERS(X) \
+  X(local_hits, "dbdcm_requests_total{source=\"local\"}", "Requests, by where the answer came from.") \
+  X(sibling_hits, "dbdcm_requests_total{source=\"sibling\"}", "") \
+  X(parent_requests, "dbdcm_requests_total{source=\"parent\"}", "") \
+  X(origin_requests, "dbdcm_requests_total{source=\"origin\"}", "") \
+  X(own_replies, "dbdcm_requests_total{source=\"none\"}", "") \
+  X(sent_bytes, "dbdcm_sent_bytes_total", "Bytes sent to clients, heads included.") \
+  X(collapsed, "dbdcm_collapsed_requests_total", "Requests that waited for another's fetch.") \
+  X(shed_connections, "dbdcm_shed_connections_total", "Connections closed or refused for want of file descriptors.") \
+  X(false_hits, "dbdcm_false_hits_total", "Sibling fetches that brought nothing usable.") \
+  X(lookups, "dbdcm_lookups_total", "Misses that consulted the mesh.") \
+  X(lookup_timeouts, "dbdcm_lookup_timeouts_total", "Lookups that ended in silence.") \
+  X(lookup_datagrams, "dbdcm_datagrams_sent_total{kind=\"lookup\"}", "Datagrams sent, by what they were for.") \
+  X(update_datagrams, "dbdcm_datagrams_sent_total{kind=\"update\"}", "") \
+  X(probe_datagrams, "dbdcm_datagrams_sent_total{kind=\"probe\"}", "") \
+  X(datagram_bytes, "dbdcm_datagram_sent_bytes_total", "Bytes of UDP payload sent.") \
+  X(malformed_datagrams, "dbdcm_datagrams_dropped_total{reason=\"malformed\"}", "Datagrams received and dropped, by reason.") \
+  X(stranger_datagrams, "dbdcm_datagrams_dropped_total{reason=\"stranger\"}", "") \
+  X(memory_evictions, "dbdcm_evictions_total{tier=\"memory\"}", "URLs evicted, by tier.") \
+  X(disk_evictions, "dbdcm_evictions_total{tier=\"disk\"}", "") \
+  X(disk_errors, "dbdcm_disk_errors_total", "Disk operations that failed, and damaged objects found.") \
+  X(lost_log_lines, "dbdcm_access_log_lost_lines_total", "Access log lines that could not be written.")
+// clang-format on
+
+namespace dbdcm {
+
+enum class Counter : std::uint8_t {
+#define DBDCM_COUNTER_NAME(name, series, help) name,
+  DBDCM_COUNTERS(DBDCM_COUNTER_NAME)
+#undef DBDCM_COUNTER_NAME
+      count_
+};
+
+/// Counters that any thread may add to. Threads keep to their own cache lines.
+class Metrics {
+ public:
+  void add(Counter counter, std::uint64_t amount = 1);
+  /// In Prometheus's text format.
+  std::string render() const;
+
+ private:
+  struct alignas(64) Stripe {
+    std::array<std::atomic<std::uint64_t>, static_cast<std::size_t>(Counter::count_)> values{};
+  };
+  std::array<Stripe, 32> stripes_;
+};
+
+/// One sample in Prometheus's text format. With `help`, it opens its family.
+std::string render_sample(std::string_view series, std::string_view type, std::string_view help,
+                          std::uint64_t value);
+
+}  // namespace dbdcm

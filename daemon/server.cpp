@@ -1,0 +1,176 @@
+#include "daemon/server.hpp"
+
+#include <csignal>
+#include <deque>
+#include <random>
+#include <thread>
+
+#include <malloc.h>
+
+#include "daemon/admin/admin.hpp"
+#include "daemon/io/descriptor_limit.hpp"
+#include "daemon/link/roster.hpp"
+#include "daemon/proxy/listener.hpp"
+#include "daemon/report/log.hpp"
+#include "daemon/store/store.hpp"
+#include "net/socket_address.hpp"
+
+namespace dbdcm {
+namespace {
+
+sigset_t handled_signals() {
+  sigset_t signals{};
+  sigemptyset(&signals);
+  for (const int signal : {SIGTERM, SIGINT, SIGHUP}) sigaddset(&signals, signal);
+  return signals;
+}
+
+/// The parts of the daemon. Each outlives those that are declared after it.
+class Server {
+ public:
+  explicit Server(const Config& config) : config_{config} {}
+  Server(const Server&) = delete;
+  Server& operator=(const Server&) = delete;
+
+  ~Server() {
+    admin_.reset();
+    for (io::Loop& loop : loops_) loop.stop();
+    threads_.clear();
+    store_.stop();
+    listeners_.clear();
+    for (io::Loop& loop : loops_) loop.cancel_tasks();
+  }
+
+  /// Takes every port and file first, so that a daemon that cannot start has said nothing to
+  /// anyone.
+  std::optional<Error> open() {
+    std::vector<std::pair<Endpoint, const ReverseConfig*>> ports;
+    if (config_.http_listen) ports.emplace_back(*config_.http_listen, nullptr);
+    for (const ReverseConfig& reverse : config_.reverse)
+      ports.emplace_back(reverse.listen, &reverse);
+    for (const auto& [endpoint, reverse] : ports) {
+      auto socket = net::bind_socket(endpoint, SOCK_STREAM | SOCK_NONBLOCK);
+      if (!socket) return socket.error();
+      listeners_.emplace_back(std::move(*socket), reverse, workers_, shares_.clients);
+    }
+    if (config_.has_mesh) {
+      auto socket = link::open_icp_socket(config_.mesh_listen.value());
+      if (!socket) return socket.error();
+      link_ = std::make_unique<link::Link>(config_, std::move(*socket), store_, metrics_, boot_);
+      services_.link = link_.get();
+    }
+    if (config_.admin_listen) {
+      auto admin = admin::Admin::open(*config_.admin_listen, services_);
+      if (!admin) return admin.error();
+      admin_ = std::move(*admin);
+    }
+    if (config_.access_log) {
+      auto log = AccessLog::open(*config_.access_log, metrics_);
+      if (!log) return log.error();
+      access_log_ = std::move(*log);
+      services_.access_log = access_log_.get();
+    }
+    return store_.start({.on_gone =
+                             [this](KeyHash key) {
+                               if (link_) link_->on_evicted(key);
+                             },
+                         .on_disk_loaded =
+                             [this] {
+                               if (link_) link_->on_store_loaded();
+                             }});
+  }
+
+  void start() {
+    for (io::Loop& loop : loops_)
+      workers_.emplace_back(services_, loop, (shares_.idle_upstream / loops_.size()) + 1);
+    if (link_) {
+      link_->run_on(loops_.front());
+      loops_.front().spawn(link::keep_roster(workers_.front(), *link_));
+    }
+    for (proxy::Listener& listener : listeners_) listener.start();
+    for (io::Loop& loop : loops_) threads_.emplace_back([&loop] { loop.run(); });
+    if (admin_) admin_->start();
+    log::info("dbdcmd {} is ready as {}: {}", DBDCM_VERSION, quote(config_.name), describe());
+  }
+
+  /// Takes no more work, and gives the requests under way their time. A second signal ends it.
+  void drain() {
+    services_.draining = true;
+    if (link_) link_->leave();
+    loops_.front().post([this] {
+      for (proxy::Listener& listener : listeners_) listener.stop();
+    });
+    for (Worker& worker : workers_) {
+      worker.loop.post([&worker] {
+        for (const io::Socket* idle : worker.idle_clients) idle->shut_down_reading();
+      });
+    }
+    const sigset_t signals = handled_signals();
+    const timespec pause{.tv_nsec = 5'000'000};
+    const Instant deadline = io::now() + config_.drain_timeout;
+    // A fetch that no client waits for is given only the time to finish its writing.
+    Instant last_client = io::now();
+    while (io::now() < deadline && ::sigtimedwait(&signals, nullptr, &pause) < 0) {
+      if (services_.clients > 0) last_client = io::now();
+      if (services_.clients == 0 && (services_.fetches == 0 || io::now() - last_client > 1s)) break;
+    }
+  }
+
+ private:
+  std::string describe() const {
+    std::vector<std::string> parts;
+    if (config_.http_listen) parts.push_back("forward proxy on " + config_.http_listen->text());
+    for (const ReverseConfig& reverse : config_.reverse) {
+      parts.push_back(fmt::format("{} on {}", reverse.origin.origin(), reverse.listen.text()));
+    }
+    if (config_.has_mesh) {
+      parts.push_back(fmt::format("{} mesh on {}", mesh::mode_names[config_.mode],
+                                  config_.mesh_listen.value().text()));
+    }
+    return fmt::format("{}", fmt::join(parts, ", "));
+  }
+
+  const Config& config_;
+  std::uint32_t boot_ = std::random_device{}();
+  io::DescriptorShares shares_ = io::descriptor_shares();
+  http::Signature signature_{config_.name, boot_};
+  Metrics metrics_;
+  std::deque<io::Loop> loops_{config_.threads};
+  store::Store store_{config_, metrics_};
+  upstream::Resolver resolver_{config_.dns_servers};
+  std::unique_ptr<link::Link> link_;
+  std::unique_ptr<AccessLog> access_log_;
+  Services services_{.config = config_,
+                     .signature = signature_,
+                     .metrics = metrics_,
+                     .store = store_,
+                     .resolver = resolver_};
+  std::deque<Worker> workers_;
+  std::deque<proxy::Listener> listeners_;
+  std::unique_ptr<admin::Admin> admin_;
+  std::vector<std::jthread> threads_;
+};
+
+}  // namespace
+
+std::optional<Error> serve(const Config& config) {
+  // Threads inherit the mask, which leaves the signals to this one.
+  const sigset_t signals = handled_signals();
+  ::pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+  // Memory that one thread frees must be there for another to use, or cache.memory means little.
+  ::mallopt(M_ARENA_MAX, 1);
+
+  Server server{config};
+  if (auto error = server.open()) return error;
+  server.start();
+  for (int signal = 0; signal != SIGTERM && signal != SIGINT;) {
+    ::sigwait(&signals, &signal);
+    if (signal == SIGHUP)
+      log::warning("SIGHUP is ignored: restart the daemon to change its settings");
+  }
+  server.drain();
+  log::info("stopping");
+  return std::nullopt;
+}
+
+}  // namespace dbdcm

@@ -1,0 +1,150 @@
+#pragma once
+
+#include <list>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include <boost/container/static_vector.hpp>
+
+#include "base/units.hpp"
+#include "daemon/io/signal.hpp"
+#include "daemon/store/budget.hpp"
+#include "protocol/http/extents.hpp"
+
+namespace dbdcm::store {
+
+class BodyFile;
+
+/// The bytes of one version of a response, as far as they have arrived. Fills write stretches of
+/// it while clients on any thread read it. The bytes are in memory blocks or in one file. A body
+/// that is not being stored keeps only a window, which moves at the pace of its fastest reader.
+class Body {
+ public:
+  /// How far a reader of a window may trail the fastest one.
+  static constexpr std::uint64_t window_trail = 8 * mebibyte;
+
+  /// What a reader can send next.
+  struct Portion {
+    enum class State : std::uint8_t {
+      in_memory,
+      in_file,
+      pending,  // A fill will bring it, and the reader will be woken.
+      missing,  // No fill will bring it.
+      broken,   // The fill that was to bring it failed.
+      end,
+    };
+    static constexpr std::size_t most_parts = 16;
+
+    State state = State::end;
+    std::uint64_t size = 0;
+    boost::container::static_vector<std::string_view, most_parts> parts;
+    boost::container::static_vector<std::shared_ptr<char[]>, most_parts> blocks;
+    std::shared_ptr<BodyFile> file;
+  };
+
+  /// Shows that someone wants the bytes. A window with no reader ends its fill.
+  class Reader {
+   public:
+    explicit Reader(std::shared_ptr<Body> body);
+    Reader(Reader&&) noexcept = default;
+    Reader& operator=(Reader other) noexcept {
+      std::swap(body_, other.body_);
+      return *this;
+    }
+    ~Reader();
+
+    Portion read(http::ByteRange wanted, const io::Waker& waker) const;
+    Body& body() const { return *body_; }
+
+   private:
+    std::shared_ptr<Body> body_;
+  };
+
+  /// A fill's claim to write one stretch, from front to back.
+  class Writer {
+   public:
+    Writer(std::shared_ptr<Body> body, http::ByteRange range);
+    Writer(const Writer&) = delete;
+    Writer& operator=(const Writer&) = delete;
+    ~Writer();
+
+    http::ByteRange remaining() const { return *claim_; }
+    void append(std::string_view bytes);
+    /// The caller has written this many more bytes to the file.
+    void appended_to_file(std::size_t size);
+    /// Whether a window's readers have caught up. If not, the waker is woken when they do.
+    bool has_room(const io::Waker& waker) const;
+    /// The stretch is complete. If the length was not known, this is it.
+    void finish();
+
+   private:
+    std::shared_ptr<Body> body_;
+    std::list<http::ByteRange>::iterator claim_;
+  };
+
+  Body(Budget& budget, std::optional<std::uint64_t> length);
+
+  std::optional<std::uint64_t> length() const;
+  bool is_complete() const;
+  /// Whether it is complete or a fill is bringing all that it lacks.
+  bool will_be_complete() const;
+  bool is_window() const;
+  bool is_broken() const;
+  bool has_readers() const;
+  http::Extents extents() const;
+  std::shared_ptr<BodyFile> file() const;
+  std::uint64_t memory_used() const;
+  /// The bytes in memory, which must start at zero and have no gap.
+  std::string copy() const;
+
+  /// The first stretch of `wanted` that is neither here nor within `reach` of a fill.
+  http::ByteRange first_gap(http::ByteRange wanted, std::uint64_t reach) const;
+  /// Wakes the waker at the next change.
+  void watch(const io::Waker& waker);
+
+  /// From now on the bytes are in this file, which has `present` already. An open file counts as
+  /// `charge` bytes of memory.
+  void move_to(std::shared_ptr<BodyFile> file, const http::Extents& present, std::uint64_t charge);
+  void become_window();
+  void mark_broken();
+
+ private:
+  struct Block {
+    std::uint64_t offset = 0;
+    std::uint32_t size = 0;
+    std::uint32_t capacity = 0;
+    std::shared_ptr<char[]> bytes;
+    std::uint64_t end() const { return offset + size; }
+  };
+
+  // These need the lock.
+  http::ByteRange clip(http::ByteRange range) const;
+  http::ByteRange gap_in(http::ByteRange wanted, std::uint64_t reach) const;
+  void gather(http::ByteRange wanted, Portion& portion) const;
+  void store(http::ByteRange gap, std::string_view bytes);
+  void slide_window(std::uint64_t read_at);
+  void drop_blocks_below(std::uint64_t offset);
+  void update_charge();
+  void changed();
+
+  mutable std::mutex mutex_;
+  std::optional<std::uint64_t> length_;
+  http::Extents present_;
+  std::vector<Block> blocks_;  // by offset
+  std::uint64_t block_bytes_ = 0;
+  std::shared_ptr<BodyFile> file_;
+  std::uint64_t file_charge_ = 0;
+  std::list<http::ByteRange> claims_;
+  std::vector<io::Waker> watchers_;
+  std::uint64_t furthest_read_ = 0;
+  std::uint64_t window_floor_ = 0;
+  unsigned readers_ = 0;
+  bool window_ = false;
+  bool broken_ = false;
+  Charge charge_;
+};
+
+}  // namespace dbdcm::store

@@ -1,0 +1,71 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <mutex>
+
+#include "daemon/io/thread_pool.hpp"
+#include "daemon/store/disk/health.hpp"
+#include "daemon/store/disk/layout.hpp"
+#include "protocol/http/extents.hpp"
+
+namespace dbdcm::store {
+
+/// What all body files share.
+struct FileYard {
+  const Layout& layout;
+  Health& health;
+  io::ThreadPool threads{2};
+  /// Space promised to files that the catalog does not count yet.
+  std::atomic<std::uint64_t> reserved = 0;
+};
+
+/// The open file of a large or partial body. It is deleted with this object unless the catalog has
+/// taken it. The tasks run their system calls on the yard's threads, and report their own faults.
+class BodyFile {
+ public:
+  /// The file is created by the first write.
+  BodyFile(FileYard& yard, FileId id) : yard_{yard}, id_{id} {}
+  BodyFile(const BodyFile&) = delete;
+  BodyFile& operator=(const BodyFile&) = delete;
+  ~BodyFile();
+
+  /// Opens the file of a catalog row. Blocks.
+  static Result<std::shared_ptr<BodyFile>, std::error_code> open(FileYard& yard, FileId id,
+                                                                 http::Extents durable);
+
+  io::Task<bool> write(io::Loop& loop, std::uint64_t offset, std::string_view bytes);
+  /// Makes these extents safe from a power cut, so that a row may name them.
+  io::Task<bool> sync(io::Loop& loop, http::Extents written);
+  /// Gets the bytes into the page cache, so that sendfile will not block a network thread.
+  io::Task<bool> warm_up(io::Loop& loop, http::ByteRange range);
+  /// False if someone has cut the file short.
+  bool is_intact() const;
+
+  FileId id() const { return id_; }
+  /// Negative until the first write.
+  int fd() const { return fd_; }
+  http::Extents durable() const;
+
+  void add_reservation(std::uint64_t bytes);
+  void release_reservation() { yard_.reserved -= reserved_.exchange(0); }
+  void keep() { kept_ = true; }
+
+ private:
+  std::error_code create();
+  std::error_code write_now(std::uint64_t offset, std::string_view bytes);
+  bool passes(std::string_view action, std::error_code error) const;
+
+  FileYard& yard_;
+  FileId id_;
+  std::atomic<int> fd_ = -1;
+  std::mutex creating_;
+  std::atomic<bool> kept_ = false;
+  std::atomic<std::uint64_t> reserved_ = 0;
+  mutable std::mutex mutex_;
+  http::Extents durable_;
+  /// Where the furthest write of this run ended.
+  std::uint64_t size_ = 0;
+};
+
+}  // namespace dbdcm::store

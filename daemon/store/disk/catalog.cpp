@@ -1,0 +1,262 @@
+#include "daemon/store/disk/catalog.hpp"
+
+#include <SQLiteCpp/Database.h>
+#include <SQLiteCpp/Statement.h>
+#include <fcntl.h>
+#include <fmt/format.h>
+#include <sqlite3.h>
+#include <unistd.h>
+
+namespace dbdcm::store {
+namespace {
+
+namespace fs = std::filesystem;
+
+constexpr std::uint64_t page_size = 4096;
+
+// The last two indexes hold all that is read at the start, so that no page with a body is.
+constexpr const char* schema = R"(
+  CREATE TABLE responses (
+    id INTEGER PRIMARY KEY,
+    key INTEGER NOT NULL, size INTEGER NOT NULL, fresh_until INTEGER NOT NULL, cost REAL NOT NULL,
+    file INTEGER, file_bytes INTEGER NOT NULL, checksum INTEGER NOT NULL,
+    url BLOB NOT NULL, selector BLOB NOT NULL, record BLOB NOT NULL, body BLOB NOT NULL);
+  CREATE INDEX by_key ON responses (key);
+  CREATE INDEX by_file ON responses (file, file_bytes) WHERE file IS NOT NULL;
+  CREATE INDEX summaries ON responses (id, key, size, fresh_until, cost);
+)";
+
+/// SQLite's integers are signed.
+std::int64_t stored(std::uint64_t number) {
+  return static_cast<std::int64_t>(number);
+}
+std::uint64_t number(const SQLite::Column& column) {
+  return static_cast<std::uint64_t>(column.getInt64());
+}
+
+/// Builds the database under another name, so that the real one always has its header and schema.
+void create(const Layout& layout) {
+  if (const auto error = layout.prepare())
+    throw fs::filesystem_error{"cannot create", layout.root(), error};
+  Catalog::destroy(layout);
+  const std::string draft = layout.catalog().string() + ".new";
+  fs::remove(draft);
+  const net::Descriptor ours_alone{::open(draft.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600)};
+  // auto_vacuum can only be set before the first table.
+  SQLite::Database{draft, SQLite::OPEN_READWRITE}.exec(fmt::format(
+      "PRAGMA page_size = {}; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = OFF;"
+      "PRAGMA application_id = {}; PRAGMA user_version = {}; BEGIN; {} COMMIT;",
+      page_size, sqlite_application_id, format_version, schema));
+  fs::rename(draft, layout.catalog());
+}
+
+SQLite::Database open_database(const Layout& layout, std::uint64_t log_size) {
+  if (!fs::exists(layout.catalog())) create(layout);
+  SQLite::Database database{layout.catalog().string(),
+                            SQLite::OPEN_READWRITE | SQLite::OPEN_NOMUTEX};
+  // An exclusive lock needs no shared-memory file, which a full disk could not hold. Debian's
+  // default of secure_delete would write every deleted body to the log once more.
+  database.exec(fmt::format(
+      "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
+      "PRAGMA secure_delete = OFF; PRAGMA cell_size_check = ON; PRAGMA cache_size = -8192;"
+      "PRAGMA wal_autocheckpoint = {}; PRAGMA journal_size_limit = {};",
+      log_size / page_size, 2 * log_size));
+  return database;
+}
+
+/// One run of a prepared statement.
+class Run {
+ public:
+  template <class... Values>
+  explicit Run(SQLite::Statement& statement, const Values&... values) : statement_{statement} {
+    int place = 0;
+    (bind(++place, values), ...);
+  }
+  Run(const Run&) = delete;
+  Run& operator=(const Run&) = delete;
+  ~Run() { statement_.tryReset(); }
+
+  bool step() { return statement_.executeStep(); }
+  SQLite::Column operator[](int column) { return statement_.getColumn(column); }
+  std::uint64_t only_number() { return step() ? number((*this)[0]) : 0; }
+
+  /// Reads key, size, fresh_until and cost from the first columns.
+  Summary summary() {
+    return {.key = number((*this)[0]),
+            .size = number((*this)[1]),
+            .fresh_until = (*this)[2].getUInt(),
+            .cost = static_cast<float>((*this)[3].getDouble())};
+  }
+
+ private:
+  void bind(int place, std::uint64_t value) { statement_.bind(place, stored(value)); }
+  void bind(int place, double value) { statement_.bind(place, value); }
+  void bind(int place, const std::string& bytes) {
+    statement_.bindNoCopy(place, static_cast<const void*>(bytes.data()),
+                          static_cast<int>(bytes.size()));
+  }
+  template <class T>
+  void bind(int place, const std::optional<T>& value) {
+    value ? bind(place, *value) : statement_.bind(place);
+  }
+
+  SQLite::Statement& statement_;
+};
+
+}  // namespace
+
+struct Catalog::Connection {
+  Connection(const Layout& its_layout, std::uint64_t log_size)
+      : layout{its_layout}, database{open_database(layout, log_size)} {}
+
+  void begin() {
+    if (sqlite3_get_autocommit(database.getHandle()) != 0) database.exec("BEGIN");
+  }
+
+  const Layout& layout;
+  SQLite::Database database;
+  SQLite::Statement rows{
+      database,
+      "SELECT key, size, fresh_until, cost, file, checksum, url, selector, record, body "
+      "FROM responses WHERE key = ? ORDER BY id"};
+  SQLite::Statement summary{database,
+                            "SELECT key, sum(size), max(fresh_until), sum(cost) FROM responses "
+                            "WHERE key = ? GROUP BY key"};
+  SQLite::Statement scan{
+      database,
+      "SELECT key, size, fresh_until, cost, id FROM responses INDEXED BY summaries "
+      "WHERE id > ? ORDER BY id LIMIT ?"};
+  SQLite::Statement names_file{database, "SELECT 1 FROM responses WHERE file = ?"};
+  SQLite::Statement variants{
+      database,
+      "SELECT id, selector, file, file_bytes FROM responses WHERE key = ? ORDER BY id DESC"};
+  SQLite::Statement insert{database,
+                           "INSERT INTO responses VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"};
+  SQLite::Statement erase{database, "DELETE FROM responses WHERE id = ?"};
+  SQLite::Statement page_count{database, "PRAGMA page_count"};
+  SQLite::Statement free_pages{database, "PRAGMA freelist_count"};
+  std::uint64_t file_bytes =
+      number(database.execAndGet("SELECT total(file_bytes) FROM responses WHERE file IS NOT NULL"));
+};
+
+Catalog::Catalog(const Layout& layout, std::uint64_t log_size)
+    : connection_{std::make_unique<Connection>(layout, log_size)} {}
+
+Catalog::~Catalog() = default;
+
+std::optional<CatalogError> Catalog::attempt(const std::function<void()>& work) {
+  using Kind = CatalogError::Kind;
+  try {
+    work();
+    return std::nullopt;
+  } catch (const SQLite::Exception& error) {
+    // Our statements are fixed, so a plain error means that the schema is not what we made.
+    const int code = error.getErrorCode();
+    const bool damaged = code == SQLITE_CORRUPT || code == SQLITE_NOTADB || code == SQLITE_ERROR;
+    const Kind sound = code == SQLITE_FULL ? Kind::full : Kind::other;
+    return CatalogError{damaged ? Kind::damaged : sound, error.what()};
+  } catch (const fs::filesystem_error& error) {
+    return CatalogError{Kind::other, error.code().message()};
+  }
+}
+
+void Catalog::destroy(const Layout& layout) {
+  for (const char* suffix : {"-wal", "-shm", "-journal", ""}) {
+    ::unlink((layout.catalog().string() + suffix).c_str());
+  }
+}
+
+std::vector<Row> Catalog::rows(KeyHash key) {
+  std::vector<Row> rows;
+  for (Run run{connection_->rows, key}; run.step();) {
+    rows.push_back({.summary = run.summary(),
+                    .url = run[6].getString(),
+                    .selector = run[7].getString(),
+                    .record = run[8].getString(),
+                    .file = run[4].isNull() ? std::nullopt : std::optional{number(run[4])},
+                    .body = run[9].getString(),
+                    .checksum = number(run[5])});
+  }
+  return rows;
+}
+
+std::optional<Summary> Catalog::summary(KeyHash key) {
+  Run run{connection_->summary, key};
+  return run.step() ? std::optional{run.summary()} : std::nullopt;
+}
+
+std::vector<Summary> Catalog::scan(std::int64_t& cursor, std::size_t most) {
+  std::vector<Summary> summaries;
+  for (Run run{connection_->scan, static_cast<std::uint64_t>(cursor), most}; run.step();) {
+    summaries.push_back(run.summary());
+    cursor = run[4].getInt64();
+  }
+  return summaries;
+}
+
+bool Catalog::names_file(FileId file) {
+  return Run{connection_->names_file, file}.step();
+}
+
+void Catalog::put(const Row& row) {
+  erase(row.summary.key, row.selector, row.file);
+  const Summary& summary = row.summary;
+  Run{connection_->insert,
+      summary.key,
+      summary.size,
+      std::uint64_t{summary.fresh_until},
+      double{summary.cost},
+      row.file,
+      row.file_bytes,
+      row.checksum,
+      row.url,
+      row.selector,
+      row.record,
+      row.body}
+      .step();
+  connection_->file_bytes += row.file_bytes;
+}
+
+void Catalog::erase(KeyHash key, const std::optional<std::string>& selector,
+                    std::optional<FileId> spared) {
+  Connection& connection = *connection_;
+  connection.begin();
+  std::vector<std::uint64_t> ids;
+  std::size_t staying = 0;
+  for (Run run{connection.variants, key}; run.step();) {
+    // This leaves room for one more variant.
+    if (selector && run[1].getString() != *selector && ++staying < most_variants) continue;
+    ids.push_back(number(run[0]));
+    connection.file_bytes -= number(run[3]);
+    // The file goes first: on a full disk, deleting the row needs its space.
+    if (!run[2].isNull() && number(run[2]) != spared)
+      ::unlink(connection.layout.body(number(run[2])).c_str());
+  }
+  for (const std::uint64_t id : ids) Run{connection.erase, id}.step();
+}
+
+void Catalog::commit() {
+  SQLite::Database& database = connection_->database;
+  if (sqlite3_get_autocommit(database.getHandle()) != 0) return;
+  // Writes to a database that someone has deleted would succeed, and be lost.
+  int moved = 0;
+  sqlite3_file_control(database.getHandle(), "main", SQLITE_FCNTL_HAS_MOVED, &moved);
+  if (moved != 0) throw SQLite::Exception{"the file has been deleted or replaced", SQLITE_CORRUPT};
+  database.exec("COMMIT");
+}
+
+std::uint64_t Catalog::bytes_in_use() {
+  return (Run{connection_->page_count}.only_number() * page_size) - bytes_free() +
+         connection_->file_bytes;
+}
+
+std::uint64_t Catalog::bytes_free() {
+  return Run{connection_->free_pages}.only_number() * page_size;
+}
+
+void Catalog::shrink() {
+  connection_->begin();
+  connection_->database.exec("PRAGMA incremental_vacuum");
+}
+
+}  // namespace dbdcm::store

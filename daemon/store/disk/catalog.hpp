@@ -1,0 +1,55 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <stdexcept>
+#include <vector>
+
+#include "daemon/store/disk/layout.hpp"
+#include "daemon/store/disk/row.hpp"
+
+namespace dbdcm::store {
+
+struct CatalogError : std::runtime_error {
+  enum class Kind : std::uint8_t { damaged, full, other };
+  CatalogError(Kind its_kind, const std::string& message)
+      : runtime_error{message}, kind{its_kind} {}
+  Kind kind;
+};
+
+/// The SQLite database. One thread uses it. Changes gather in a transaction until commit().
+class Catalog {
+ public:
+  /// Creates the database if it is missing. `log_size` is how far the write-ahead log may grow.
+  Catalog(const Layout& layout, std::uint64_t log_size);
+  ~Catalog();
+
+  /// Runs `work`, and turns whatever SQLite throws in it into a value.
+  static std::optional<CatalogError> attempt(const std::function<void()>& work);
+  static void destroy(const Layout& layout);
+
+  /// Oldest first.
+  std::vector<Row> rows(KeyHash key);
+  std::optional<Summary> summary(KeyHash key);
+  /// The next rows in the order of their writing. `cursor` starts at zero.
+  std::vector<Summary> scan(std::int64_t& cursor, std::size_t most);
+  bool names_file(FileId file);
+
+  /// These two delete the body files of the rows that go.
+  void put(const Row& row);
+  void erase(KeyHash key, const std::optional<std::string>& selector,
+             std::optional<FileId> spared = {});
+  void commit();
+
+  /// What the rows and their files occupy.
+  std::uint64_t bytes_in_use();
+  /// Pages that the database could reuse, or give back with shrink().
+  std::uint64_t bytes_free();
+  void shrink();
+
+ private:
+  struct Connection;
+  std::unique_ptr<Connection> connection_;
+};
+
+}  // namespace dbdcm::store

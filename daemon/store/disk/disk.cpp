@@ -1,0 +1,123 @@
+#include "daemon/store/disk/disk.hpp"
+
+#include <random>
+
+#include "daemon/io/descriptor_limit.hpp"
+
+namespace dbdcm::store {
+namespace {
+
+/// Changes are committed when the queue runs dry, or after this long if it does not.
+constexpr Duration longest_commit_delay = 200ms;
+constexpr unsigned body_folders = 256;
+
+}  // namespace
+
+Disk::Disk(Layout layout, const Config& config, Budget& budget, Metrics& metrics, Listener listener)
+    : layout_{std::move(layout)},
+      capacity_{config.disk_size},
+      file_charge_{std::max(64 * kibibyte, config.memory / io::descriptor_shares().body_files)},
+      listener_{std::move(listener)},
+      health_{metrics},
+      index_{config.replacement},
+      keeper_{{.budget = budget,
+               .yard = yard_,
+               .file_charge = file_charge_,
+               .keep_set_cookie = config.keep_set_cookie},
+              index_,
+              capacity_,
+              metrics,
+              listener_.on_evicted},
+      run_{std::random_device{}()} {}
+
+void Disk::start() {
+  catalog_thread_.post([this] { load_index(); });
+}
+
+void Disk::stop() {
+  stopped_ = true;
+  catalog_thread_.finish();
+  yard_.threads.finish();
+}
+
+io::Task<std::vector<ObjectPtr>> Disk::load(io::Loop& loop, const Key& key) {
+  std::vector<ObjectPtr> objects;
+  co_await catalog_thread_.run(loop, [&] {
+    objects = keeper_.load(key);
+    if (objects.empty()) commit_soon();
+  });
+  co_return objects;
+}
+
+void Disk::put(const Key& key, ObjectPtr object) {
+  if (stopped_) return;
+  index_.expect(key.hash);
+  catalog_thread_.post(
+      [this, url = std::string{key.url}, hash = key.hash, object = std::move(object)] {
+        keeper_.put(url, *object);
+        index_.stop_expecting(hash);
+        commit_soon();
+      });
+}
+
+void Disk::erase(const Key& key, std::optional<std::string> selector) {
+  if (stopped_) return;
+  catalog_thread_.post([this, hash = key.hash, selector = std::move(selector)] {
+    keeper_.erase(hash, selector);
+    commit_soon();
+  });
+}
+
+std::shared_ptr<BodyFile> Disk::new_file() {
+  return std::make_shared<BodyFile>(yard_, (FileId{run_} << 32U) | files_made_++);
+}
+
+io::Task<std::uint64_t> Disk::reserve(io::Loop& loop, BodyFile& file, std::uint64_t wanted) {
+  // In steps, so that a download that is announced but never comes evicts little.
+  const std::uint64_t bytes =
+      std::min(wanted, std::clamp(capacity_ / 64, 256 * kibibyte, 8 * mebibyte));
+  bool fits = false;
+  co_await catalog_thread_.run(loop, [&] {
+    fits = keeper_.make_room_for(bytes);
+    if (fits) file.add_reservation(bytes);
+  });
+  co_return fits ? bytes : 0;
+}
+
+void Disk::commit_soon() {
+  if (commit_queued_ && io::now() < commit_due_) return;
+  commit_due_ = io::now() + longest_commit_delay;
+  if (std::exchange(commit_queued_, true)) return keeper_.commit();
+  catalog_thread_.post([this] {
+    commit_queued_ = false;
+    keeper_.commit();
+  });
+}
+
+/// Each step goes to the back of the queue, behind the loads that requests are waiting for.
+void Disk::load_index() {
+  if (stopped_) return;
+  if (keeper_.load_some_of_index()) {
+    index_.finish_loading();
+    listener_.on_loaded();
+    return sweep_from(0);
+  }
+  if (keeper_.is_failing()) std::this_thread::sleep_for(100ms);
+  catalog_thread_.post([this] { load_index(); });
+}
+
+void Disk::sweep_from(unsigned folder) {
+  if (stopped_ || folder == body_folders) return;
+  keeper_.sweep(folder, [this](FileId id) { return id >> 32U == run_; });
+  catalog_thread_.post([this, folder] { sweep_from(folder + 1); });
+}
+
+std::string Disk::render_gauges() const {
+  return render_sample("dbdcm_disk_urls", "gauge", "URLs in the disk tier.", index_.size()) +
+         render_sample("dbdcm_disk_bytes", "gauge", "Bytes that the disk tier's objects occupy.",
+                       keeper_.bytes_in_use()) +
+         render_sample("dbdcm_disk_index_loaded", "gauge",
+                       "1 once the disk tier's index is in memory.", index_.is_loaded() ? 1 : 0);
+}
+
+}  // namespace dbdcm::store

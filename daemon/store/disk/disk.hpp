@@ -1,0 +1,65 @@
+#pragma once
+
+#include "daemon/config/config.hpp"
+#include "daemon/store/disk/keeper.hpp"
+
+namespace dbdcm::store {
+
+/// The disk tier as the network threads see it. Nothing here blocks them. Its jobs run in order on
+/// one thread, so a load sees every put and erase before it.
+class Disk {
+ public:
+  /// A larger body goes to a file of its own, and is served from there.
+  static constexpr std::uint64_t largest_inline_body = 256 * kibibyte;
+
+  struct Listener {
+    std::function<void(KeyHash)> on_evicted;
+    std::function<void()> on_loaded;
+  };
+
+  Disk(Layout layout, const Config& config, Budget& budget, Metrics& metrics, Listener listener);
+  ~Disk() { stop(); }
+
+  /// Begins to read the index. Requests need not wait for that.
+  void start();
+  /// Finishes what is queued. Later changes are ignored.
+  void stop();
+
+  Index& index() { return index_; }
+  io::Task<std::vector<ObjectPtr>> load(io::Loop& loop, const Key& key);
+  void put(const Key& key, ObjectPtr object);
+  /// Without a selector, every variant.
+  void erase(const Key& key, std::optional<std::string> selector);
+
+  std::shared_ptr<BodyFile> new_file();
+  /// Finds room for up to `wanted` more bytes of the file, and returns how many; zero if it cannot.
+  io::Task<std::uint64_t> reserve(io::Loop& loop, BodyFile& file, std::uint64_t wanted);
+  std::uint64_t largest_body() const { return capacity_ / 10 * 9; }
+  /// What an open file counts against the memory tier, which so bounds their number.
+  std::uint64_t file_charge() const { return file_charge_; }
+
+  std::string render_gauges() const;
+
+ private:
+  void commit_soon();
+  void load_index();
+  void sweep_from(unsigned folder);
+
+  Layout layout_;
+  std::uint64_t capacity_;
+  std::uint64_t file_charge_;
+  Listener listener_;
+  Health health_;
+  FileYard yard_{.layout = layout_, .health = health_};
+  Index index_;
+  Keeper keeper_;
+  /// The upper half of the ids of the files that this run makes.
+  std::uint32_t run_;
+  std::atomic<std::uint32_t> files_made_ = 0;
+  std::atomic<bool> stopped_ = false;
+  bool commit_queued_ = false;
+  Instant commit_due_;
+  io::ThreadPool catalog_thread_{1};
+};
+
+}  // namespace dbdcm::store

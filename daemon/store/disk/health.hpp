@@ -1,0 +1,40 @@
+#pragma once
+
+#include <mutex>
+#include <optional>
+#include <string_view>
+
+#include "daemon/io/clock.hpp"
+#include "daemon/report/log.hpp"
+#include "daemon/report/metrics.hpp"
+
+namespace dbdcm::store {
+
+/// Counts every disk fault, but tells the operator once for each spell of them.
+class Health {
+ public:
+  explicit Health(Metrics& metrics) : metrics_{metrics} {}
+
+  void fault(std::string_view what) {
+    metrics_.add(Counter::disk_errors);
+    const std::scoped_lock lock{mutex_};
+    if (!std::exchange(last_fault_, io::now())) {
+      log::warning("disk store: {}; serving goes on, and further faults are only counted", what);
+    }
+  }
+
+  void success() {
+    constexpr Duration quiet_spell = 1min;
+    const std::scoped_lock lock{mutex_};
+    if (!last_fault_ || io::now() - *last_fault_ < quiet_spell) return;
+    last_fault_.reset();
+    log::info("disk store: working again");
+  }
+
+ private:
+  Metrics& metrics_;
+  std::mutex mutex_;
+  std::optional<Instant> last_fault_;
+};
+
+}  // namespace dbdcm::store

@@ -1,0 +1,104 @@
+#include "daemon/store/disk/index.hpp"
+
+#include "directory/replacement/slot_queues.hpp"
+
+namespace dbdcm::store {
+
+bool Index::may_have(KeyHash key) const {
+  const std::scoped_lock lock{mutex_};
+  return !loaded_ || residents_.find(key) || expected_.contains(key);
+}
+
+bool Index::has_rows(KeyHash key) const {
+  const std::scoped_lock lock{mutex_};
+  return !loaded_ || residents_.find(key);
+}
+
+mesh::Holding Index::holding(KeyHash key, WallTime now) const {
+  const std::scoped_lock lock{mutex_};
+  if (expected_.contains(key)) return mesh::Holding::fresh;
+  const auto slot = residents_.find(key);
+  if (!slot) return loaded_ ? mesh::Holding::nothing : mesh::Holding::unusable;
+  if (fresh_until_[*slot] == 0) return mesh::Holding::nothing;
+  return now < WallTime{Seconds{fresh_until_[*slot]}} ? mesh::Holding::fresh
+                                                      : mesh::Holding::unusable;
+}
+
+std::vector<KeyHash> Index::keys() const {
+  const std::scoped_lock lock{mutex_};
+  std::vector<KeyHash> keys;
+  keys.reserve(residents_.size());
+  residents_.for_each([&](Slot slot, KeyHash key) {
+    if (fresh_until_[slot] != 0) keys.push_back(key);
+  });
+  return keys;
+}
+
+std::size_t Index::size() const {
+  const std::scoped_lock lock{mutex_};
+  return residents_.size();
+}
+
+bool Index::is_loaded() const {
+  const std::scoped_lock lock{mutex_};
+  return loaded_;
+}
+
+void Index::touch(std::span<const KeyHash> keys) {
+  const std::scoped_lock lock{mutex_};
+  for (const KeyHash key : keys) residents_.touch(key);
+}
+
+void Index::expect(KeyHash key) {
+  const std::scoped_lock lock{mutex_};
+  ++expected_[key];
+}
+
+void Index::stop_expecting(KeyHash key) {
+  const std::scoped_lock lock{mutex_};
+  if (--expected_[key] == 0) expected_.erase(key);
+}
+
+void Index::set(KeyHash key, const std::optional<Summary>& summary) {
+  const std::scoped_lock lock{mutex_};
+  if (!loaded_) set_while_loading_.insert(key);
+  summary ? put(*summary) : residents_.erase(key);
+}
+
+std::optional<KeyHash> Index::evict() {
+  const std::scoped_lock lock{mutex_};
+  return residents_.evict();
+}
+
+void Index::load(std::span<const Summary> rows) {
+  const std::scoped_lock lock{mutex_};
+  for (Summary row : rows) {
+    if (set_while_loading_.contains(row.key)) continue;
+    if (const auto slot = residents_.find(row.key)) {
+      row.size += residents_.size_of(*slot);
+      row.fresh_until = std::max(row.fresh_until, fresh_until_[*slot]);
+    }
+    put(row);
+  }
+}
+
+void Index::finish_loading() {
+  const std::scoped_lock lock{mutex_};
+  loaded_ = true;
+  set_while_loading_ = {};
+}
+
+std::vector<KeyHash> Index::clear() {
+  std::vector<KeyHash> lost = keys();
+  const std::scoped_lock lock{mutex_};
+  residents_ = Residents{replacement_};
+  return lost;
+}
+
+void Index::put(const Summary& summary) {
+  const Slot slot =
+      residents_.put({.key = summary.key, .size = summary.size, .cost = summary.cost});
+  grow_to(fresh_until_, slot) = summary.fresh_until;
+}
+
+}  // namespace dbdcm::store

@@ -1,0 +1,226 @@
+#include "daemon/store/disk/keeper.hpp"
+
+#include <charconv>
+
+#include <fcntl.h>
+#include <unistd.h>
+
+namespace dbdcm::store {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// On a full disk even DELETE fails, since the log must grow. Deleting this file makes room for it.
+constexpr std::uint64_t ballast_size = 128 * kibibyte;
+
+bool is_lack_of_descriptors(std::error_code error) {
+  return error == std::errc::too_many_files_open ||
+         error == std::errc::too_many_files_open_in_system;
+}
+
+std::uint64_t minus(std::uint64_t a, std::uint64_t b) {
+  return a - std::min(a, b);
+}
+
+}  // namespace
+
+Keeper::Keeper(const Revival& revival, Index& index, std::uint64_t capacity, Metrics& metrics,
+               std::function<void(KeyHash)> on_lost)
+    : revival_{revival},
+      layout_{revival.yard.layout},
+      health_{revival.yard.health},
+      index_{index},
+      capacity_{capacity},
+      metrics_{metrics},
+      on_lost_{std::move(on_lost)} {
+  std::error_code ignored;
+  log_size_ = std::clamp(
+      std::min<std::uint64_t>(capacity, fs::space(layout_.root(), ignored).capacity) / 64,
+      32 * kibibyte, 8 * mebibyte);
+}
+
+std::vector<ObjectPtr> Keeper::load(const Key& key) {
+  std::vector<Row> rows;
+  if (doomed_.contains(key.hash) ||
+      !with_catalog([&](Catalog& catalog) { rows = catalog.rows(key.hash); })) {
+    return {};
+  }
+  std::vector<ObjectPtr> objects;
+  for (const Row& row : rows) {
+    auto object = from_row(row, revival_);
+    if (object && row.url == key.url) objects.push_back(std::move(*object));
+    if (object || is_lack_of_descriptors(object.error())) continue;
+    const bool mangled = object.error() == std::errc::bad_message;
+    health_.fault(fmt::format("dropped an object whose {}",
+                              mangled ? "stored bytes are damaged"
+                                      : "file cannot be opened: " + object.error().message()));
+    erase(key.hash, row.selector);
+  }
+  index_.touch(std::span{&key.hash, 1});
+  return objects;
+}
+
+void Keeper::put(const std::string& url, const Object& object) {
+  const auto row = to_row(url, object);
+  if (!row) return;
+  const auto file = object.body->file();
+  if (file) {
+    file->release_reservation();
+    uncommitted_files_.push_back(file);
+  }
+  change(row->summary.key, [&](Catalog& catalog) { catalog.put(*row); });
+  uncommitted_bytes_ += row->body.size() + row->record.size();
+  if (uncommitted_bytes_ >= log_size_) commit();
+}
+
+void Keeper::erase(KeyHash key, const std::optional<std::string>& selector) {
+  if (index_.has_rows(key)) change(key, [&](Catalog& catalog) { catalog.erase(key, selector); });
+}
+
+void Keeper::change(KeyHash key, const std::function<void(Catalog&)>& work) {
+  if (!bury_doomed()) {
+    uncommitted_files_.clear();
+    if (index_.has_rows(key)) doomed_.insert(key);
+    index_.set(key, std::nullopt);
+    return;
+  }
+  uncommitted_.push_back(key);
+  with_catalog([&](Catalog& catalog) {
+    work(catalog);
+    index_.set(key, catalog.summary(key));
+  });
+}
+
+void Keeper::commit() {
+  if (uncommitted_.empty()) return;
+  const bool committed = with_catalog([&](Catalog& catalog) {
+    trim(catalog, 0);
+    catalog.commit();
+  });
+  if (!committed) return;
+  for (const auto& file : std::exchange(uncommitted_files_, {})) file->keep();
+  uncommitted_.clear();
+  uncommitted_bytes_ = 0;
+  health_.success();
+  keep_ballast();
+}
+
+bool Keeper::make_room_for(std::uint64_t bytes) {
+  bool fits = false;
+  bury_doomed();
+  with_catalog([&](Catalog& catalog) { fits = trim(catalog, bytes); });
+  commit();
+  return fits;
+}
+
+bool Keeper::trim(Catalog& catalog, std::uint64_t incoming) {
+  const std::uint64_t reserved = revival_.yard.reserved;
+  const std::uint64_t overheads = (4 * log_size_) + ballast_size;
+  // The file system may run out before our own limit does.
+  std::error_code unknown;
+  const fs::space_info space = fs::space(layout_.root(), unknown);
+  const std::uint64_t ours = catalog.bytes_in_use() + catalog.bytes_free() + reserved;
+  const std::uint64_t room =
+      minus(unknown ? capacity_ : std::min(capacity_, ours + space.available), overheads);
+  if (incoming > 0 && reserved + incoming > room) {
+    if (reserved + incoming <= minus(capacity_, overheads)) health_.fault("the disk is full");
+    return false;
+  }
+  while ((bytes_in_use_ = catalog.bytes_in_use()) + reserved + incoming > room) {
+    const auto victim = index_.evict();
+    if (!victim) break;
+    uncommitted_.push_back(*victim);
+    catalog.erase(*victim, std::nullopt);
+    metrics_.add(Counter::disk_evictions);
+    on_lost_(*victim);
+    if (catalog.bytes_free() > log_size_) {
+      catalog.shrink();
+      catalog.commit();
+    }
+  }
+  if (room == 0) health_.fault("the disk is full");
+  return true;
+}
+
+bool Keeper::with_catalog(const std::function<void(Catalog&)>& work) {
+  const auto error = Catalog::attempt([&] {
+    if (!catalog_) catalog_ = std::make_unique<Catalog>(layout_, log_size_);
+    work(*catalog_);
+  });
+  if (error) recover_from(*error);
+  return !error;
+}
+
+/// Closing the database rolls the transaction back, and the next job opens it again.
+void Keeper::recover_from(const CatalogError& error) {
+  const bool damaged = error.kind == CatalogError::Kind::damaged;
+  health_.fault(fmt::format("{}: {}{}", layout_.catalog().string(), error.what(),
+                            damaged ? ", so it starts empty" : ""));
+  catalog_.reset();
+  uncommitted_files_.clear();
+  uncommitted_bytes_ = 0;
+  std::vector<KeyHash> lost = std::exchange(uncommitted_, {});
+  std::error_code ignored;
+  if (damaged) {
+    Catalog::destroy(layout_);
+    fs::remove_all(layout_.bodies(), ignored);
+    doomed_.clear();
+    lost = index_.clear();
+  } else {
+    fs::remove(layout_.ballast(), ignored);
+    has_ballast_ = false;
+    doomed_.insert(lost.begin(), lost.end());
+    for (const KeyHash key : lost) index_.set(key, std::nullopt);
+  }
+  for (const KeyHash key : lost) on_lost_(key);
+}
+
+bool Keeper::bury_doomed() {
+  // One at a time, since there may be room for little.
+  while (!doomed_.empty()) {
+    const KeyHash key = *doomed_.begin();
+    const bool buried = with_catalog([&](Catalog& catalog) {
+      catalog.erase(key, std::nullopt);
+      catalog.commit();
+    });
+    if (!buried) return false;
+    doomed_.erase(key);
+  }
+  return true;
+}
+
+void Keeper::keep_ballast() {
+  if (has_ballast_) return;
+  const net::Descriptor file{
+      ::open(layout_.ballast().c_str(), O_WRONLY | O_CREAT | O_CLOEXEC, 0600)};
+  has_ballast_ = file && ::posix_fallocate(file.get(), 0, ballast_size) == 0;
+}
+
+bool Keeper::load_some_of_index() {
+  constexpr std::size_t rows_per_step = 4096;
+  std::vector<Summary> rows;
+  const bool read = with_catalog([&](Catalog& catalog) {
+    rows = catalog.scan(index_cursor_, rows_per_step);
+    if (rows.size() == rows_per_step) return;
+    index_.load(std::exchange(rows, {}));
+    trim(catalog, 0);  // The size may have been lowered since the last run.
+  });
+  index_.load(rows);
+  commit();
+  return read && rows.empty();
+}
+
+void Keeper::sweep(unsigned folder, const std::function<bool(FileId)>& is_ours) {
+  std::error_code error;
+  for (fs::directory_iterator entry{layout_.body_folder(folder), error}, end;
+       !error && entry != end; entry.increment(error)) {
+    const std::string name = entry->path().filename().string();
+    FileId id = 0;
+    std::from_chars(name.data(), name.data() + name.size(), id, 16);
+    bool named = true;
+    if (!is_ours(id)) with_catalog([&](Catalog& catalog) { named = catalog.names_file(id); });
+    if (!named) ::unlink(entry->path().c_str());
+  }
+}
+
+}  // namespace dbdcm::store

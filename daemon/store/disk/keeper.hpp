@@ -1,0 +1,62 @@
+#pragma once
+
+#include <set>
+
+#include "daemon/store/disk/catalog.hpp"
+#include "daemon/store/disk/index.hpp"
+
+namespace dbdcm::store {
+
+/// Keeps the catalog, the body files and the index in step and within their space, whatever the
+/// disk does. Everything here blocks, and runs on the disk tier's one catalog thread.
+class Keeper {
+ public:
+  /// `on_lost` is told of every key that leaves the disk without having been asked to.
+  Keeper(const Revival& revival, Index& index, std::uint64_t capacity, Metrics& metrics,
+         std::function<void(KeyHash)> on_lost);
+
+  std::vector<ObjectPtr> load(const Key& key);
+  void put(const std::string& url, const Object& object);
+  void erase(KeyHash key, const std::optional<std::string>& selector);
+  /// Evicts what no longer fits, and makes the changes so far survive a crash.
+  void commit();
+  /// Evicts until this many more bytes fit. Evicts nothing if they never could.
+  bool make_room_for(std::uint64_t bytes);
+
+  /// One step of reading the index at the start. Returns whether it is complete.
+  bool load_some_of_index();
+  /// Deletes the files in one folder that no row names, except those that `is_ours` may be writing.
+  void sweep(unsigned folder, const std::function<bool(FileId)>& is_ours);
+
+  std::uint64_t bytes_in_use() const { return bytes_in_use_; }
+  bool is_failing() const { return !catalog_; }
+
+ private:
+  bool with_catalog(const std::function<void(Catalog&)>& work);
+  void change(KeyHash key, const std::function<void(Catalog&)>& work);
+  void recover_from(const CatalogError& error);
+  bool bury_doomed();
+  bool trim(Catalog& catalog, std::uint64_t incoming);
+  void keep_ballast();
+
+  Revival revival_;
+  const Layout& layout_;
+  Health& health_;
+  Index& index_;
+  std::uint64_t capacity_;
+  std::uint64_t log_size_;
+  Metrics& metrics_;
+  std::function<void(KeyHash)> on_lost_;
+  std::unique_ptr<Catalog> catalog_;
+
+  std::vector<KeyHash> uncommitted_;
+  std::vector<std::shared_ptr<BodyFile>> uncommitted_files_;
+  std::uint64_t uncommitted_bytes_ = 0;
+  /// Keys whose last change was lost. Their rows may be out of date, so they are never read again.
+  std::set<KeyHash> doomed_;
+  std::int64_t index_cursor_ = 0;
+  bool has_ballast_ = false;
+  std::atomic<std::uint64_t> bytes_in_use_ = 0;
+};
+
+}  // namespace dbdcm::store

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "daemon/store/disk/body_file.hpp"
+#include "daemon/store/object.hpp"
+
+namespace dbdcm::store {
+
+/// What the index knows of one row, or summed over its rows, of one URL.
+struct Summary {
+  KeyHash key = 0;
+  std::uint64_t size = 0;
+  /// In seconds since 1970. Zero if the body is partial.
+  std::uint32_t fresh_until = 0;
+  float cost = 0;
+};
+
+/// One response as the catalog holds it.
+struct Row {
+  Summary summary;
+  std::string url;
+  std::string selector;
+  /// The times, the extents and the head. docs/store.md gives the bytes.
+  std::string record;
+  /// The body is in this file, or else in `body`.
+  std::optional<FileId> file;
+  std::uint64_t file_bytes = 0;
+  std::string body;
+  std::uint64_t checksum = 0;
+};
+
+/// Absent if the body is neither whole in memory nor safely in a file.
+std::optional<Row> to_row(std::string url, const Object& object);
+
+/// What a row needs to become an object again.
+struct Revival {
+  Budget& budget;
+  FileYard& yard;
+  std::uint64_t file_charge;
+  bool keep_set_cookie;
+};
+
+/// Fails with errc::bad_message if the row or its file is damaged. Blocks.
+Result<ObjectPtr, std::error_code> from_row(const Row& row, const Revival& revival);
+
+}  // namespace dbdcm::store

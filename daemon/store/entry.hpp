@@ -1,0 +1,60 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "daemon/store/fill.hpp"
+#include "protocol/mesh/holdings.hpp"
+
+namespace dbdcm::store {
+
+/// All that the memory tier has for one URL. Its shard's lock guards it.
+class Entry {
+ public:
+  Entry(Budget& budget, std::string_view url);
+
+  const std::string& url() const { return url_; }
+  bool has_objects() const { return !variants_.empty(); }
+  bool has(const Body& body) { return find(body) != variants_.end(); }
+  bool is_empty() const { return variants_.empty() && fills_.empty(); }
+
+  /// The newest response for a request with these fields (RFC 9111 §4.1).
+  ObjectPtr select(const http::Fields& request) const;
+  /// The fields on which the newest response depends.
+  const std::vector<std::string>& vary_names() const;
+  mesh::Holding holding(VariantHash variant, WallTime now) const;
+
+  /// An open fill whose response is likely to satisfy this order too.
+  FillPtr fill_for(const Order& order) const;
+  void open(FillPtr fill) { fills_.push_back(std::move(fill)); }
+  /// Returns false if an invalidation has disowned the fill.
+  bool close(const Fill& fill);
+
+  /// Adds a response in place of those that it supersedes, which it returns. Until the matching
+  /// settle(), eviction spares it.
+  std::vector<ObjectPtr> publish(ObjectPtr object, const http::Fields* request);
+  /// Returns the response that has this body, if it is still here.
+  ObjectPtr settle(const Body& body);
+  ObjectPtr remove(const Body& body);
+  /// Removes every response that no fill is writing.
+  void evict();
+
+  /// Its size, and the cost of fetching it again.
+  std::pair<std::uint64_t, float> weight() const;
+  bool uses_files() const;
+
+ private:
+  struct Stored {
+    ObjectPtr object;
+    unsigned writers = 0;
+  };
+
+  std::vector<Stored>::iterator find(const Body& body);
+
+  std::string url_;
+  std::vector<Stored> variants_;  // oldest first
+  std::vector<FillPtr> fills_;
+  Charge charge_;
+};
+
+}  // namespace dbdcm::store

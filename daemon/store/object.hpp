@@ -1,0 +1,61 @@
+#pragma once
+
+#include <array>
+#include <memory>
+#include <string_view>
+
+#include "daemon/store/body.hpp"
+#include "directory/hash.hpp"
+#include "protocol/http/freshness.hpp"
+#include "protocol/http/variant.hpp"
+
+namespace dbdcm::store {
+
+struct Key {
+  explicit Key(std::string_view text) : url{text}, hash{hash_text(text)} {}
+
+  std::string_view url;
+  KeyHash hash;
+};
+
+/// What is worth knowing of where a response came from.
+struct Pedigree {
+  /// Fetching it again would be cheap, which GreedyDual takes into account.
+  bool from_sibling = false;
+  /// It came, or may have come, from an address that forward clients can be barred from.
+  bool from_local_address = false;
+
+  float cost() const { return from_sibling ? 1 : 8; }
+};
+
+/// One response. It never changes: revalidation makes a new Object for the same Body.
+struct Object {
+  /// The head must be without the fields that are written afresh for every reply.
+  Object(Budget& budget, http::ResponseHead stored_head, http::Age its_age,
+         http::Variant its_variant, std::shared_ptr<Body> its_body, Pedigree its_pedigree);
+
+  const http::Terms& terms(http::Role role) const { return terms_[static_cast<std::size_t>(role)]; }
+  /// When it stops being fresh in the role that allows it longest.
+  WallTime fresh_until() const;
+  bool answers(const http::Fields& request) const {
+    return http::matches(variant, head.fields, request);
+  }
+  std::uint64_t memory_used() const { return charge_.bytes() + body->memory_used(); }
+
+  http::ResponseHead head;
+  http::Age age;
+  http::Variant variant;
+  std::shared_ptr<Body> body;
+  Pedigree pedigree;
+
+ private:
+  std::array<http::Terms, 2> terms_;
+  Charge charge_;
+};
+
+using ObjectPtr = std::shared_ptr<const Object>;
+
+/// Of one URL. One more pushes out the oldest.
+inline constexpr std::size_t most_variants = 64;
+
+}  // namespace dbdcm::store

@@ -1,0 +1,111 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "base/result.hpp"
+#include "daemon/config/config.hpp"
+#include "daemon/report/metrics.hpp"
+#include "daemon/store/fill.hpp"
+#include "directory/replacement/residents.hpp"
+#include "protocol/mesh/holdings.hpp"
+
+namespace dbdcm::store {
+
+class Disk;
+class Entry;
+
+struct Found {
+  ObjectPtr object;
+  /// With no object: the fields on which the URL's other variants depend.
+  std::vector<std::string> vary_names;
+  /// Memory has nothing for the URL, and load() may find something.
+  bool may_be_on_disk = false;
+};
+
+/// The memory tier, and the door to the disk tier behind it. Any thread may use it. A hit takes
+/// the lock of one shard; its use reaches the replacement policy later, in a batch.
+class Store final : public mesh::Holdings {
+ public:
+  struct Listener {
+    /// The node no longer has anything for this key.
+    std::function<void(KeyHash)> on_gone;
+    std::function<void()> on_disk_loaded;
+  };
+
+  Store(const Config& config, Metrics& metrics);
+  ~Store() override;
+
+  /// Call this once, before any request.
+  std::optional<Error> start(Listener listener);
+  /// Finishes the disk's work. Call it once no loop runs any more.
+  void stop();
+
+  Found find(const Key& key, const http::Fields& request);
+  /// Brings what the disk has for the key into memory, and looks again.
+  io::Task<Found> load(io::Loop& loop, const Key& key, const http::Fields& request);
+
+  /// An open fill that suits the candidate's order, or else the candidate, which is now open and
+  /// must be run. Given what find() returned, it returns null if there is a newer response since.
+  FillPtr join_or_open(const Key& key, const FillPtr& candidate,
+                       const std::optional<ObjectPtr>& seen = {});
+  FillPtr join(const Key& key, const Order& order);
+
+  /// Ends a fill that stores nothing.
+  void close(const Key& key, const Fill& fill);
+  /// Ends a fill with its response, whose body may still be arriving. Returns false if the URL was
+  /// invalidated meanwhile, or a newer response is here. Otherwise settle() or discard() must
+  /// follow.
+  bool publish(const Key& key, const Fill& fill, const ObjectPtr& object);
+  /// A fill has written all that it will of this body.
+  void settle(const Key& key, const Body& body);
+  void discard(const Key& key, const Body& body);
+  /// Puts new fields on a stored response, unless it has gone.
+  void replace(const Key& key, const Object& old, const ObjectPtr& renewed);
+  /// Removes every variant, and keeps the open fills from storing theirs. Returns whether there may
+  /// have been any.
+  bool invalidate(const Key& key);
+
+  /// Evicts until the memory tier is within its size. Returns false if that is not possible.
+  bool make_room();
+
+  /// Remembers briefly that waiting for another's fetch of this URL is of no use.
+  void note_unshareable(KeyHash key, bool unshareable);
+  bool is_known_unshareable(KeyHash key);
+
+  mesh::Holding holding(std::string_view url, VariantHash variant) override;
+  std::vector<KeyHash> held_keys() override;
+
+  Budget& budget() { return budget_; }
+  /// Null without a disk tier.
+  Disk* disk() { return disk_.get(); }
+  /// The sizes of the tiers, in Prometheus's text format.
+  std::string render_gauges();
+
+ private:
+  struct Shard;
+  static constexpr std::size_t shard_count = 64;
+
+  Shard& shard_of(KeyHash key);
+  Entry* entry_of(Shard& shard, const Key& key);
+  Entry& make_entry(Shard& shard, const Key& key);
+  bool account(Shard& shard, KeyHash key, Entry& entry);
+  void report_uses(Shard& shard);
+  void report_all_uses();
+  void evict(KeyHash key, bool only_files);
+  void tell_if_gone(KeyHash key);
+
+  const Config& config_;
+  Metrics& metrics_;
+  Budget budget_;
+  Listener listener_;
+  std::unique_ptr<Disk> disk_;
+
+  /// Taken after a shard's lock, never before.
+  std::mutex residents_mutex_;
+  Residents residents_;
+  std::atomic<std::uint64_t> shards_with_uses_ = 0;
+  std::vector<Shard> shards_;
+};
+
+}  // namespace dbdcm::store

@@ -1,0 +1,162 @@
+#include "daemon/upstream/connector.hpp"
+
+#include <fmt/format.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+
+#include "daemon/io/clock.hpp"
+#include "net/socket_address.hpp"
+
+namespace dbdcm::upstream {
+namespace {
+
+/// While other addresses remain, a silent one is given no longer than this.
+constexpr Duration time_per_address = 2s;
+
+bool lacks_descriptors(std::error_code error) {
+  return error == std::errc::too_many_files_open ||
+         error == std::errc::too_many_files_open_in_system;
+}
+
+Failure connect_failure(const HostPort& server, std::error_code error) {
+  Failure failure{
+      .type = "destination_ip_unroutable",
+      .sentence = fmt::format("Cannot connect to {}: {}.", server.text(), error.message())};
+  if (error == std::errc::connection_refused) failure.type = "connection_refused";
+  if (error == std::errc::timed_out)
+    failure = {.status = 504, .type = "connection_timeout", .sentence = failure.sentence};
+  if (lacks_descriptors(error))
+    failure = {.status = 503, .type = "connection_limit_reached", .sentence = failure.sentence};
+  return failure;
+}
+
+/// IPv4 first, then the families in turn, so that one broken family costs one short wait.
+std::vector<Address> in_dialling_order(const std::vector<Address>& addresses) {
+  std::array<std::size_t, 2> seen{};
+  std::map<std::size_t, Address> ranked;
+  for (const Address& address : addresses) {
+    const std::size_t family = address.is_v4() ? 0 : 1;
+    ranked.emplace((2 * seen[family]++) + family, address);
+  }
+  std::vector<Address> order;
+  order.reserve(ranked.size());
+  for (const auto& [rank, address] : ranked) order.push_back(address);
+  return order;
+}
+
+}  // namespace
+
+Failure local_address_refused(const HostPort& server) {
+  return {.status = 403,
+          .type = "destination_ip_prohibited",
+          .sentence = fmt::format(
+              "{} is a loopback or link-local address, and access.allow_local_origins is false.",
+              server.bracketed_host())};
+}
+
+Connector::Connector(io::Loop& loop, Resolver& resolver, std::size_t most_idle)
+    : loop_{loop}, resolver_{resolver}, most_idle_{most_idle} {}
+
+io::Task<Result<ConnectionPtr, Failure>> Connector::connect(const Destination& destination,
+                                                            Duration reuse_within) {
+  if (ConnectionPtr idle = take_idle(destination, reuse_within)) co_return idle;
+  const HostPort& server = destination.server;
+  auto resolved = co_await resolver_.addresses(loop_, server.host);
+  if (!resolved) {
+    co_return Failure{
+        .type = "dns_error",
+        .sentence = fmt::format("Cannot resolve {}: {}.", server.host, resolved.error().message)};
+  }
+  if (!destination.may_be_local)
+    std::erase_if(*resolved, [](const Address& address) { return address.is_local(); });
+  if (resolved->empty()) co_return local_address_refused(server);
+
+  const std::vector<Address> addresses = in_dialling_order(*resolved);
+  const Instant deadline = io::now() + destination.connect_timeout;
+  std::error_code error;
+  for (const Address& address : addresses) {
+    const bool last = &address == &addresses.back();
+    auto dialled = co_await dial(
+        destination, address, last ? deadline : std::min(deadline, io::now() + time_per_address));
+    if (dialled) co_return std::move(*dialled);
+    // That this machine has no IPv6 says less than what the server did over IPv4.
+    if (!error) error = dialled.error();
+    if (io::now() >= deadline) break;
+  }
+  co_return connect_failure(server, error);
+}
+
+io::Task<Result<ConnectionPtr, std::error_code>> Connector::dial(const Destination& destination,
+                                                                 Address address,
+                                                                 Instant deadline) {
+  net::Descriptor socket = net::open_socket(address, SOCK_STREAM | SOCK_NONBLOCK);
+  if (!socket && lacks_descriptors(net::last_error())) {
+    close_idle();
+    socket = net::open_socket(address, SOCK_STREAM | SOCK_NONBLOCK);
+  }
+  if (!socket) co_return net::last_error();
+  const int fd = socket.get();
+  net::set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
+  if (destination.source && destination.source->is_v4() == address.is_v4()) {
+    net::set_option(fd, IPPROTO_IP, IP_BIND_ADDRESS_NO_PORT, 1);
+    const net::SocketAddress source{Endpoint{.address = *destination.source}};
+    if (::bind(fd, source.raw(), source.size) != 0) co_return net::last_error();
+  }
+  const net::SocketAddress target{Endpoint{.address = address, .port = destination.server.port}};
+  if (::connect(fd, target.raw(), target.size) != 0 && errno != EINPROGRESS)
+    co_return net::last_error();
+
+  auto connection =
+      std::make_unique<Connection>(loop_, std::move(socket), destination.server, address);
+  const io::IoResult ready = co_await connection->stream.socket().writable(deadline);
+  if (ready.error) co_return ready.error;
+  int code = 0;
+  socklen_t size = sizeof code;
+  ::getsockopt(fd, SOL_SOCKET, SO_ERROR, &code, &size);
+  if (code != 0) co_return std::error_code{code, std::generic_category()};
+  co_return connection;
+}
+
+ConnectionPtr Connector::take_idle(const Destination& destination, Duration reuse_within) {
+  const auto found = idle_.find(destination.server);
+  if (found == idle_.end()) return nullptr;
+  for (std::vector<ConnectionPtr>& stack = found->second; !stack.empty();) {
+    const Connection& newest = *stack.back();
+    if (newest.idle_since <= io::now() - reuse_within) return nullptr;
+    if (!destination.may_be_local && newest.address.is_local()) return nullptr;
+    ConnectionPtr connection = std::move(stack.back());
+    stack.pop_back();
+    --idle_count_;
+    // Bytes that nobody asked for must not be taken for the next response.
+    if (connection->stream.socket().peer() == io::Socket::Peer::quiet) return connection;
+  }
+  return nullptr;
+}
+
+void Connector::give_back(ConnectionPtr connection) {
+  if (idle_count_ >= most_idle_ || !connection->stream.text().empty()) return;
+  connection->stream.slim_down();
+  connection->idle_since = io::now();
+  reaper_.fire_by(io::now() + (longest_idle / 4));
+  ++idle_count_;
+  std::vector<ConnectionPtr>& stack = idle_[connection->server];
+  stack.push_back(std::move(connection));
+}
+
+void Connector::close_idle() {
+  idle_.clear();
+  idle_count_ = 0;
+}
+
+void Connector::close_expired() {
+  for (auto& [server, stack] : idle_) {
+    idle_count_ -= std::erase_if(stack, [](const ConnectionPtr& connection) {
+      return connection->idle_since <= io::now() - longest_idle ||
+             connection->stream.socket().peer() != io::Socket::Peer::quiet;
+    });
+  }
+  std::erase_if(idle_, [](const auto& entry) { return entry.second.empty(); });
+  if (!idle_.empty()) reaper_.fire_by(io::now() + (longest_idle / 4));
+}
+
+}  // namespace dbdcm::upstream

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <vector>
+
+#include "daemon/io/stream.hpp"
+#include "daemon/upstream/outcome.hpp"
+#include "daemon/upstream/resolver.hpp"
+
+namespace dbdcm::upstream {
+
+struct Destination {
+  HostPort server;
+  Duration connect_timeout;
+  bool may_be_local = true;
+  /// The address to leave from.
+  std::optional<Address> source;
+};
+
+struct Connection {
+  Connection(io::Loop& loop, net::Descriptor socket, HostPort its_server, Address its_address)
+      : stream{loop, std::move(socket)}, server{std::move(its_server)}, address{its_address} {}
+
+  io::Stream stream;
+  HostPort server;
+  Address address;
+  /// Set if it has served a request before, and so may have been closed since.
+  std::optional<Instant> idle_since;
+};
+using ConnectionPtr = std::unique_ptr<Connection>;
+
+/// The refusal for a server at an address that the client may not reach.
+Failure local_address_refused(const HostPort& server);
+
+/// Opens connections to servers, and keeps one thread's idle ones for the next request.
+class Connector {
+ public:
+  static constexpr Duration longest_idle = 30s;
+
+  Connector(io::Loop& loop, Resolver& resolver, std::size_t most_idle);
+
+  /// Reuses a connection that has been idle for less than `reuse_within`.
+  io::Task<Result<ConnectionPtr, Failure>> connect(const Destination& destination,
+                                                   Duration reuse_within);
+  void give_back(ConnectionPtr connection);
+  void close_idle();
+
+ private:
+  ConnectionPtr take_idle(const Destination& destination, Duration reuse_within);
+  io::Task<Result<ConnectionPtr, std::error_code>> dial(const Destination& destination,
+                                                        Address address, Instant deadline);
+  void close_expired();
+
+  io::Loop& loop_;
+  Resolver& resolver_;
+  std::size_t most_idle_;
+  std::size_t idle_count_ = 0;
+  std::map<HostPort, std::vector<ConnectionPtr>> idle_;  // newest last
+  io::Timer reaper_{loop_, [this] { close_expired(); }};
+};
+
+}  // namespace dbdcm::upstream

@@ -1,0 +1,196 @@
+#include "daemon/upstream/fetch.hpp"
+
+#include "daemon/upstream/appraisal.hpp"
+#include "daemon/upstream/intake.hpp"
+#include "daemon/upstream/sources.hpp"
+#include "protocol/http/validation.hpp"
+
+namespace dbdcm::upstream {
+namespace {
+
+constexpr unsigned most_resumptions = 4;
+
+/// One fill from its request to its last byte.
+class Fetch {
+ public:
+  Fetch(Worker& worker, store::FillPtr fill)
+      : worker_{worker},
+        store_{worker.services.store},
+        order_{fill->shared_order()},
+        fill_{std::move(fill)},
+        key_{order_->url.text()},
+        sources_{worker, *order_,
+                 [this] { return intake_ ? intake_->is_wanted() : fill_->is_wanted(); },
+                 [this](http::ResponseHead head) {
+                   if (fill_) fill_->add_interim(std::move(head));
+                 }} {}
+  Fetch(const Fetch&) = delete;
+  Fetch& operator=(const Fetch&) = delete;
+
+  ~Fetch() {
+    if (fill_)
+      fail({.status = 503, .type = "proxy_internal_error", .sentence = "The fetch was given up."});
+  }
+
+  io::Task<> run() {
+    auto response = co_await sources_.first(first_request());
+    if (!response) co_return fail(response.error());
+    if (response->redirect) co_return deliver({.redirect = response->redirect});
+    Appraisal appraisal = appraise(*order_, *response, worker_.config, store_.budget(),
+                                   Intake::largest_storable(store_));
+    const store::ObjectPtr object = appraisal.delivery.object;
+    const bool from_sibling = object->pedigree.from_sibling;
+    const bool stored = publish(std::move(appraisal));
+    if (intake_) {
+      co_await take_body(std::move(*response), *object);
+    } else if (stored) {
+      store_.settle(key_, *object->body);
+    }
+    if (stored && (!intake_ || intake_->is_stored()) && object->body->is_complete())
+      announce(from_sibling);
+  }
+
+ private:
+  http::RequestHead plain_request() const {
+    http::RequestHead request =
+        forwarded(order_->request, order_->url, order_->demand.role, worker_.services.signature);
+    request.method = "GET";
+    return request;
+  }
+
+  http::RequestHead request_for(http::ByteRange range, const store::Object& version) const {
+    http::RequestHead request = plain_request();
+    http::remove_conditions(request.fields);
+    request.fields.set("Range", http::format_range({.bytes = range}));
+    request.fields.set(
+        "If-Range", http::strong_validator(version.head.fields, version.age.received).value_or(""));
+    return request;
+  }
+
+  http::RequestHead first_request() const {
+    const store::Order& order = *order_;
+    if (order.gap) return request_for(*order.gap, *order.base);
+    http::RequestHead request = plain_request();
+    // A 304 to the client's own condition would leave us, and those who wait, with nothing.
+    if (order.shared || order.base) http::remove_conditions(request.fields);
+    if (order.base) http::add_conditions(request.fields, order.base->head.fields);
+    // Of several ranges, the first brings the head. The others are fetched as they are needed.
+    const auto ranges = http::parse_range(request.fields.first("Range").value_or(""));
+    if (ranges.size() > 1) request.fields.set("Range", http::format_range(ranges.front()));
+    return request;
+  }
+
+  /// Updates the store, and then hands the head to the waiting clients.
+  bool publish(Appraisal appraisal) {
+    store::Delivery& delivery = appraisal.delivery;
+    const store::ObjectPtr object = delivery.object;
+    if (appraisal.range)
+      intake_.emplace(worker_, key_, object->body, *appraisal.range, appraisal.is_new_body);
+    if (appraisal.unshareable_for_all)
+      store_.note_unshareable(key_.hash, *appraisal.unshareable_for_all);
+    if (appraisal.supersedes_base) store_.discard(key_, *order_->base->body);
+    if (link::Search* search = sources_.search())
+      search->on_head(hash_variant(object->variant.selector));
+    delivery.hold.emplace(object->body);
+    if (intake_ && appraisal.storable) intake_->prepare_to_store();
+    delivery.stored = appraisal.storable && store_.publish(key_, *fill_, object);
+    if (intake_) intake_->set_stored(delivery.stored);
+    const bool stored = delivery.stored;
+    deliver(std::move(delivery));
+    // The mesh must not send others here for what we do not keep. A sibling source is still
+    // watched.
+    if (!stored && !object->pedigree.from_sibling) sources_.end_search();
+    return stored;
+  }
+
+  void deliver(store::Delivery delivery) {
+    if (!delivery.stored) store_.close(key_, *fill_);
+    delivery.hop.after_timeout = sources_.timed_out();
+    std::exchange(fill_, nullptr)->deliver(std::move(delivery));
+  }
+
+  void fail(Failure failure) { deliver({.failure = std::move(failure)}); }
+
+  io::Task<> take_body(Response response, const store::Object& object) {
+    std::uint64_t position = intake_->remaining().begin;
+    for (unsigned resumptions = 0;; ++resumptions) {
+      const bool whole = co_await pump(*response.call, position);
+      if (whole) {
+        response.call.reset();
+        co_return co_await intake_->finish();
+      }
+      // An origin that breaks off is not asked again: its client is told, and decides.
+      const bool was_sibling = response.call->hop().kind >= Hop::Kind::sibling;
+      if (!was_sibling || resumptions == most_resumptions || !intake_->is_wanted() ||
+          !http::strong_validator(object.head.fields, object.age.received)) {
+        break;
+      }
+      response.call.reset();
+      // One byte of overlap makes the range valid even if only the last chunk's end was lost.
+      const http::ByteRange rest = intake_->remaining();
+      const http::ByteRange asked{.begin = rest.begin - std::min<std::uint64_t>(1, rest.begin),
+                                  .end = rest.end};
+      auto next = co_await sources_.next_after_break(request_for(asked, object));
+      const auto start = next ? continues_at(*next, object, rest) : std::nullopt;
+      if (!start) break;
+      if (link::Search* search = sources_.search())
+        search->on_head(hash_variant(object.variant.selector));
+      position = *start;
+      response = std::move(*next);
+    }
+    intake_.reset();
+  }
+
+  /// Moves a response's body, whose first byte belongs at `position`, into the intake.
+  io::Task<bool> pump(Call& call, std::uint64_t position) {
+    for (;;) {
+      const auto read = co_await call.read(sources_.patience());
+      if (!read) co_return false;
+      const http::ByteRange wanted = intake_->remaining();
+      std::string_view bytes = *read;
+      bytes.remove_prefix(std::min<std::uint64_t>(bytes.size(), wanted.begin - position));
+      position += read->size();
+      const bool overlong = bytes.size() > wanted.size();
+      if (!bytes.empty()) {
+        const bool goes_on = co_await intake_->write(bytes.substr(0, wanted.size()));
+        if (!goes_on && !call.is_done()) co_return false;
+      }
+      if (overlong) co_return true;
+      if (call.is_done())
+        co_return wanted.end == http::open_end ? position >= wanted.begin
+                                               : intake_->remaining().empty();
+    }
+  }
+
+  void announce(bool from_sibling) {
+    if (link::Search* search = sources_.search()) {
+      search->will_end_with(from_sibling ? mesh::Ending::copied_from_sibling
+                                         : mesh::Ending::fetched_from_upstream);
+    } else if (link::Link* link = worker_.services.link) {
+      link->on_stored(key_.hash);
+    }
+  }
+
+  Worker& worker_;
+  Tally tally_{worker_.services.fetches};
+  store::Store& store_;
+  std::shared_ptr<const store::Order> order_;
+  /// Null once it has been delivered.
+  store::FillPtr fill_;
+  store::Key key_;
+  Sources sources_;
+  std::optional<Intake> intake_;
+};
+
+io::Task<> run_fetch(Worker& worker, store::FillPtr fill) {
+  Fetch fetch{worker, std::move(fill)};
+  co_await fetch.run();
+}
+
+}  // namespace
+
+void start_fetch(Worker& worker, store::FillPtr fill) {
+  worker.loop.spawn(run_fetch(worker, std::move(fill)));
+}
+
+}  // namespace dbdcm::upstream

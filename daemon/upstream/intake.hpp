@@ -1,0 +1,55 @@
+#pragma once
+
+#include "daemon/store/store.hpp"
+#include "daemon/worker.hpp"
+
+namespace dbdcm::upstream {
+
+/// Puts one fill's bytes where they belong: in memory, in a file once they are many, and in a
+/// window once they can be stored in neither. If it is destroyed unfinished, a body that it began
+/// leaves the store, and its readers are cut off.
+class Intake {
+ public:
+  /// The most that one body may take of the memory tier, or of the disk if there is one.
+  static std::uint64_t largest_storable(store::Store& store);
+
+  /// `began_body` says that the body had no bytes before.
+  Intake(Worker& worker, const store::Key& key, std::shared_ptr<store::Body> body,
+         http::ByteRange range, bool began_body);
+  Intake(const Intake&) = delete;
+  Intake& operator=(const Intake&) = delete;
+  ~Intake();
+
+  /// Gives a body that is known to need a file its file, before other fills can see the body.
+  void prepare_to_store();
+  /// Says whether the store has accepted the body. Call it before the first write.
+  void set_stored(bool stored);
+
+  /// Waits for the disk or for readers as needed. Returns false if nobody wants any more.
+  io::Task<bool> write(std::string_view bytes);
+  io::Task<> finish();
+
+  http::ByteRange remaining() const { return writer_.remaining(); }
+  bool is_stored() const { return stored_; }
+  bool is_wanted() const { return stored_ || body_->has_readers(); }
+
+ private:
+  bool belongs_in_file(std::size_t incoming) const;
+  io::Task<bool> write_to_file(std::string_view bytes);
+  io::Task<bool> write_at(store::BodyFile& file, std::uint64_t offset, std::string_view bytes);
+  void stop_storing();
+
+  Worker& worker_;
+  store::Store& store_;
+  const store::Key& key_;
+  std::shared_ptr<store::Body> body_;
+  store::Body::Writer writer_;
+  io::Signal signal_;
+  http::ByteRange range_;
+  std::uint64_t reserved_ = 0;
+  bool began_body_;
+  bool stored_ = false;
+  bool finished_ = false;
+};
+
+}  // namespace dbdcm::upstream

@@ -1,0 +1,165 @@
+#include "daemon/upstream/sources.hpp"
+
+#include "daemon/io/clock.hpp"
+#include "protocol/http/storing.hpp"
+#include "protocol/http/validation.hpp"
+#include "protocol/mesh/sibling_fields.hpp"
+
+namespace dbdcm::upstream {
+namespace {
+
+using Kind = mesh::Advice::Kind;
+
+constexpr Duration origin_tick = 1s;
+constexpr Duration sibling_tick = 250ms;
+/// A stored copy needs no origin, so a sibling that takes longer over it is as good as dead.
+constexpr Duration copy_head_limit = 1s;
+constexpr Duration copy_stall_limit = 10s;
+
+}  // namespace
+
+Sources::Sources(Worker& worker, const store::Order& order, std::function<bool()> is_wanted,
+                 std::function<void(http::ResponseHead)> on_interim)
+    : worker_{worker},
+      order_{order},
+      is_wanted_{std::move(is_wanted)},
+      on_interim_{std::move(on_interim)} {}
+
+io::Task<Result<Response, Failure>> Sources::first(http::RequestHead request) {
+  link::Link* link = worker_.services.link;
+  if (link && order_.uses_mesh && order_.url.text().size() <= icp::longest_url) {
+    mesh::Wish wish{.url = order_.url.text(),
+                    .variant = order_.variant,
+                    .accepts_copies = !order_.demand.directives.is_reload(),
+                    .from_member = order_.from_member};
+    search_.emplace(*link, worker_.loop, std::move(wish));
+  }
+  co_return co_await locate(request);
+}
+
+io::Task<Result<Response, Failure>> Sources::next_after_break(http::RequestHead request) {
+  resuming_ = true;
+  if (search_) search_->on_setback({.kind = mesh::Setback::Kind::broke});
+  co_return co_await locate(request);
+}
+
+io::Task<Result<Response, Failure>> Sources::locate(const http::RequestHead& request) {
+  while (search_) {
+    const mesh::Advice advice = co_await search_->advice();
+    timed_out_ = advice.timed_out;
+    if (advice.kind == Kind::upstream) break;
+    if (order_.may_redirect && !resuming_) {
+      co_return Response{
+          .redirect = Endpoint{.address = advice.node.icp.address, .port = advice.node.http_port}};
+    }
+    auto response = co_await ask_sibling(advice, request);
+    if (response) co_return std::move(*response);
+    worker_.services.metrics.add(Counter::false_hits);
+    search_->on_setback(response.error());
+  }
+  co_return co_await ask_upstream(request);
+}
+
+io::Task<Result<Response, mesh::Setback>> Sources::ask_sibling(const mesh::Advice& advice,
+                                                               http::RequestHead request) {
+  const bool is_member = advice.kind == Kind::member;
+  request.target = order_.url.text();
+  mesh::add_marks(request.fields, {.join = advice.kind == Kind::join,
+                                   .resume = resuming_,
+                                   .gateway = order_.demand.role == http::Role::gateway,
+                                   .member = is_member});
+  if (!is_member) {
+    auto directives = request.fields.list("Cache-Control");
+    directives.emplace_back("only-if-cached");
+    request.fields.set("Cache-Control", fmt::format("{}", fmt::join(directives, ", ")));
+    // A sibling's older copy would pass this test too.
+    request.fields.remove("If-Modified-Since");
+  }
+  const Duration slack = 4 * worker_.config.timeout;
+  const Duration origin_limit = worker_.config.origin_timeout + worker_.config.connect_timeout;
+  const bool waits_for_origin = advice.kind != Kind::copy;
+  set_patience(waits_for_origin ? origin_limit : copy_head_limit + slack, true);
+
+  const Destination destination{
+      .server = {.host = advice.node.icp.address.text(), .port = advice.node.http_port},
+      .connect_timeout = copy_head_limit + slack + 100ms,  // one lost SYN
+      .source = worker_.services.link->source_address()};
+  auto call = std::make_unique<Call>(
+      worker_.connector,
+      Hop{.kind = is_member ? Hop::Kind::member : Hop::Kind::sibling, .name = advice.node.name});
+  const mesh::Setback unreachable{.kind = mesh::Setback::Kind::unreachable};
+  const auto unsent = co_await call->start(destination, request, false);
+  if (unsent) co_return unreachable;
+  auto response = co_await await_final_head(std::move(call));
+  if (!response) co_return unreachable;
+
+  if (is_member ? response->head.fields.has(mesh::miss_field) : !is_usable_copy(*response)) {
+    // Reading what has arrived of a short refusal lets its connection be used again.
+    const io::Patience no_wait{.tick = 0s};
+    co_await response->call->read(no_wait);
+    co_return mesh::read_setback(response->head.fields, order_.request.fields);
+  }
+  // A cookie on a sibling's copy was meant for someone else.
+  if (!is_member && !worker_.config.keep_set_cookie) http::remove_cookies(response->head.fields);
+  set_patience(waits_for_origin ? origin_limit : copy_stall_limit + slack, true);
+  response->keep = advice.keep;
+  co_return std::move(*response);
+}
+
+/// A sibling's own error, such as a 403 from Squid, has no freshness and so never passes.
+bool Sources::is_usable_copy(const Response& response) const {
+  http::ResponseHead head = response.head;
+  if (head.status == 304 && order_.base) {
+    if (head.fields.first("ETag") != order_.base->head.fields.first("ETag")) return false;
+    head = {.status = order_.base->head.status,
+            .fields = http::updated(order_.base->head.fields, head.fields)};
+  }
+  if (head.status >= 500 && order_.base) return false;
+  // The rest of a body is of use however old it is, if it is of the same version.
+  if (resuming_) return head.status == 200 || head.status == 206;
+  const http::Terms terms = http::terms_of(head, order_.demand.role, response.age.received);
+  // It is judged as of when we asked, like any response that a request has waited for.
+  const Millis age = response.age.at(response.call->sent_at());
+  const http::Reuse reuse = http::judge(order_.demand, terms, age);
+  return reuse == http::Reuse::fresh || reuse == http::Reuse::stale_accepted;
+}
+
+io::Task<Result<Response, Failure>> Sources::ask_upstream(http::RequestHead request) {
+  set_patience(worker_.config.origin_timeout, false);
+  Route route{worker_, order_.url, order_.may_reach_local};
+  for (;;) {
+    auto call = co_await route.start(request, false);
+    if (!call) co_return call.error();
+    auto response = co_await await_final_head(std::move(*call));
+    if (response || !is_wanted_() || !route.give_up_on_last()) co_return response;
+  }
+}
+
+io::Task<Result<Response, Failure>> Sources::await_final_head(CallPtr call) {
+  for (;;) {
+    auto head = co_await call->next_head(patience_);
+    if (!head) co_return head.error();
+    if (head->status == 101) {
+      co_return Failure{.type = "http_protocol_error",
+                        .sentence = "The server switched protocols without being asked to."};
+    }
+    if (head->status < 200) {
+      on_interim_(std::move(*head));
+      continue;
+    }
+    const WallTime now = io::wall_now();
+    const http::Age age = http::age_of(head->fields, call->sent_at(), now);
+    http::prepare_to_forward(*head, now);
+    co_return Response{.call = std::move(call), .head = std::move(*head), .age = age};
+  }
+}
+
+void Sources::set_patience(Duration limit, bool watches_sibling) {
+  patience_ = {.tick = std::min(limit, watches_sibling ? sibling_tick : origin_tick),
+               .goes_on = [this, limit, watches_sibling](Duration silence) {
+                 return silence < limit && is_wanted_() &&
+                        (!watches_sibling || !search_ || search_->confirm_source());
+               }};
+}
+
+}  // namespace dbdcm::upstream
