@@ -76,6 +76,17 @@ class HeadCollector final : public QuietParser<std::is_same_v<Head, http::Reques
   Head& head_;
 };
 
+bool is_visible(char c) {
+  return c > ' ' && c <= '~';
+}
+
+/// Beast also blames the version for a space in the target.
+bool names_another_version(std::string_view head) {
+  const std::string_view first_line = head.substr(0, head.find('\r'));
+  const std::string_view word = first_line.substr(first_line.rfind(' ') + 1);
+  return word.starts_with("HTTP/") && word.size() == 8 && word != "HTTP/1.0" && word != "HTTP/1.1";
+}
+
 HeadResult refused(HeadStatus status, std::string problem) {
   return {.status = status, .problem = std::move(problem)};
 }
@@ -85,9 +96,7 @@ HeadResult parse_whole(std::string_view text, std::size_t size, Head& out) {
   HeadCollector<Head> collector{out};
   error_code error;
   collector.feed(text, error);
-  const std::string_view first_line = text.substr(0, text.find('\r'));
-  const std::string_view last_word = first_line.substr(first_line.rfind(' ') + 1);
-  if (error == BeastError::bad_version && last_word.starts_with("HTTP/") && last_word.size() == 8) {
+  if (error == BeastError::bad_version && names_another_version(text)) {
     return refused(HeadStatus::unsupported_version, "only HTTP/1.0 and HTTP/1.1 are spoken here");
   }
   if (error == BeastError::bad_content_length || error == BeastError::bad_transfer_encoding) {
@@ -134,7 +143,7 @@ HeadResult HeadParser::parse(std::string_view bytes, http::RequestHead& out) {
   const std::string_view text = bytes.substr(start_, scanned_ - start_);
   if (found.status == HeadStatus::incomplete) {
     // A TLS handshake, say, has no line end to wait for.
-    const bool plausible = text.empty() || text.front() == '\r' || text.front() > ' ';
+    const bool plausible = text.empty() || text.front() == '\r' || is_visible(text.front());
     return plausible ? found : refused(HeadStatus::malformed, "it does not start with a method");
   }
   *this = {};
