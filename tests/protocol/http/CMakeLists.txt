@@ -1,0 +1,3 @@
+dbdcm_test(http_test
+  SOURCES freshness_test.cpp message_test.cpp range_test.cpp validation_test.cpp
+  USES dbdcm_protocol ${RAPIDCHECK})
