@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "protocol/mesh/settings.hpp"
+
 namespace dbdcm::mesh {
 namespace {
 
@@ -80,7 +82,7 @@ void Announcer::sweep(Instant now) {
        examined < keys_examined_per_sweep && !keys.empty() && announced < keys_announced_per_sweep;
        ++examined, keys.pop_back()) {
     if (!has_moved(keys.back())) continue;
-    add({.key = keys.back()}, now);
+    add({.key = keys.back(), .variant = not_from_a_fill}, now);
     ++announced;
   }
   sweep_at_ = keys.empty() ? never : now + sweep_interval;

@@ -47,7 +47,7 @@ bool Lookup::decide() {
   source_ = *first;
   source_gave_up_ = false;
   phase_ = Phase::following;
-  Advice::Kind kind = source_.answer == Answer::hit ? Advice::Kind::copy : Advice::Kind::join;
+  Advice::Kind kind = takes_copy() ? Advice::Kind::copy : Advice::Kind::join;
   if (around_.settings.algorithms().decision == Decision::pass_to_member)
     kind = Advice::Kind::member;
   around_.advice.push_back({.lookup = id_,
@@ -91,17 +91,38 @@ void Lookup::ask_owner(std::optional<PeerId> failed, Instant now) {
   const Settings& settings = around_.settings;
   filler_.reset();
   answered_.clear();
-  asked_owner_ = around_.peers.owner(key_);
+  asked_owner_ = choose_owner();
   if (!asked_owner_) return;
   icp::DirGet get{.url = wish_.url,
                   .variant = wish_.variant,
                   .alpha = settings.alpha,
                   .list_asker = settings.update == UpdatePolicy::optimistic,
-                  .owner_queries = settings.querier == Querier::owner,
+                  .owner_queries = querier() == Querier::owner,
                   .variant_only = variant_only_};
   if (failed) get.failed = around_.peers.record(*failed);
   around_.outbox.send(*asked_owner_, id_, std::move(get), Traffic::lookup);
   around_.prober.expect_answer(*asked_owner_, now);
+}
+
+/// An owner that has just failed as a source is probably dead. All whom it fed turn to its heir.
+std::optional<PeerId> Lookup::choose_owner() const {
+  const auto owner = around_.peers.owner(key_);
+  if (!owner || owner != suspect_) return owner;
+  std::vector<Candidate> others = around_.peers.owners();
+  std::erase_if(others, [&](const Candidate& other) { return other.peer == owner; });
+  return owner_of(key_, others).value_or(*owner);
+}
+
+/// After a break most listed holders are stranded too, and a filler that tried them blindly would
+/// have to refuse its joiners meanwhile.
+Querier Lookup::querier() const {
+  const Querier configured = around_.settings.querier;
+  return resuming_ && configured == Querier::direct ? Querier::requester : configured;
+}
+
+/// A resuming fill always joins, since only a join is checked for cycles by its receiver.
+bool Lookup::takes_copy() const {
+  return source_.answer == Answer::hit && !resuming_;
 }
 
 void Lookup::query(PeerId peer, bool listed, Instant now) {
@@ -115,6 +136,15 @@ void Lookup::query(PeerId peer, bool listed, Instant now) {
 
 void Lookup::query_holders(Instant now) {
   for (const PeerId peer : std::exchange(unqueried_, {})) query(peer, true, now);
+}
+
+/// A holder corrects the directory when it is queried, which the direct variant has skipped.
+void Lookup::prompt_correction() {
+  if (around_.settings.algorithms().search != Search::ask_owner ||
+      !around_.peers[source_.peer].boot)
+    return;
+  around_.outbox.send(source_.peer, 0, icp::Query{.url = wish_.url, .quiet = true, .listed = true},
+                      Traffic::update);
 }
 
 void Lookup::multicast() {
@@ -155,18 +185,22 @@ void Lookup::on_data(PeerId from, const icp::DirData& data, Instant now) {
   if (from != asked_owner_ || data.key != key_) return;
   asked_owner_.reset();
   filler_ = around_.peers.named(data.filler);
-  const Querier querier = around_.settings.querier;
-  std::size_t left = querier == Querier::owner ? data.queried : around_.settings.alpha;
+  // A node that had nothing for us as a holder may have been appointed since.
+  if (filler_ && filler_ != suspect_ && std::erase(failed_, *filler_) > 0) {
+    std::erase_if(hits_, [this](const Source& hit) { return hit.peer == filler_; });
+  }
+  const Querier who = querier();
+  std::size_t left = who == Querier::owner ? data.queried : around_.settings.alpha;
   for (const icp::ListedHolder& holder : data.holders) {
     const auto peer = around_.peers.named(holder.node);
     const bool usable =
         peer && *peer != self && around_.peers[*peer].boot && !contains(failed_, *peer);
     if (left == 0) break;
-    if (usable || querier == Querier::owner) --left;
+    if (usable || who == Querier::owner) --left;
     if (!usable) continue;
-    if (querier == Querier::requester) {
+    if (who == Querier::requester) {
       unqueried_.push_back(*peer);
-    } else if (querier == Querier::direct) {
+    } else if (who == Querier::direct) {
       hits_.push_back(
           {.peer = *peer, .answer = peer == filler_ ? Answer::hit_promised : Answer::hit});
     } else if (!contains(answered_, *peer)) {
@@ -183,9 +217,11 @@ void Lookup::on_reply(PeerId from, Answer answer, Instant now) {
   if (std::erase(awaited_, from) > 0 && phase_ == Phase::following && from == source_.peer) {
     source_gave_up_ = !hit;
   }
-  if (phase_ > Phase::following || contains(answered_, from)) return;
-  answered_.push_back(from);
-  if (hit) hits_.push_back({.peer = from, .answer = answer});
+  if (phase_ > Phase::following) return;
+  if (!contains(answered_, from)) answered_.push_back(from);
+  // A HIT counts even after a MISS, which may have been the late answer to an earlier round.
+  const Source source{.peer = from, .answer = answer};
+  if (hit && std::ranges::find(hits_, source) == hits_.end()) hits_.push_back(source);
   advance(now);
 }
 
@@ -194,7 +230,9 @@ void Lookup::on_setback(const Setback& setback, Instant now) {
   if (setback.kind == Kind::unshareable || phase_ == Phase::upstream) return go_upstream(false);
   if (setback.kind == Kind::unreachable || setback.kind == Kind::broke) {
     around_.prober.challenge(source_.peer, now);
+    suspect_ = source_.peer;
   }
+  if (setback.kind == Kind::false_hit && querier() == Querier::direct) prompt_correction();
   // Whoever has been silent through a whole timeout is not waited for again.
   if (now >= give_up_at_) {
     awaited_.clear();
@@ -206,8 +244,10 @@ void Lookup::on_setback(const Setback& setback, Instant now) {
 
   const bool has_directory = around_.settings.algorithms().search == Search::ask_owner;
   const bool new_variant =
-      has_directory && setback.kind == Kind::other_variant && !std::exchange(variant_only_, true);
+      has_directory && setback.kind == Kind::other_variant && !std::exchange(told_variant_, true);
   if (!new_variant) failed_.push_back(source_.peer);
+  // Another node's variant says nothing of the filler's.
+  variant_only_ |= new_variant && source_.peer == filler_;
   resuming_ |= setback.kind == Kind::broke;
   if (new_variant || (has_directory && setback.kind == Kind::broke)) {
     asked_again_ = false;
@@ -247,15 +287,15 @@ bool Lookup::confirm_source(Instant now) {
 }
 
 bool Lookup::can_promise() const {
-  return is_filler() || phase_ == Phase::upstream;
+  // A reload's fill is its client's alone until the head has come.
+  return wish_.accepts_copies && (is_filler() || phase_ == Phase::upstream);
 }
 
 bool Lookup::may_be_joined(bool joiner_resumes) const {
   if (phase_ == Phase::upstream) return true;
-  if (phase_ == Phase::searching) return is_filler() || (awaits_data() && !joiner_resumes);
-  if (source_.answer == Answer::hit) return true;
-  if (joiner_resumes) return false;
-  return phase_ == Phase::streaming || source_.answer == Answer::hit_filling;
+  if (joiner_resumes) return phase_ == Phase::searching && resuming_ && is_filler();
+  if (phase_ == Phase::streaming || resuming_) return true;
+  return phase_ == Phase::searching ? is_filler() || awaits_data() : takes_copy();
 }
 
 }  // namespace dbdcm::mesh

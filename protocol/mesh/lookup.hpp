@@ -56,6 +56,7 @@ class Lookup {
   struct Source {
     PeerId peer = 0;
     icp::Answer answer = icp::Answer::hit;
+    bool operator==(const Source&) const = default;
   };
 
   // The algorithms of the paper. Admission is the client's, and happened before the lookup began.
@@ -66,8 +67,12 @@ class Lookup {
 
   void advance(Instant now);
   void ask_owner(std::optional<PeerId> failed, Instant now);
+  std::optional<PeerId> choose_owner() const;
+  Querier querier() const;
+  bool takes_copy() const;
   void query(PeerId peer, bool listed, Instant now);
   void query_holders(Instant now);
+  void prompt_correction();
   void multicast();
   void rank_members();
   bool is_acceptable(const Source& source) const;
@@ -82,6 +87,8 @@ class Lookup {
 
   std::optional<PeerId> asked_owner_;
   std::optional<PeerId> filler_;
+  /// The last source that did not answer or broke off.
+  std::optional<PeerId> suspect_;
   std::vector<PeerId> unqueried_;
   std::vector<PeerId> awaited_;
   std::vector<PeerId> answered_;
@@ -90,6 +97,7 @@ class Lookup {
   Source source_;
 
   bool asked_again_ = false;
+  bool told_variant_ = false;
   bool variant_only_ = false;
   bool resuming_ = false;
   bool source_gave_up_ = false;

@@ -185,7 +185,13 @@ void Node::on_setback(LookupId id, const Setback& setback, Instant now) {
 }
 
 void Node::on_head(LookupId id, VariantHash variant) {
-  lookups_.at(id).lookup.on_head(variant);
+  OpenLookup& entry = lookups_.at(id);
+  const bool is_news = entry.lookup.wish().variant != variant;
+  entry.lookup.on_head(variant);
+  if (!is_news || !has_directory()) return;
+  // A renewal tells the owner which variant this filler has, so one falls due at once.
+  entry.renew_at -= renewal_interval;
+  reschedule(id, entry);
 }
 
 bool Node::confirm_source(LookupId id, Instant now) {
@@ -212,15 +218,15 @@ void Node::finish(LookupId id, Ending ending, Instant now) {
   settle(now);
 }
 
-bool Node::may_be_joined(KeyHash key, bool joiner_resumes) const {
-  const std::vector<LookupId> open = lookups_for(key);
-  return open.empty() || std::ranges::any_of(open, [&](LookupId id) {
-           return lookups_.at(id).lookup.may_be_joined(joiner_resumes);
-         });
+bool Node::may_be_joined(KeyHash key, bool joiner_resumes, VariantHash variant) const {
+  return std::ranges::all_of(lookups_for(key), [&](LookupId id) {
+    const Lookup& lookup = lookups_.at(id).lookup;
+    return !may_be_same(lookup.wish().variant, variant) || lookup.may_be_joined(joiner_resumes);
+  });
 }
 
 void Node::on_stored(KeyHash key, Instant now) {
-  if (has_directory()) announcer_.add({.key = key}, now);
+  if (has_directory()) announcer_.add({.key = key, .variant = not_from_a_fill}, now);
 }
 
 void Node::on_evicted(KeyHash key, Instant now) {
@@ -259,11 +265,15 @@ void Node::with_lookup(LookupId id, Instant now, Event event) {
   if (found == lookups_.end()) return;
   OpenLookup& entry = found->second;
   event(entry.lookup);
+  reschedule(id, entry);
+  if (entry.lookup.awaits_data()) return;
+  for (Question& question : std::exchange(entry.held, {})) answer(std::move(question), now);
+}
+
+void Node::reschedule(LookupId id, OpenLookup& entry) {
   by_wake_time_.erase({entry.wake_at, id});
   entry.wake_at = std::min(entry.lookup.deadline(), entry.renew_at);
   by_wake_time_.emplace(entry.wake_at, id);
-  if (entry.lookup.awaits_data()) return;
-  for (Question& question : std::exchange(entry.held, {})) answer(std::move(question), now);
 }
 
 std::vector<LookupId> Node::lookups_for(KeyHash key) const {
@@ -276,8 +286,10 @@ std::vector<LookupId> Node::lookups_for(KeyHash key) const {
 
 /// Acts on changes of membership, and delivers the messages that the node sent to itself.
 void Node::settle(Instant now) {
+  for (const PeerId peer : peers_.take_ended()) {
+    if (in_directory_.erase(peer) > 0) owner_.forget(peer);
+  }
   for (const Candidate& changed : peers_.take_changed()) {
-    if (in_directory_.erase(changed.peer) > 0) owner_.forget(changed.peer);
     if (has_directory()) announcer_.on_owner_changed(changed, now);
   }
   for (auto own = outbox_.take_own(); !own.empty(); own = outbox_.take_own()) {

@@ -39,8 +39,9 @@ class Node {
   bool confirm_source(LookupId id, Instant now);
   void finish(LookupId id, Ending ending, Instant now);
 
-  /// Whether a sibling may wait on our fills for this key.
-  bool may_be_joined(KeyHash key, bool joiner_resumes) const;
+  /// Whether a sibling may wait on our fills for this key. Without the variant that it asks for,
+  /// a fill of any variant can stand in its way.
+  bool may_be_joined(KeyHash key, bool joiner_resumes, VariantHash variant = 0) const;
 
   // Changes in the store that no lookup caused.
   void on_stored(KeyHash key, Instant now);
@@ -81,6 +82,7 @@ class Node {
   /// Runs `event` on the lookup if it is still open, then sees to its timer and held queries.
   template <class Event>
   void with_lookup(LookupId id, Instant now, Event event);
+  void reschedule(LookupId id, OpenLookup& entry);
   std::vector<LookupId> lookups_for(KeyHash key) const;
   void settle(Instant now);
   bool has_directory() const { return settings_.algorithms().search == Search::ask_owner; }

@@ -41,13 +41,16 @@ icp::DirData Owner::on_get(PeerId asker, const icp::DirGet& get, Instant now) {
 
   const auto mark = find_filler(key, get, asker, now);
   const PeerId filler = mark ? mark->peer : asker;
+  const auto failed = peers_.named(get.failed);
   if (filler == asker) {
+    // A mark for the URL as a whole would go on drawing askers to a filler that has moved on.
+    fillers_.remove(key, 0, asker);
+    if (failed) fillers_.remove(key, 0, *failed);
     fillers_.put({.key = key, .variant = get.variant, .peer = asker, .until = now + filler_lease});
   }
   if (get.list_asker) table_.add(key, {.peer = asker}, now);
 
   move_to_front(holders, filler);
-  const auto failed = peers_.named(get.failed);
   std::erase_if(
       holders, [&](const Holder& holder) { return holder.peer == asker || holder.peer == failed; });
   return describe(key, std::move(holders), filler);
@@ -67,7 +70,7 @@ std::optional<FillerMark> Owner::find_filler(KeyHash key, const icp::DirGet& get
   const auto failed = peers_.named(get.failed);
   std::optional<FillerMark> possible;
   for (const FillerMark& mark : fillers_.marks(key)) {
-    if (mark.until <= now || mark.peer == failed) continue;
+    if (mark.until <= now || mark.peer == failed || !is_live(mark.peer)) continue;
     if (mark.variant == get.variant) return mark;
     // While either side does not know the variant, it may well be the same one.
     const bool may_match = get.variant == 0 || (mark.variant == 0 && !get.variant_only);
@@ -81,6 +84,7 @@ icp::DirData Owner::describe(KeyHash key, std::vector<Holder> holders,
   icp::DirData data{.key = key};
   if (const auto owner = peers_.owner(key)) data.owner = peers_.record(*owner);
   if (filler) data.filler = peers_.record(*filler);
+  std::erase_if(holders, [this](const Holder& holder) { return !is_live(holder.peer); });
   holders.resize(std::min(holders.size(), DirectoryTable::most_holders));
   for (const Holder& holder : holders) {
     data.holders.push_back({.node = peers_.record(holder.peer), .settled = holder.settled});
@@ -90,9 +94,11 @@ icp::DirData Owner::describe(KeyHash key, std::vector<Holder> holders,
 
 void Owner::on_add(PeerId holder, const icp::Update& update, Instant now) {
   if (!update.renews) table_.add(update.key, {.peer = holder, .settled = true}, now);
+  if (update.variant == not_from_a_fill) return;
   const auto marks = fillers_.marks(update.key);
   const bool taken = std::ranges::any_of(marks, [&](const FillerMark& mark) {
-    return mark.variant == update.variant && mark.peer != holder && mark.until > now;
+    return mark.variant == update.variant && mark.peer != holder && mark.until > now &&
+           is_live(mark.peer);
   });
   fillers_.remove(update.key, 0, holder);
   if (taken || (!update.renews && update.variant == 0)) return;

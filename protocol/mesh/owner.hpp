@@ -21,7 +21,8 @@ class Owner {
   icp::DirData inspect(const icp::DirGet& get, Instant now) const;
   void on_add(PeerId holder, const icp::Update& update, Instant now);
   void on_del(PeerId holder, KeyHash key);
-  /// The peer has died or restarted, and will announce again whatever it still has.
+  /// The peer has restarted or left the list. One that is only down is passed over but kept, since
+  /// it may come back without knowing that it was missed.
   void forget(PeerId peer);
 
   std::size_t entries() const { return table_.size(); }
@@ -30,6 +31,7 @@ class Owner {
  private:
   std::optional<FillerMark> find_filler(KeyHash key, const icp::DirGet& get,
                                         std::optional<PeerId> asker, Instant now) const;
+  bool is_live(PeerId peer) const { return peers_[peer].boot.has_value(); }
   icp::DirData describe(KeyHash key, std::vector<Holder> holders,
                         std::optional<PeerId> filler) const;
 

@@ -14,9 +14,12 @@ Peers::Peers(const Member& us, std::uint32_t boot)
 std::vector<PeerId> Peers::set_members(const std::vector<Member>& members) {
   check(members.size() <= most_members, "a mesh within the limit");
   std::vector<bool> stays(peers_.size());
+  std::vector<bool> seen(peers_.size());
   for (const Member& member : members) {
     const auto known = named(member.node);
-    if (known) stays[*known] = peers_[*known].member == member;
+    if (!known || seen[*known]) continue;
+    seen[*known] = true;
+    stays[*known] = peers_[*known].member == member;
     if (known == self && peers_[self].member != member) {
       changed_.push_back(candidate(self));
       peers_[self].member = member;
@@ -27,12 +30,15 @@ std::vector<PeerId> Peers::set_members(const std::vector<Member>& members) {
   }
 
   std::vector<PeerId> added;
+  seen.assign(peers_.size() + members.size(), false);
   for (const Member& member : members) {
     const auto known = named(member.node);
     if (!known) added.push_back(add(member));
-    order_.push_back(known ? *known : added.back());
+    const PeerId peer = known ? *known : added.back();
+    if (!seen[peer]) order_.push_back(peer);
+    seen[peer] = true;
   }
-  if (std::ranges::find(order_, self) == order_.end()) order_.push_back(self);
+  if (!seen[self]) order_.push_back(self);
   views_stale_ = true;
   return added;
 }
@@ -53,7 +59,8 @@ PeerId Peers::add(const Member& member) {
 void Peers::remove(PeerId peer) {
   mark_down(peer);
   peers_[peer].listed = false;
-  by_endpoint_.erase(record(peer).icp);
+  ended_.push_back(peer);
+  if (at(record(peer).icp) == peer) by_endpoint_.erase(record(peer).icp);
   by_name_hash_.erase(peers_[peer].name_hash);
   vacant_.push_back(peer);
 }
@@ -75,6 +82,8 @@ bool Peers::has_address(const Address& address) const {
 
 void Peers::heard(PeerId peer, std::optional<std::uint32_t> boot, Instant now) {
   peers_[peer].last_heard = now;
+  const auto last_boot = std::exchange(peers_[peer].last_boot, boot);
+  if (last_boot && last_boot != boot) ended_.push_back(peer);
   set_state(peer, true, boot);
 }
 

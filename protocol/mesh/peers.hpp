@@ -3,6 +3,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "base/time.hpp"
@@ -31,6 +32,8 @@ struct Peer {
   bool up = true;
   /// Absent for a plain ICP peer, and for any peer that has not spoken since it was last down.
   std::optional<std::uint32_t> boot;
+  /// Outlasts a time of being down, and so tells a return from a restart.
+  std::optional<std::uint32_t> last_boot;
   Instant last_heard;
   /// When it was sent the oldest message that it has yet to answer.
   std::optional<Instant> silent_since;
@@ -41,7 +44,8 @@ class Peers {
  public:
   Peers(const Member& us, std::uint32_t boot);
 
-  /// Makes these the members, with or without ourselves. Returns those that are new.
+  /// Makes these the members, with or without ourselves. Of two with one name the first counts.
+  /// Returns those that are new.
   std::vector<PeerId> set_members(const std::vector<Member>& members);
 
   const Peer& operator[](PeerId peer) const { return peers_[peer]; }
@@ -63,9 +67,10 @@ class Peers {
   const std::vector<PeerId>& live_plain() const;
   std::optional<PeerId> owner(KeyHash key) const { return owner_of(key, owners()); }
 
-  /// Hands over the dbdcm nodes that came, went or restarted since the last call. What they held
-  /// and what they owned are both in doubt.
+  /// Hands over the dbdcm nodes that came, went or restarted since the last call.
   std::vector<Candidate> take_changed() { return std::exchange(changed_, {}); }
+  /// Hands over those that restarted or left the list, whose announcements are void.
+  std::vector<PeerId> take_ended() { return std::exchange(ended_, {}); }
 
  private:
   Candidate candidate(PeerId peer) const;
@@ -80,6 +85,7 @@ class Peers {
   std::map<Endpoint, PeerId> by_endpoint_;
   std::map<std::uint64_t, PeerId> by_name_hash_;
   std::vector<Candidate> changed_;
+  std::vector<PeerId> ended_;
 
   // Rebuilt on first use after a change: at the start, every peer changes once.
   mutable bool views_stale_ = true;

@@ -43,5 +43,7 @@ struct Settings {
 /// A filler's mark lapses after three missed renewals.
 inline constexpr Duration renewal_interval = 1s;
 inline constexpr Duration filler_lease = 3 * renewal_interval + 500ms;
+/// The variant of an ADD that only lists its sender, who may be a filler at that very moment.
+inline constexpr VariantHash not_from_a_fill = ~VariantHash{0};
 
 }  // namespace dbdcm::mesh
