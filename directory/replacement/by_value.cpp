@@ -1,10 +1,9 @@
 // LFU and GreedyDual: both evict the resident of least value, and the older among equals.
 #include <algorithm>
-#include <deque>
 #include <utility>
 
+#include "directory/replacement/by_slot.hpp"
 #include "directory/replacement/policy.hpp"
-#include "directory/replacement/slot_queues.hpp"
 
 namespace dbdcm {
 namespace {
@@ -56,8 +55,8 @@ class ValueHeap {
     place(at, item);
   }
 
-  std::deque<Item> heap_;
-  std::deque<Slot> places_;
+  BySlot<Item> heap_;
+  BySlot<Slot> places_;
   std::uint32_t clock_ = 0;
 };
 
@@ -105,7 +104,7 @@ class GreedyDual final : public ReplacementPolicy {
 
  private:
   ValueHeap values_;
-  std::deque<float> credits_;
+  BySlot<float> credits_;
   double floor_ = 0;
 };
 

@@ -1,10 +1,8 @@
 #include "directory/replacement/residents.hpp"
 
-#include <deque>
-
 #include <boost/unordered/unordered_flat_set.hpp>
 
-#include "directory/replacement/slot_queues.hpp"
+#include "directory/replacement/by_slot.hpp"
 
 namespace dbdcm {
 namespace {
@@ -27,7 +25,7 @@ struct Record {
 /// Hashes and compares slots by their keys, so that the table holds four bytes a resident.
 struct ByKey {
   using is_transparent = void;
-  const std::deque<Record>* records;
+  const BySlot<Record>* records;
 
   KeyHash key(Slot slot) const { return (*records)[slot].key; }
   static KeyHash key(KeyHash hash) { return hash; }
@@ -39,7 +37,7 @@ struct ByKey {
 
 struct Residents::State {
   std::unique_ptr<ReplacementPolicy> policy;
-  std::deque<Record> records;
+  BySlot<Record> records;
   boost::unordered_flat_set<Slot, ByKey, ByKey> slots{0, ByKey{&records}, ByKey{&records}};
   std::vector<Slot> free_slots;
   std::uint64_t bytes = 0;

@@ -2,7 +2,6 @@
 // A key that returns soon after it was turned away goes straight to the main queue.
 #include <algorithm>
 #include <bit>
-#include <deque>
 #include <vector>
 
 #include "directory/replacement/policy.hpp"
@@ -94,7 +93,7 @@ class S3Fifo final : public ReplacementPolicy {
 
   SlotQueues<2> queues_;
   std::array<std::uint64_t, 2> bytes_{};
-  std::deque<Member> members_;
+  BySlot<Member> members_;
   std::size_t residents_ = 0;
   Ghosts ghosts_;
 };

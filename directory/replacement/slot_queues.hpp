@@ -2,19 +2,11 @@
 
 #include <array>
 #include <cstddef>
-#include <deque>
 #include <limits>
 
-#include "directory/replacement/policy.hpp"
+#include "directory/replacement/by_slot.hpp"
 
 namespace dbdcm {
-
-/// The element for a slot, made on first use. A deque grows without doubling or copying.
-template <class T>
-T& grow_to(std::deque<T>& by_slot, Slot slot) {
-  if (slot >= by_slot.size()) by_slot.resize(std::size_t{slot} + 1);
-  return by_slot[slot];
-}
 
 /// `Count` queues of slots at eight bytes a slot. A slot is in at most one of them.
 template <std::size_t Count>
@@ -46,7 +38,7 @@ class SlotQueues {
   Link& link(std::size_t queue, Slot slot) { return slot == none ? ends_[queue] : links_[slot]; }
 
   std::array<Link, Count> ends_{};
-  std::deque<Link> links_;
+  BySlot<Link> links_;
 };
 
 }  // namespace dbdcm
