@@ -1,4 +1,3 @@
-find_package(CLI11 REQUIRED)
 find_package(spdlog REQUIRED)
 find_package(SQLite3 REQUIRED)
 find_library(SQLITECPP SQLiteCpp REQUIRED)

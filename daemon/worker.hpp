@@ -35,6 +35,7 @@ struct Services {
   std::vector<std::atomic<Instant>> parent_rests_until{config.parents.size()};
   std::atomic<std::size_t> clients = 0;
   std::atomic<std::size_t> fetches = 0;
+  std::atomic<std::size_t> waiting = 0;
   std::atomic<bool> draining = false;
 };
 

@@ -59,6 +59,12 @@ Result<Descriptor> connect_to(const Endpoint& server, Duration patience,
   return socket;
 }
 
+Descriptor accept_client(int listener) {
+  Descriptor client{::accept4(listener, nullptr, nullptr, SOCK_CLOEXEC)};
+  set_option(client.get(), IPPROTO_TCP, TCP_NODELAY, 1);
+  return client;
+}
+
 std::error_code send_fully(int fd, std::string_view bytes) {
   while (!bytes.empty()) {
     const ssize_t sent = ::send(fd, bytes.data(), bytes.size(), MSG_NOSIGNAL);

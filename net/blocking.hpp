@@ -19,6 +19,9 @@ Result<Descriptor> connect_to(const Endpoint& server, Duration patience,
                               std::optional<Address> from = {});
 void set_patience(int fd, Duration patience);
 
+/// Invalid on failure, or when the listener has been shut down.
+Descriptor accept_client(int listener);
+
 std::error_code send_fully(int fd, std::string_view bytes);
 
 /// Appends what has arrived to `buffer` and returns its size, which is zero at the end of the

@@ -34,7 +34,8 @@ store::Order order_for(const Exchange& exchange) {
 
 io::Task<const store::Delivery*> await_delivery(Exchange& exchange, store::Fill& fill, bool is_ours,
                                                 Instant give_up_at) {
-  for (bool there = true; there && io::now() < give_up_at;) {
+  const Tally tally{exchange.worker.services.waiting};
+for (bool there = true; there && io::now() < give_up_at;) {
     const store::Delivery* delivery = fill.poll(exchange.client.signal.waker());
     std::vector<http::ResponseHead> interims =
         is_ours ? fill.take_interims() : std::vector<http::ResponseHead>{};

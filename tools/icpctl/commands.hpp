@@ -1,0 +1,40 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "base/result.hpp"
+#include "base/time.hpp"
+
+namespace dbdcm::icpctl {
+
+struct Options {
+  /// An ICP socket.
+  std::string node = "127.0.0.1:3130";
+  std::string url;
+  Millis timeout = 1s;
+  bool json = false;
+
+  unsigned count = 3;
+  unsigned alpha = 2;
+
+  std::vector<std::string> proxies{"127.0.0.1:3128"};
+  std::vector<std::string> headers;
+  std::string output;
+  Millis transfer_timeout = 1min;
+};
+
+/// What the shell is told. An Error is status 2.
+enum class Verdict : std::uint8_t { yes, no, failed };
+
+/// Each prints its findings.
+Result<Verdict> query(const Options& options);
+Result<Verdict> ping(const Options& options);
+Result<Verdict> owner(const Options& options);
+Result<Verdict> dir(const Options& options);
+Result<Verdict> trace(const Options& options);
+Result<Verdict> get(const Options& options);
+
+void print_error(const Options& options, const Error& error);
+
+}  // namespace dbdcm::icpctl

@@ -1,0 +1,23 @@
+#pragma once
+
+#include "tools/icpctl/icp_client.hpp"
+#include "tools/icpctl/report.hpp"
+
+namespace dbdcm::icpctl {
+
+/// A URL, the node that was asked about it, and the owner in that node's eyes.
+struct Ownership {
+  std::string url;
+  Endpoint asked;
+  icp::NodeRecord owner;
+
+  Json json() const { return {{"url", url}, {"node", asked.text()}, {"owner", to_json(owner)}}; }
+};
+
+Result<Ownership> find_owner(const Options& options);
+
+/// Adds an owner's entry to a report's JSON.
+void add_entry(Json& json, const icp::DirData& entry);
+std::string_view standing_of(const icp::ListedHolder& holder, const icp::DirData& entry);
+
+}  // namespace dbdcm::icpctl

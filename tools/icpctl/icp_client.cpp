@@ -1,0 +1,97 @@
+#include "tools/icpctl/icp_client.hpp"
+
+#include <random>
+
+#include <fmt/format.h>
+
+#include "base/names.hpp"
+#include "base/units.hpp"
+#include "net/blocking.hpp"
+#include "net/socket_address.hpp"
+#include "protocol/http/url.hpp"
+
+namespace dbdcm::icpctl {
+namespace {
+
+template <class Expected>
+Result<Answered<Expected>> exchange(const Endpoint& node, icp::Body body, bool as_dbdcm, Millis timeout) {
+  std::random_device random;
+  const icp::Message question{.number = random() | 1U,
+                              .boot = as_dbdcm ? std::optional{random()} : std::nullopt,
+                              .body = std::move(body)};
+  // A connected socket is told when nothing listens there.
+  const net::Descriptor socket = net::open_socket(node.address, SOCK_DGRAM);
+  const net::SocketAddress target{node};
+  const Instant start = Instant::clock::now();
+  std::error_code error = ::connect(socket.get(), target.raw(), target.size) == 0
+                              ? net::send_fully(socket.get(), icp::encode(question))
+                              : net::last_error();
+  std::string fault;
+  while (!error && Instant::clock::now() < start + timeout) {
+    const auto packet = net::receive_packet(socket.get(), start + timeout - Instant::clock::now());
+    if (!packet) {
+      error = packet.error();
+      break;
+    }
+    auto message = icp::decode(packet->bytes);
+    if (!message) fault = message.error().message;
+    auto* answer = message && message->number == question.number ? std::get_if<Expected>(&message->body) : nullptr;
+    if (!answer) continue;
+    return Answered<Expected>{.body = std::move(*answer),
+                              .round_trip = Instant::clock::now() - start,
+                              .from_dbdcm = message->boot.has_value()};
+  }
+  if (!fault.empty()) return Error{fmt::format("the answer from {} is not ICP: {}", node.text(), fault)};
+  if (error == std::errc::connection_refused) {
+    return Error{fmt::format("nothing listens for ICP on {} (UDP); a dbdcm node does so at mesh.listen", node.text())};
+  }
+  if (error && error != std::errc::timed_out) return Error{fmt::format("cannot reach {}: {}", node.text(), error.message())};
+  return Error{fmt::format("no answer from {} within {}: it is down or behind a firewall, or this host is not in its access.clients",
+                           node.text(), format_duration(timeout))};
+}
+
+}  // namespace
+
+Result<Endpoint> find_server(std::string_view text, std::uint16_t default_port) {
+  std::string_view bare = text.starts_with("http://") ? text.substr(7) : text;
+  if (bare.ends_with('/')) bare.remove_suffix(1);
+  const auto server = HostPort::parse(bare, default_port);
+  if (!server) return Error{fmt::format("{} is not HOST:PORT", quote(text))};
+  return net::resolve(*server);
+}
+
+Result<Endpoint> find_node(std::string_view text) { return find_server(text, 3130); }
+
+Result<std::string> key_of(std::string_view url) {
+  const auto parsed = http::Url::parse(url);
+  if (!parsed) return parsed.error();
+  if (parsed->text().size() > icp::longest_url) return Error{"the URL is longer than the 8191 bytes that ICP carries"};
+  return parsed->text();
+}
+
+Result<Answered<icp::Reply>> ask(const Endpoint& node, const std::string& url, bool as_dbdcm, Millis timeout) {
+  return exchange<icp::Reply>(node, icp::Query{.url = url}, as_dbdcm, timeout);
+}
+
+Result<Answered<icp::DirData>> read_directory(const Endpoint& node, const std::string& url, Millis timeout) {
+  // Squid would write a complaint to its log for each datagram that it does not know.
+  const auto greeting = ask(node, std::string{icp::probe_url}, true, timeout);
+  if (!greeting) return greeting.error();
+  if (!greeting->from_dbdcm) return Error{node.text() + " is a plain ICP cache, and keeps no directory"};
+  auto data = exchange<icp::DirData>(node, icp::DirGet{.url = url, .read_only = true}, true, timeout);
+  if (!data) return data;
+  // A node that listens on every address may not know its own.
+  const auto locate = [&](icp::NodeRecord& record) {
+    if (record.icp.address.is_wildcard()) record.icp.address = node.address;
+  };
+  if (data->body.owner) locate(*data->body.owner);
+  if (data->body.filler) locate(*data->body.filler);
+  for (icp::ListedHolder& holder : data->body.holders) locate(holder.node);
+  return data;
+}
+
+std::string_view name_of(icp::Answer answer) {
+  return names<icp::Answer>("HIT", "HIT", "HIT", "MISS", "MISS_NOFETCH", "DENIED", "ERR")[answer];
+}
+
+}  // namespace dbdcm::icpctl

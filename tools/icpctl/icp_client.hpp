@@ -1,0 +1,32 @@
+#pragma once
+
+#include <string>
+
+#include "base/time.hpp"
+#include "protocol/icp/message.hpp"
+
+namespace dbdcm::icpctl {
+
+template <class Body>
+struct Answered {
+  Body body;
+  Duration round_trip;
+  bool from_dbdcm = false;
+};
+
+/// Reads HOST or HOST:PORT, with or without "http://" in front, and resolves it.
+Result<Endpoint> find_server(std::string_view text, std::uint16_t default_port);
+Result<Endpoint> find_node(std::string_view text);
+
+/// The URL as caches spell it.
+Result<std::string> key_of(std::string_view url);
+
+/// With `as_dbdcm`, a dbdcm node shows that it is one, and says whether a hit is still arriving.
+Result<Answered<icp::Reply>> ask(const Endpoint& node, const std::string& url, bool as_dbdcm, Millis timeout);
+
+/// A read-only GET. It is sent only to a node that has shown that it will understand.
+Result<Answered<icp::DirData>> read_directory(const Endpoint& node, const std::string& url, Millis timeout);
+
+std::string_view name_of(icp::Answer answer);
+
+}  // namespace dbdcm::icpctl

@@ -1,0 +1,105 @@
+#include "tools/icpctl/commands.hpp"
+#include "tools/unit_options.hpp"
+
+namespace {
+
+using namespace dbdcm;
+using namespace dbdcm::icpctl;
+
+constexpr int failed = static_cast<int>(Verdict::failed);
+
+class CommandLine {
+ public:
+  CommandLine() {
+    app_.set_version_flag("--version", "icpctl " DBDCM_VERSION);
+    app_.add_flag("--json", options_.json, "Print one JSON object");
+    app_.require_subcommand(0, 1);
+    app_.footer("Exit status: 0 for a hit or a success, 1 for a miss, 2 for no answer or an error.");
+
+    with_url(with_node(icp_command("query", "Ask one cache over ICP whether it has a URL", query)));
+    with_node(icp_command("ping", "See whether a cache answers ICP, and how fast", ping))
+        .add_option("-c,--count", options_.count, "How many queries to send")
+        ->check(CLI::Range(1, 10'000))
+        ->capture_default_str();
+    mesh_command("owner", "Name the node that keeps a URL's directory entry", owner);
+    mesh_command("dir", "List the holders of a URL, as its owner has them", dir);
+    mesh_command("trace", "Walk through the lookup for a URL, changing nothing", trace)
+        .add_option("--alpha", options_.alpha, "The node's mesh.alpha")
+        ->check(CLI::Range(1, 255))
+        ->capture_default_str();
+
+    CLI::App& fetch = with_url(command("get", "Fetch a URL through a node, and say where it came from", get));
+    with_proxy(fetch, "A node's HTTP port. Of several, one is picked at random");
+    fetch.add_option("-H,--header", options_.headers, "A request field, as 'Name: value'")->allow_extra_args(false);
+    fetch.add_option("-o,--output", options_.output, "Save the body in this file")->type_name("FILE");
+  }
+
+  int run(int argc, char** argv) {
+    try {
+      app_.parse(argc, argv);
+    } catch (const CLI::ParseError& error) {
+      return app_.exit(error) == 0 ? 0 : failed;
+    }
+    if (!action_) {
+      std::cerr << app_.help();
+      return failed;
+    }
+    const auto verdict = action_(options_);
+    if (!verdict) print_error(options_, verdict.error());
+    return verdict ? static_cast<int>(*verdict) : failed;
+  }
+
+ private:
+  using Action = Result<Verdict> (*)(const Options&);
+
+  CLI::App& command(const char* name, const char* help, Action action) {
+    CLI::App& sub = *app_.add_subcommand(name, help);
+    sub.add_flag("--json", options_.json, "Print one JSON object");
+    sub.callback([this, action] { action_ = action; });
+    return sub;
+  }
+
+  CLI::App& icp_command(const char* name, const char* help, Action action) {
+    CLI::App& sub = command(name, help, action);
+    add_time_option(sub, "--timeout", options_.timeout, "How long to wait for each answer");
+    return sub;
+  }
+
+  CLI::App& mesh_command(const char* name, const char* help, Action action) {
+    CLI::App& sub = with_url(icp_command(name, help, action));
+    sub.add_option("-n,--node", options_.node, "The ICP socket of any node")->type_name("HOST:PORT")->capture_default_str();
+    return sub;
+  }
+
+  CLI::App& with_node(CLI::App& sub) {
+    sub.add_option("node", options_.node, "Its ICP socket")->type_name("HOST:PORT")->required();
+    return sub;
+  }
+
+  CLI::App& with_url(CLI::App& sub) {
+    sub.add_option("url", options_.url, "An absolute URL")->type_name("URL")->required();
+    return sub;
+  }
+
+  void with_proxy(CLI::App& sub, const char* help) {
+    sub.add_option("-x,--proxy", options_.proxies, help)
+        ->type_name("HOST:PORT")
+        ->delimiter(',')
+        ->allow_extra_args(false)
+        ->default_str(options_.proxies.front());
+    add_time_option(sub, "--timeout", options_.transfer_timeout, "How long the node may stay silent");
+  }
+
+  CLI::App app_{"Looks into a mesh of dbdcm caches, or at any cache that speaks ICP.", "icpctl"};
+  Options options_;
+  Action action_ = nullptr;
+};
+
+}  // namespace
+
+int main(int argc, char** argv) try {
+  return CommandLine{}.run(argc, argv);
+} catch (const std::exception& error) {
+  std::cerr << "icpctl: " << error.what() << '\n';
+  return failed;
+}
