@@ -1,0 +1,8 @@
+add_custom_target(fuzzers)
+foreach(name IN ITEMS cache_fields chunks date head icp range)
+  add_executable(fuzz_${name} ${name}.cpp)
+  target_include_directories(fuzz_${name} PRIVATE ..)
+  target_link_libraries(fuzz_${name} PRIVATE dbdcm_net)
+  target_link_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
+  add_dependencies(fuzzers fuzz_${name})
+endforeach()
