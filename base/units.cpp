@@ -18,14 +18,19 @@ struct Unit {
 };
 
 constexpr std::array size_units{
-    Unit{tebibyte, "TB,TiB,T"}, Unit{gibibyte, "GB,GiB,G"}, Unit{mebibyte, "MB,MiB,M"},
-    Unit{kibibyte, "KB,KiB,K"}, Unit{1, "B,byte,bytes"},
+    Unit{.factor = tebibyte, .spellings = "TB,TiB,T"},
+    Unit{.factor = gibibyte, .spellings = "GB,GiB,G"},
+    Unit{.factor = mebibyte, .spellings = "MB,MiB,M"},
+    Unit{.factor = kibibyte, .spellings = "KB,KiB,K"},
+    Unit{.factor = 1, .spellings = "B,byte,bytes"},
 };
 
 constexpr std::array time_units{
-    Unit{86'400'000, "d,day,days"},         Unit{3'600'000, "h,hour,hours"},
-    Unit{60'000, "min,m,minute,minutes"},   Unit{1'000, "s,sec,second,seconds"},
-    Unit{1, "ms,millisecond,milliseconds"},
+    Unit{.factor = 86'400'000, .spellings = "d,day,days"},
+    Unit{.factor = 3'600'000, .spellings = "h,hour,hours"},
+    Unit{.factor = 60'000, .spellings = "min,m,minute,minutes"},
+    Unit{.factor = 1'000, .spellings = "s,sec,second,seconds"},
+    Unit{.factor = 1, .spellings = "ms,millisecond,milliseconds"},
 };
 
 std::optional<std::uint64_t> parse_quantity(std::string_view text, std::span<const Unit> units) {

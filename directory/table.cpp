@@ -102,7 +102,7 @@ void DirectoryTable::touch(Entry& entry) {
 void DirectoryTable::drop(Entry& entry, PeerId peer) {
   const auto listed = std::span{entry.peers}.first(entry.count);
   const auto place = std::ranges::find(listed, peer) - listed.begin();
-  if (place == entry.count) return;
+  if (place == std::ssize(listed)) return;
   std::shift_left(entry.peers.begin() + place, entry.peers.end(), 1);
   std::shift_left(entry.settles_at.begin() + place, entry.settles_at.end(), 1);
   if (--entry.count == 0) --size_;

@@ -24,7 +24,7 @@ class QuietParser : public beast::http::basic_parser<IsRequest> {
   }
   QuietParser(const QuietParser&) = delete;
   QuietParser& operator=(const QuietParser&) = delete;
-  virtual ~QuietParser() = default;
+  ~QuietParser() override = default;
 
   std::size_t feed(std::string_view bytes, error_code& error) {
     return this->put(boost::asio::buffer(bytes.data(), bytes.size()), error);

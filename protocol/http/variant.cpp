@@ -37,7 +37,7 @@ std::vector<Preference> preferences(const Fields& request, std::string_view name
                    .value = lowercase(weight ? trim(value) : member)});
   }
   std::ranges::sort(all);
-  all.erase(std::unique(all.begin(), all.end()), all.end());
+  all.erase(std::ranges::unique(all).begin(), all.end());
   return all;
 }
 
@@ -71,7 +71,7 @@ std::vector<std::string> vary_names(const Fields& response) {
   std::vector<std::string> names;
   for (const std::string_view name : response.list("Vary")) names.push_back(lowercase(name));
   std::ranges::sort(names);
-  names.erase(std::unique(names.begin(), names.end()), names.end());
+  names.erase(std::ranges::unique(names).begin(), names.end());
   return names;
 }
 
