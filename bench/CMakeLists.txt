@@ -1,0 +1,3 @@
+add_executable(replacement_bench replacement.cpp)
+target_link_libraries(replacement_bench PRIVATE dbdcm_directory)
+target_compile_options(replacement_bench PRIVATE ${DBDCM_STRICT_WARNINGS})
