@@ -4,7 +4,7 @@
 #include <bit>
 #include <cmath>
 #include <cstdint>
-#include <functional>
+#include <utility>
 
 namespace dbdcm::mesh {
 namespace {
@@ -31,7 +31,10 @@ std::vector<std::size_t> carp_ranking(std::string_view url, std::span<const Carp
     if (members[place].weight > 0) places.push_back(place);
     total += members[place].weight;
   }
-  std::ranges::stable_sort(places, {}, [&](std::size_t place) { return members[place].weight; });
+  const auto chain_order = [&](std::size_t place) {
+    return std::pair{members[place].weight, place};
+  };
+  std::ranges::sort(places, {}, chain_order);
 
   std::vector<double> scores(members.size());
   std::uint32_t url_hash = 0;
@@ -52,8 +55,8 @@ std::vector<std::size_t> carp_ranking(std::string_view url, std::span<const Carp
     left -= 1;
   }
   std::erase_if(places, [&](std::size_t place) { return scores[place] == 0; });
-  std::ranges::stable_sort(places, std::greater{},
-                           [&](std::size_t place) { return scores[place]; });
+  std::ranges::sort(
+      places, {}, [&](std::size_t place) { return std::pair{-scores[place], chain_order(place)}; });
   return places;
 }
 

@@ -95,7 +95,11 @@ class Node {
   Announcer announcer_{peers_, outbox_, holdings_};
   Owner owner_;
   std::vector<Advice> advice_;
-  Surroundings around_{settings_, peers_, prober_, outbox_, advice_};
+  Surroundings around_{.settings = settings_,
+                       .peers = peers_,
+                       .prober = prober_,
+                       .outbox = outbox_,
+                       .advice = advice_};
 
   std::map<LookupId, OpenLookup> lookups_;
   std::set<std::pair<KeyHash, LookupId>> by_key_;

@@ -11,6 +11,14 @@ std::size_t memory_for(const Settings& settings) {
   return settings.algorithms().search == Search::ask_owner ? settings.directory_size : 0;
 }
 
+/// Keeps the order within each class.
+void put_settled_first(std::vector<Holder>& holders) {
+  auto first_recent = holders.begin();
+  for (auto it = holders.begin(); it != holders.end(); ++it) {
+    if (it->settled) std::rotate(first_recent++, it, std::next(it));
+  }
+}
+
 void move_to_front(std::vector<Holder>& holders, PeerId peer) {
   const auto found = std::ranges::find(holders, peer, &Holder::peer);
   if (found == holders.end()) {
@@ -34,7 +42,7 @@ icp::DirData Owner::on_get(PeerId asker, const icp::DirGet& get, Instant now) {
   const KeyHash key = hash_text(get.url);
   std::vector<Holder> holders = table_.use(key, 1, now);
   if (settings_.choice == Choice::random) std::ranges::shuffle(holders, random_);
-  std::ranges::stable_partition(holders, &Holder::settled);
+  put_settled_first(holders);
   for (const FillerMark& mark : fillers_.marks(key)) {
     if (get.variant != 0 && mark.variant == get.variant) move_to_front(holders, mark.peer);
   }
@@ -59,7 +67,7 @@ icp::DirData Owner::on_get(PeerId asker, const icp::DirGet& get, Instant now) {
 icp::DirData Owner::inspect(const icp::DirGet& get, Instant now) const {
   const KeyHash key = hash_text(get.url);
   std::vector<Holder> holders = table_.peek(key, now);
-  std::ranges::stable_partition(holders, &Holder::settled);
+  put_settled_first(holders);
   const auto mark = find_filler(key, get, std::nullopt, now);
   if (mark) move_to_front(holders, mark->peer);
   return describe(key, std::move(holders), mark ? std::optional{mark->peer} : std::nullopt);

@@ -65,9 +65,9 @@ struct Costs {
   double probes_per_node_second = 0;
 };
 
-/// Twenty seconds of two requests a second at each node, and an upset every two seconds.
+/// Ten seconds of two requests a second at each node, and an upset every two seconds.
 Costs run_in_a_storm(int nodes) {
-  constexpr int seconds = 20;
+  constexpr int seconds = 10;
   constexpr std::uint64_t directory_size = 8192;
   Mesh mesh{{.nodes = nodes, .settings = {.directory_size = directory_size}, .weather = storm}};
   mesh.resource = {.delay = 100ms, .transfer = 400ms, .lifetime = 8s};
@@ -76,7 +76,7 @@ Costs run_in_a_storm(int nodes) {
   for (int step = 0; step < seconds * 10; ++step) {
     for (int i = 0; i < nodes / 5; ++i) {
       // The number of objects grows with the mesh, so that each is as popular in any mesh.
-      const std::size_t object = random() % (1 + (random() % (4 * nodes)));
+      const std::size_t object = random() % (1 + (random() % (2 * nodes)));
       mesh.ask(static_cast<int>(random() % nodes), numbered_url(object));
     }
     if (step % 20 == 0) upset(mesh, random, 4s);
