@@ -44,8 +44,9 @@ TEST_P(Chaos, NoWaitFormsACycle) {
     std::mt19937 random{seed};
     const auto any_node = [&] { return static_cast<int>(random() % 7); };
     for (int step = 0; step < 600; ++step) {
-      mesh.ask(any_node(), numbered_url(seed), std::string(1, "abc"[random() % 3]),
-               random() % 100 == 0);
+      const std::string language(1, "abc"[random() % 3]);
+      const bool reload = random() % 100 == 0;
+      mesh.ask(any_node(), numbered_url(seed), language, reload);
       if (random() % 25 == 0) upset(mesh, random, 500ms);
       if (random() % 50 == 0) {
         auto members = mesh.members();
@@ -76,7 +77,8 @@ Costs run_in_a_storm(int nodes) {
   for (int step = 0; step < seconds * 10; ++step) {
     for (int i = 0; i < nodes / 5; ++i) {
       // The number of objects grows with the mesh, so that each is as popular in any mesh.
-      const std::size_t object = random() % (1 + (random() % (2 * nodes)));
+      const std::size_t among = 1 + (random() % (2 * nodes));
+      const std::size_t object = random() % among;
       mesh.ask(static_cast<int>(random() % nodes), numbered_url(object));
     }
     if (step % 20 == 0) upset(mesh, random, 4s);
