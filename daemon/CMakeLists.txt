@@ -16,7 +16,7 @@ dbdcm_layer(daemon
           proxy/listener.cpp proxy/provenance.cpp proxy/relay.cpp proxy/responder.cpp
           proxy/send_object.cpp proxy/tunnel.cpp
           report/access_log.cpp report/log.cpp report/metrics.cpp
-          store/body.cpp store/entry.cpp store/object.cpp store/store.cpp
+          store/body.cpp store/entry.cpp store/heap.cpp store/object.cpp store/store.cpp
           store/disk/body_file.cpp store/disk/catalog.cpp store/disk/disk.cpp store/disk/index.cpp
           store/disk/keeper.cpp store/disk/layout.cpp store/disk/row.cpp
           upstream/appraisal.cpp upstream/call.cpp upstream/connector.cpp upstream/fetch.cpp

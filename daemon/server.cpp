@@ -5,13 +5,12 @@
 #include <random>
 #include <thread>
 
-#include <malloc.h>
-
 #include "daemon/admin/admin.hpp"
 #include "daemon/io/descriptor_limit.hpp"
 #include "daemon/link/roster.hpp"
 #include "daemon/proxy/listener.hpp"
 #include "daemon/report/log.hpp"
+#include "daemon/store/heap.hpp"
 #include "daemon/store/store.hpp"
 #include "net/socket_address.hpp"
 
@@ -93,6 +92,17 @@ class Server {
     log::info("dbdcmd {} is ready as {}: {}", DBDCM_VERSION, quote(config_.name), describe());
   }
 
+  void run_until_told_to_stop() {
+    const sigset_t signals = handled_signals();
+    const timespec pause{.tv_nsec = 100'000'000};
+    for (int signal = 0; signal != SIGTERM && signal != SIGINT;) {
+      signal = ::sigtimedwait(&signals, nullptr, &pause);
+      if (signal == SIGHUP)
+        log::warning("SIGHUP is ignored: restart the daemon to change its settings");
+      heap_.tidy(store_.budget());
+    }
+  }
+
   /// Takes no more work, and gives the requests under way their time. A second signal ends it.
   void drain() {
     services_.draining = true;
@@ -131,6 +141,7 @@ class Server {
   }
 
   const Config& config_;
+  store::HeapKeeper heap_;
   std::uint32_t boot_ = std::random_device{}();
   io::DescriptorShares shares_ = io::descriptor_shares();
   http::Signature signature_{config_.name, boot_};
@@ -157,17 +168,11 @@ std::optional<Error> serve(const Config& config) {
   // Threads inherit the mask, which leaves the signals to this one.
   const sigset_t signals = handled_signals();
   ::pthread_sigmask(SIG_BLOCK, &signals, nullptr);
-  // Memory that one thread frees must be there for another to use, or cache.memory means little.
-  ::mallopt(M_ARENA_MAX, 1);
 
   Server server{config};
   if (auto error = server.open()) return error;
   server.start();
-  for (int signal = 0; signal != SIGTERM && signal != SIGINT;) {
-    ::sigwait(&signals, &signal);
-    if (signal == SIGHUP)
-      log::warning("SIGHUP is ignored: restart the daemon to change its settings");
-  }
+  server.run_until_told_to_stop();
   server.drain();
   log::info("stopping");
   return std::nullopt;

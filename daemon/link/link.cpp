@@ -59,9 +59,9 @@ bool Link::is_peer(const Address& address) {
   return node_.peers().has_address(address);
 }
 
-bool Link::may_be_joined(KeyHash key, bool joiner_resumes) {
+bool Link::may_be_joined(KeyHash key, bool joiner_resumes, VariantHash variant) {
   const std::scoped_lock lock{mutex_};
-  return node_.may_be_joined(key, joiner_resumes);
+  return node_.may_be_joined(key, joiner_resumes, variant);
 }
 
 std::optional<Address> Link::source_address() {

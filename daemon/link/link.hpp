@@ -27,7 +27,7 @@ class Link {
   void leave();
 
   bool is_peer(const Address& address);
-  bool may_be_joined(KeyHash key, bool joiner_resumes);
+  bool may_be_joined(KeyHash key, bool joiner_resumes, VariantHash variant);
   /// The address that our datagrams and connections to siblings leave from, if we know ours.
   std::optional<Address> source_address();
 

@@ -33,6 +33,8 @@ class CachedRequest {
         found_ = co_await store_.load(exchange_.worker.loop, key_, request_.fields);
         provenance_.from_disk = true;
       }
+      const auto& names = found_.object ? found_.object->variant.names : found_.vary_names;
+      variant_ = hash_variant(http::selector_of(names, request_.fields));
       next = co_await try_stored();
       if (next == Next::fetch && demand_.directives.only_if_cached)
         next = co_await join_for_sibling();
@@ -96,7 +98,7 @@ class CachedRequest {
     store::Order order = order_for(exchange_);
     order.request.fields.remove("Range");
     order.request.fields.remove("If-Range");
-    order.variant = hash_variant(stale->variant.selector);
+    order.variant = variant_;
     order.base = stale;
     order.shared = true;
     order.uses_mesh = !demand_.authorized;
@@ -112,8 +114,7 @@ class CachedRequest {
                           request_.fields.lists("Accept", "text/event-stream");
     const bool worth_sharing =
         !personal && waits_ < most_waits && !store_.is_known_unshareable(key_.hash);
-    const auto& names = found_.object ? found_.object->variant.names : found_.vary_names;
-    order.variant = hash_variant(http::selector_of(names, request_.fields));
+    order.variant = variant_;
     order.base = base_;
     order.gap = gap_;
     order.shared = worth_sharing && !asked.is_reload();
@@ -239,7 +240,8 @@ class CachedRequest {
   }
 
   bool may_be_joined() const {
-    return exchange_.worker.services.link->may_be_joined(key_.hash, exchange_.marks.resume);
+    return exchange_.worker.services.link->may_be_joined(key_.hash, exchange_.marks.resume,
+                                                         variant_);
   }
 
   io::Task<Next> refuse(SetbackKind why) {
@@ -285,6 +287,7 @@ class CachedRequest {
   const store::Key key_{exchange_.url.text()};
 
   store::Found found_;
+  VariantHash variant_ = 0;
   store::ObjectPtr base_;
   std::optional<http::ByteRange> gap_;
   unsigned waits_ = 0;

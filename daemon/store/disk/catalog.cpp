@@ -22,6 +22,7 @@ constexpr const char* schema = R"(
     file INTEGER, file_bytes INTEGER NOT NULL, checksum INTEGER NOT NULL,
     url BLOB NOT NULL, selector BLOB NOT NULL, record BLOB NOT NULL, body BLOB NOT NULL);
   CREATE INDEX by_key ON responses (key);
+  CREATE INDEX by_url ON responses (url, key);
   CREATE INDEX by_file ON responses (file, file_bytes) WHERE file IS NOT NULL;
   CREATE INDEX summaries ON responses (id, key, size, fresh_until, cost);
 )";

@@ -1,7 +1,5 @@
 #include "daemon/store/disk/index.hpp"
 
-#include "directory/replacement/slot_queues.hpp"
-
 namespace dbdcm::store {
 
 bool Index::may_have(KeyHash key) const {

@@ -1,12 +1,12 @@
 #pragma once
 
-#include <deque>
 #include <mutex>
 #include <span>
 #include <unordered_map>
 #include <unordered_set>
 
 #include "daemon/store/disk/row.hpp"
+#include "directory/replacement/by_slot.hpp"
 #include "directory/replacement/residents.hpp"
 #include "protocol/mesh/holdings.hpp"
 
@@ -48,7 +48,7 @@ class Index {
   mutable std::mutex mutex_;
   Replacement replacement_;
   Residents residents_;
-  std::deque<std::uint32_t> fresh_until_;  // by slot
+  BySlot<std::uint32_t> fresh_until_;  // by slot
   std::unordered_map<KeyHash, unsigned> expected_;
   bool loaded_ = false;
   /// Keys whose sums are right already, and which load() must not add to.

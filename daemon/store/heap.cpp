@@ -1,0 +1,37 @@
+#include "daemon/store/heap.hpp"
+
+#include <fstream>
+
+#include <malloc.h>
+#include <unistd.h>
+
+#include "base/units.hpp"
+
+namespace dbdcm::store {
+namespace {
+
+std::uint64_t resident_bytes() {
+  std::uint64_t mapped = 0;
+  std::uint64_t resident = 0;
+  std::ifstream{"/proc/self/statm"} >> mapped >> resident;
+  return resident * static_cast<std::uint64_t>(::sysconf(_SC_PAGESIZE));
+}
+
+}  // namespace
+
+HeapKeeper::HeapKeeper() {
+  // What one thread frees must be there for another to use.
+  ::mallopt(M_ARENA_MAX, 1);
+}
+
+void HeapKeeper::tidy(const Budget& budget) {
+  const std::uint64_t resident = resident_bytes();
+  resident_when_tidy_ = std::min(resident_when_tidy_, resident);
+  // Trimming holds malloc's lock, so it waits for real growth.
+  const bool grown = resident > resident_when_tidy_ + std::max(4 * mebibyte, budget.limit() / 64);
+  if (!grown || resident <= budget.limit() + (budget.limit() / 10) + (16 * mebibyte)) return;
+  ::malloc_trim(0);
+  resident_when_tidy_ = resident_bytes();
+}
+
+}  // namespace dbdcm::store
