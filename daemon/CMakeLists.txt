@@ -11,14 +11,15 @@ dbdcm_layer(daemon
           config/complete.cpp config/load.cpp config/print.cpp config/settings.cpp
           config/text_file.cpp
           io/loop.cpp io/signal.cpp io/socket.cpp io/stream.cpp io/thread_pool.cpp
-          link/link.cpp link/roster.cpp link/udp.cpp
+          link/link.cpp link/multicast.cpp link/roster.cpp link/search.cpp link/udp.cpp
           proxy/admission.cpp proxy/cached.cpp proxy/connection.cpp proxy/exchange.cpp
-          proxy/listener.cpp proxy/provenance.cpp proxy/relay.cpp proxy/responder.cpp
+          proxy/listener.cpp proxy/own_pages.cpp proxy/provenance.cpp proxy/relay.cpp
+          proxy/responder.cpp
           proxy/send_object.cpp proxy/tunnel.cpp
           report/access_log.cpp report/log.cpp report/metrics.cpp
           store/body.cpp store/entry.cpp store/heap.cpp store/object.cpp store/store.cpp
           store/disk/body_file.cpp store/disk/catalog.cpp store/disk/disk.cpp store/disk/index.cpp
-          store/disk/keeper.cpp store/disk/layout.cpp store/disk/row.cpp
+          store/disk/keeper.cpp store/disk/layout.cpp store/disk/note_file.cpp store/disk/row.cpp
           upstream/appraisal.cpp upstream/call.cpp upstream/connector.cpp upstream/fetch.cpp
           upstream/intake.cpp upstream/resolver.cpp upstream/route.cpp upstream/sources.cpp
   USES dbdcm_net Threads::Threads

@@ -7,6 +7,7 @@
 
 #include "daemon/admin/admin.hpp"
 #include "daemon/io/descriptor_limit.hpp"
+#include "daemon/link/multicast.hpp"
 #include "daemon/link/roster.hpp"
 #include "daemon/proxy/listener.hpp"
 #include "daemon/report/log.hpp"
@@ -55,7 +56,12 @@ class Server {
     if (config_.has_mesh) {
       auto socket = link::open_icp_socket(config_.mesh_listen.value());
       if (!socket) return socket.error();
-      link_ = std::make_unique<link::Link>(config_, std::move(*socket), store_, metrics_, boot_);
+      const bool multicasts =
+          config_.group && config_.algorithms().search == mesh::Search::multicast;
+      auto group_socket = multicasts ? link::join_group(config_, socket->get()) : net::Descriptor{};
+      if (!group_socket) return group_socket.error();
+      link_ = std::make_unique<link::Link>(config_, std::move(*socket), std::move(*group_socket),
+                                           store_, metrics_, boot_);
       services_.link = link_.get();
     }
     if (config_.admin_listen) {

@@ -7,6 +7,7 @@
 #include <sched.h>
 #include <unistd.h>
 
+#include "daemon/config/text_file.hpp"
 #include "protocol/mesh/peers.hpp"
 
 namespace dbdcm::config {
@@ -81,7 +82,10 @@ std::optional<Error> check_listeners(const Config& config, const Source& source)
       return source.error(indexed_key("reverse.origin", i), "https:// origins are not supported");
     }
   }
-  if (config.secret_file) return source.error("mesh.secret_file", "it is not supported");
+  if (config.group && config.mesh_listen &&
+      config.group->address.is_v4() != config.mesh_listen->address.is_v4()) {
+    return source.error("mesh.group", "it must be of the same family as mesh.listen");
+  }
   return std::nullopt;
 }
 
@@ -113,6 +117,26 @@ std::optional<Error> check_peers(const Config& config, const Source& source) {
   return std::nullopt;
 }
 
+/// One key on each line. A file that is not plain text, such as random bytes, is one key.
+std::optional<Error> read_keys(Config& config, const Source& source) {
+  if (!config.secret_file) return std::nullopt;
+  const auto bytes = read_small_file(*config.secret_file);
+  if (!bytes) return source.error("mesh.secret_file", bytes.error().message);
+  const auto text = read_text_file(*config.secret_file);
+  const auto is_plain = [](char c) { return (c >= ' ' && c <= '~') || c == '\n' || c == '\t'; };
+  if (!text || !std::ranges::all_of(*text, is_plain) || (text->size() < bytes->size() / 3)) {
+    config.keys = {*bytes};
+    return std::nullopt;
+  }
+  for (Halves rest = split_once(*text, '\n'); rest.after; rest = split_once(*rest.after, '\n')) {
+    if (!trim(rest.before).empty()) config.keys.emplace_back(trim(rest.before));
+  }
+  if (config.keys.size() == 1 || config.keys.size() == 2) return std::nullopt;
+  return source.error("mesh.secret_file",
+                      fmt::format("expected one key, or two on a line each; {} has {}",
+                                  *config.secret_file, config.keys.size()));
+}
+
 }  // namespace
 
 std::string indexed_key(std::string_view key, std::size_t index) {
@@ -134,6 +158,7 @@ std::optional<Error> complete(Config& config, const Source& source) {
   fill_in_defaults(config, source);
   anchor_paths(config, source.file);
   if (auto error = check_listeners(config, source)) return error;
+  if (auto error = read_keys(config, source)) return error;
   return check_peers(config, source);
 }
 

@@ -58,7 +58,12 @@ struct Config : mesh::Settings {
   bool has_mesh = false;
   std::optional<Endpoint> mesh_listen;
   Redirect redirect = Redirect::nobody;
+  std::uint8_t group_ttl = 1;
+  std::optional<std::string> group_interface;
+  std::optional<std::string> discover;
   std::optional<std::string> secret_file;
+  /// What the secret file holds.
+  std::vector<std::string> keys;
   std::vector<PeerConfig> peers;
   std::vector<ParentConfig> parents;
 

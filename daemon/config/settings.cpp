@@ -65,6 +65,8 @@ std::optional<http::Url> read_origin(std::string_view text) {
 
 constexpr Parsed<std::string> name{"a name of up to 255 bytes", read_name};
 constexpr Parsed<std::string> host{"a host name or an address, without a port", read_host};
+constexpr Parsed<std::string> dns_name{"a DNS name", read_host};
+constexpr Parsed<std::string> interface{R"(an interface such as "eth0")", read_line};
 constexpr Parsed<std::string> path{"a path, relative to this file", read_line};
 constexpr Parsed<std::string> log_target{R"("stdout", a path relative to this file)", read_line};
 constexpr Parsed<Endpoint> endpoint{
@@ -142,8 +144,16 @@ const Settings<Config>& general_settings() {
       key("mesh.group", &Config::group, or_off(group),
           "The multicast group of berkeley mode. Without one, the query goes to each peer in "
           "turn."),
+      key("mesh.group_ttl", &Config::group_ttl, Whole<std::uint8_t>{.least = 0, .most = 255},
+          "The time to live of a multicast query. At 1 it crosses no router."),
+      key("mesh.group_interface", &Config::group_interface, or_off(interface),
+          "The interface for multicast. When off, the one with this node's address."),
+      key("mesh.discover", &Config::discover, or_off(dns_name),
+          "A name whose A or AAAA records list the nodes, or whose SRV records do if it starts "
+          "with `_`."),
       key("mesh.secret_file", &Config::secret_file, or_off(path),
-          "A file of keys that authenticate datagrams."),
+          "A file with the key that seals datagrams between nodes, and during a rotation a second "
+          "that is accepted too."),
 
       key("timeouts.idle", &Config::idle_timeout, timeout,
           "How long a client connection may stay open between requests."),

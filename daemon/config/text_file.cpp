@@ -58,9 +58,15 @@ bool is_utf8(std::string_view text) {
 
 }  // namespace
 
-Result<std::string> read_text_file(const std::filesystem::path& file) {
+Result<std::string> read_small_file(const std::filesystem::path& file) {
   auto bytes = read_bytes(file);
-  if (!bytes) return Error{fmt::format("cannot read {}: {}", file.string(), bytes.error().message)};
+  if (bytes) return bytes;
+  return Error{fmt::format("cannot read {}: {}", file.string(), bytes.error().message)};
+}
+
+Result<std::string> read_text_file(const std::filesystem::path& file) {
+  auto bytes = read_small_file(file);
+  if (!bytes) return bytes;
   if (const char* encoding = wide_encoding(*bytes)) {
     auto converted = to_utf8(*bytes, encoding);
     if (!converted) return Error{file.string() + ": it is neither UTF-8 nor UTF-16 text"};

@@ -7,6 +7,8 @@
 
 namespace dbdcm::config {
 
+Result<std::string> read_small_file(const std::filesystem::path& file);
+
 /// A small file that a person wrote, as UTF-8 with LF line ends, however their editor saved it.
 /// Bytes of an unknown code page pass in a # comment; anywhere else they are an error, since their
 /// meaning would be a guess.

@@ -16,30 +16,60 @@ mesh::Member as_member(const Config& config) {
 }
 
 Counter counter_for(mesh::Traffic traffic) {
-  if (traffic == mesh::Traffic::lookup) return Counter::lookup_datagrams;
-  return traffic == mesh::Traffic::update ? Counter::update_datagrams : Counter::probe_datagrams;
+  constexpr std::array counters{Counter::lookup_datagrams, Counter::update_datagrams,
+                                Counter::probe_datagrams, Counter::purge_datagrams};
+  return counters.at(static_cast<std::size_t>(traffic));
+}
+
+std::pair<Counter, std::string_view> explain(mesh::Doorman::Verdict verdict) {
+  using Verdict = mesh::Doorman::Verdict;
+  switch (verdict) {
+    case Verdict::unsealed:
+      return {Counter::unsealed_datagrams,
+              "they carry no seal; does that node lack mesh.secret_file?"};
+    case Verdict::we_have_no_key:
+      return {Counter::wrong_key_datagrams,
+              "they are sealed with a key, and this node has no mesh.secret_file"};
+    case Verdict::clock_skew:
+      return {Counter::skewed_datagrams,
+              "their time is over a minute from ours; the clocks differ, or they are replays"};
+    case Verdict::replayed: return {Counter::replayed_datagrams, "they have been received before"};
+    default:
+      return {Counter::wrong_key_datagrams,
+              "wrong key in mesh.secret_file, or the peer lists give one of us another name"};
+  }
 }
 
 }  // namespace
 
-Link::Link(const Config& config, net::Descriptor socket, mesh::Holdings& holdings, Metrics& metrics,
-           std::uint32_t boot)
+Link::Link(const Config& config, net::Descriptor socket, net::Descriptor group_socket,
+           store::Store& store, Metrics& metrics, std::uint32_t boot)
     : config_{config},
       listen_{config.mesh_listen.value()},
       socket_{std::move(socket)},
+      group_socket_{std::move(group_socket)},
+      store_{store},
       metrics_{metrics},
-      node_{config, as_member(config), holdings, boot, io::now()} {
+      node_{config, as_member(config), store, boot, io::now()} {
   if (!listen_.address.is_wildcard()) source_ = listen_.address;
 }
 
 void Link::run_on(io::Loop& loop) {
+  if (store_.disk()) {
+    drive([&](Instant now) {
+      node_.purger().restore(
+          mesh::PurgeLog::load(store_.saved_purge_log()).value_or(mesh::PurgeLog{}), now);
+    });
+  }
   // Other threads go on sending through our own descriptor, whatever becomes of the loop's.
-  loop.spawn(receive(loop, net::Descriptor{::fcntl(socket_.get(), F_DUPFD_CLOEXEC, 0)}));
+  loop.spawn(receive(loop, net::Descriptor{::fcntl(socket_.get(), F_DUPFD_CLOEXEC, 0)}, false));
+  if (group_socket_) loop.spawn(receive(loop, std::move(group_socket_), true));
   loop.spawn(keep_time(loop));
 }
 
-void Link::set_members(const std::vector<mesh::Member>& members) {
+void Link::set_members(const std::string& our_name, const std::vector<mesh::Member>& members) {
   drive([&](Instant now) {
+    node_.rename(our_name);
     node_.set_members(members, now);
     // Peers know us by our address in the list, and the route may prefer another of ours.
     const Address listed = node_.peers().record(mesh::self).icp.address;
@@ -81,44 +111,112 @@ void Link::on_store_loaded() {
   drive([&](Instant now) { node_.on_store_loaded(now); });
 }
 
-void Link::carry_out(const Arrival* cause) {
-  const std::vector<mesh::Datagram> datagrams = node_.take_datagrams();
-  if (!datagrams.empty() && !left_) {
-    for (const mesh::Datagram& datagram : datagrams) {
-      metrics_.add(counter_for(datagram.traffic));
-      metrics_.add(Counter::datagram_bytes, datagram.bytes.size());
-    }
-    const auto source = [&](const Endpoint& to) -> std::optional<Address> {
-      if (!listen_.address.is_wildcard()) return std::nullopt;
-      if (cause && cause->from == to && cause->to && !cause->to->is_multicast()) return cause->to;
-      return source_ && source_->is_v4() == to.address.is_v4() ? source_ : std::nullopt;
-    };
-    send_datagrams(socket_.get(), !listen_.address.is_v4(), datagrams, source);
+void Link::on_invalidated(const std::string& url) {
+  drive([&](Instant now) { node_.on_invalidated(url, now); });
+}
+
+io::Task<mesh::PurgeReport> Link::purge(io::Loop& loop, std::string url, bool prefix) {
+  io::Signal signal{loop};
+  icp::PurgeId id = 0;
+  drive([&](Instant now) {
+    id = node_.purger().start(url, prefix, io::wall_now(), now);
+    purge_mailboxes_.emplace(id, Mailbox<mesh::PurgeReport>{.waker = signal.waker()});
+  });
+  for (;;) {
+    co_await signal.wait();
+    const std::scoped_lock lock{mutex_};
+    if (purge_mailboxes_.at(id).letter)
+      co_return purge_mailboxes_.extract(id).mapped().letter.value();
   }
+}
+
+icp::PurgeId Link::latest_purge_of(std::string_view url) {
+  const std::scoped_lock lock{mutex_};
+  return node_.purger().log().latest_for(url);
+}
+
+bool Link::has_carried_out(icp::PurgeId purge) {
+  const std::scoped_lock lock{mutex_};
+  return node_.purger().log().covers(purge);
+}
+
+std::vector<Endpoint> Link::other_live_proxies() {
+  const std::scoped_lock lock{mutex_};
+  std::vector<Endpoint> proxies;
+  for (const Candidate& node : node_.peers().owners()) {
+    const icp::NodeRecord& record = node_.peers().record(node.peer);
+    if (node.peer != mesh::self)
+      proxies.push_back({.address = record.icp.address, .port = record.http_port});
+  }
+  return proxies;
+}
+
+void Link::send(std::vector<mesh::Datagram> datagrams, const Arrival* cause) {
+  if (datagrams.empty() || left_) return;
+  for (const mesh::Datagram& datagram : datagrams) {
+    metrics_.add(counter_for(datagram.traffic));
+    metrics_.add(Counter::datagram_bytes, datagram.bytes.size());
+  }
+  const auto source = [&](const Endpoint& to) -> std::optional<Address> {
+    if (!listen_.address.is_wildcard()) return std::nullopt;
+    if (cause && cause->from == to && cause->to && !cause->to->is_multicast()) return cause->to;
+    return source_ && source_->is_v4() == to.address.is_v4() ? source_ : std::nullopt;
+  };
+  send_datagrams(socket_.get(), !listen_.address.is_v4(), datagrams, source);
+}
+
+void Link::carry_out(const Arrival* cause) {
+  std::vector<mesh::Datagram> datagrams = node_.take_datagrams();
+  for (mesh::Datagram& datagram : datagrams) doorman_.seal(datagram, io::wall_now());
+  send(std::move(datagrams), cause);
+  const auto deliver = [](auto& mailbox, auto& letter) {
+    mailbox.letter = std::move(letter);
+    mailbox.waker.wake();
+  };
   for (mesh::Advice& advice : node_.take_advice()) {
     if (advice.timed_out) metrics_.add(Counter::lookup_timeouts);
-    Mailbox& mailbox = mailboxes_.at(advice.lookup);
-    mailbox.advice = std::move(advice);
-    mailbox.waker.wake();
+    deliver(mailboxes_.at(advice.lookup), advice);
   }
+  mesh::Purger& purger = node_.purger();
+  for (mesh::PurgeReport& report : purger.take_reports())
+    deliver(purge_mailboxes_.at(report.id), report);
+  if (purger.take_log_changed() && store_.disk()) store_.save_purge_log(purger.log().save());
+  // Every hit reads this, so it is written only when it changes.
+  if (trusted_until_.load() != purger.trusted_until()) trusted_until_ = purger.trusted_until();
   if (clock_ && node_.deadline() < clock_set_for_) {
     clock_set_for_ = node_.deadline();
     clock_->wake();
   }
 }
 
-io::Task<> Link::receive(io::Loop& loop, net::Descriptor descriptor) {
+void Link::take_in(const Arrival& arrival, bool to_group) {
+  const std::scoped_lock lock{mutex_};
+  const auto verdict = doorman_.check(arrival.from, arrival.bytes, to_group, io::wall_now());
+  if (verdict == mesh::Doorman::Verdict::greet)
+    return send({doorman_.greeting(arrival.from, io::wall_now())}, &arrival);
+  if (verdict != mesh::Doorman::Verdict::admit) return refuse(arrival, verdict);
+  const mesh::Reception reception = node_.on_datagram(arrival.from, arrival.bytes, io::now());
+  if (reception == mesh::Reception::malformed) metrics_.add(Counter::malformed_datagrams);
+  if (reception == mesh::Reception::stranger) metrics_.add(Counter::stranger_datagrams);
+  carry_out(&arrival);
+}
+
+void Link::refuse(const Arrival& arrival, mesh::Doorman::Verdict verdict) {
+  const auto [counter, why] = explain(verdict);
+  metrics_.add(counter);
+  // Networks do duplicate a datagram now and then.
+  Instant& quiet_until = quiet_about_until_[{arrival.from, verdict}];
+  if (verdict == mesh::Doorman::Verdict::replayed || io::now() < quiet_until) return;
+  quiet_until = io::now() + 10min;
+  log::warning("dropping datagrams from {}: {}", arrival.from.text(), why);
+}
+
+io::Task<> Link::receive(io::Loop& loop, net::Descriptor descriptor, bool is_group) {
   io::Socket socket{loop, std::move(descriptor)};
   Inbox inbox;
   for (;;) {
     co_await socket.readable();
-    for (const Arrival& arrival : inbox.receive(socket.fd())) {
-      const std::scoped_lock lock{mutex_};
-      const mesh::Reception reception = node_.on_datagram(arrival.from, arrival.bytes, io::now());
-      if (reception == mesh::Reception::malformed) metrics_.add(Counter::malformed_datagrams);
-      if (reception == mesh::Reception::stranger) metrics_.add(Counter::stranger_datagrams);
-      carry_out(&arrival);
-    }
+    for (const Arrival& arrival : inbox.receive(socket.fd())) take_in(arrival, is_group);
   }
 }
 
@@ -162,47 +260,6 @@ std::string Link::render_gauges() {
                        peers.in_listed_order().size() - 1 - dbdcm - plain) +
          render_sample("dbdcm_directory_entries", "gauge",
                        "URLs in this node's share of the directory.", node_.owner().entries());
-}
-
-Search::Search(Link& link, io::Loop& loop, mesh::Wish wish) : link_{link}, signal_{loop} {
-  link_.metrics_.add(Counter::lookups);
-  link_.drive([&](Instant now) {
-    id_ = link_.node_.begin(std::move(wish), now);
-    link_.mailboxes_.emplace(id_, Link::Mailbox{.waker = signal_.waker()});
-  });
-}
-
-Search::~Search() {
-  link_.drive([&](Instant now) {
-    link_.node_.finish(id_, ending_, now);
-    link_.mailboxes_.erase(id_);
-  });
-}
-
-io::Task<mesh::Advice> Search::advice() {
-  for (;;) {
-    if (auto advice = take_advice()) co_return std::move(*advice);
-    co_await signal_.wait();
-  }
-}
-
-std::optional<mesh::Advice> Search::take_advice() {
-  const std::scoped_lock lock{link_.mutex_};
-  return std::exchange(link_.mailboxes_.at(id_).advice, std::nullopt);
-}
-
-void Search::on_setback(const mesh::Setback& setback) {
-  link_.drive([&](Instant now) { link_.node_.on_setback(id_, setback, now); });
-}
-
-void Search::on_head(VariantHash variant) {
-  link_.drive([&](Instant) { link_.node_.on_head(id_, variant); });
-}
-
-bool Search::confirm_source() {
-  bool confirmed = false;
-  link_.drive([&](Instant now) { confirmed = link_.node_.confirm_source(id_, now); });
-  return confirmed;
 }
 
 }  // namespace dbdcm::link

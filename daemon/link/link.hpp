@@ -9,6 +9,8 @@
 #include "daemon/io/socket.hpp"
 #include "daemon/link/udp.hpp"
 #include "daemon/report/metrics.hpp"
+#include "daemon/store/store.hpp"
+#include "protocol/mesh/doorman.hpp"
 #include "protocol/mesh/node.hpp"
 
 namespace dbdcm::link {
@@ -17,12 +19,13 @@ namespace dbdcm::link {
 /// a miss sends its datagrams itself, and one loop receives for all.
 class Link {
  public:
-  Link(const Config& config, net::Descriptor socket, mesh::Holdings& holdings, Metrics& metrics,
-       std::uint32_t boot);
+  /// `group_socket` is invalid without a multicast group.
+  Link(const Config& config, net::Descriptor socket, net::Descriptor group_socket,
+       store::Store& store, Metrics& metrics, std::uint32_t boot);
 
   /// Starts receiving and keeping time on this loop.
   void run_on(io::Loop& loop);
-  void set_members(const std::vector<mesh::Member>& members);
+  void set_members(const std::string& our_name, const std::vector<mesh::Member>& members);
   /// Tells the peers that we are going, and falls silent.
   void leave();
 
@@ -35,13 +38,23 @@ class Link {
   void on_evicted(KeyHash key);
   void on_store_loaded();
 
+  void on_invalidated(const std::string& url);
+
+  io::Task<mesh::PurgeReport> purge(io::Loop& loop, std::string url, bool prefix);
+  /// False for the moments in which the node finds out what was purged while it was away.
+  bool is_caught_up() const { return std::chrono::steady_clock::now() < trusted_until_.load(); }
+  icp::PurgeId latest_purge_of(std::string_view url);
+  bool has_carried_out(icp::PurgeId purge);
+
+  std::vector<Endpoint> other_live_proxies();
   std::string render_gauges();
 
  private:
   friend class Search;
+  template <class Letter>
   struct Mailbox {
     io::Waker waker;
-    std::optional<mesh::Advice> advice;
+    std::optional<Letter> letter;
   };
 
   /// Runs `event(now)` on the machine under the lock, and carries out what it then wants.
@@ -53,47 +66,32 @@ class Link {
   }
   void carry_out(const Arrival* cause);
   void report_peer_changes(Instant now);
-  io::Task<> receive(io::Loop& loop, net::Descriptor descriptor);
+  void send(std::vector<mesh::Datagram> datagrams, const Arrival* cause);
+  void take_in(const Arrival& arrival, bool to_group);
+  void refuse(const Arrival& arrival, mesh::Doorman::Verdict verdict);
+  io::Task<> receive(io::Loop& loop, net::Descriptor descriptor, bool is_group);
   io::Task<> keep_time(io::Loop& loop);
 
   const Config& config_;
   Endpoint listen_;
   net::Descriptor socket_;
+  net::Descriptor group_socket_;
+  store::Store& store_;
   Metrics& metrics_;
+  std::atomic<Instant> trusted_until_;
 
   std::mutex mutex_;
   mesh::Node node_;
-  std::unordered_map<mesh::LookupId, Mailbox> mailboxes_;
+  mesh::Doorman doorman_{node_.peers(), config_.keys};
+  std::unordered_map<mesh::LookupId, Mailbox<mesh::Advice>> mailboxes_;
+  std::map<icp::PurgeId, Mailbox<mesh::PurgeReport>> purge_mailboxes_;
+  std::map<std::pair<Endpoint, mesh::Doorman::Verdict>, Instant> quiet_about_until_;
   std::optional<Address> source_;
   std::optional<io::Waker> clock_;
   Instant clock_set_for_ = never;
   std::vector<bool> reported_up_;
   Instant next_report_;
   bool left_ = false;
-};
-
-/// One fill's conversation with the mesh. Destroying it ends the lookup.
-class Search {
- public:
-  Search(Link& link, io::Loop& loop, mesh::Wish wish);
-  Search(const Search&) = delete;
-  Search& operator=(const Search&) = delete;
-  ~Search();
-
-  /// Call it once at the start, and once after each setback.
-  io::Task<mesh::Advice> advice();
-  void on_setback(const mesh::Setback& setback);
-  void on_head(VariantHash variant);
-  bool confirm_source();
-  void will_end_with(mesh::Ending ending) { ending_ = ending; }
-
- private:
-  std::optional<mesh::Advice> take_advice();
-
-  Link& link_;
-  io::Signal signal_;
-  mesh::LookupId id_ = 0;
-  mesh::Ending ending_ = mesh::Ending::no_copy;
 };
 
 }  // namespace dbdcm::link

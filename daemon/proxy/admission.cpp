@@ -20,6 +20,31 @@ Failure denied(std::string sentence) {
   return {.status = 403, .type = "http_request_denied", .sentence = std::move(sentence)};
 }
 
+bool is_client(const Exchange& exchange) {
+  return any_contains(exchange.worker.config.clients, exchange.client.address);
+}
+
+Failure not_a_client(const Exchange& exchange) {
+  return denied(fmt::format("{} is not in access.clients.", exchange.client.address.text()));
+}
+
+bool asks_for_pac(const http::RequestHead& request) {
+  const std::string_view path = split_once(request.target, '?').before;
+  return (path == "/proxy.pac" || path == "/wpad.dat") &&
+         (request.method == "GET" || request.method == "HEAD");
+}
+
+/// A client that has followed one redirect says "0", so that it is not sent on again.
+bool takes_redirects(Exchange& exchange) {
+  constexpr std::string_view field = "Accept-Proxy-Redirect";
+  const auto says = exchange.request.fields.first(field);
+  const Redirect policy = exchange.worker.config.redirect;
+  const bool takes =
+      says == "1" ? policy != Redirect::nobody : policy == Redirect::everybody && !says;
+  if (says) exchange.request.fields.remove(field);
+  return takes && !exchange.client.reverse && !exchange.request.fields.has("Via");
+}
+
 bool is_from_peer(const Exchange& exchange) {
   link::Link* link = exchange.worker.services.link;
   return !exchange.client.reverse && link && link->is_peer(exchange.client.address);
@@ -51,6 +76,7 @@ std::optional<Failure> take_connection_fields(Exchange& exchange) {
     if (is_from_peer(exchange)) exchange.marks = mesh::read_marks(request.fields);
     request.fields.remove(mesh::request_field);
   }
+  exchange.takes_redirects = takes_redirects(exchange);
   http::remove_hop_by_hop(request.fields);
   return std::nullopt;
 }
@@ -105,9 +131,9 @@ std::optional<Failure> check_forward_access(Exchange& exchange, Way way) {
   exchange.marks.member = hashed && request.fields.has("Via") && is_from_peer(exchange);
   const bool for_stored = way == Way::cache && exchange.demand.directives.only_if_cached;
   const bool peer_asks_for_stored = for_stored && is_from_peer(exchange);
-  if (!any_contains(config.clients, exchange.client.address) && !peer_asks_for_stored &&
+  if (!is_client(exchange) && !peer_asks_for_stored &&
       !(exchange.marks.member && way == Way::cache)) {
-    return denied(fmt::format("{} is not in access.clients.", exchange.client.address.text()));
+    return not_a_client(exchange);
   }
 
   const auto fronts_it = [&](const ReverseConfig& reverse) {
@@ -134,6 +160,7 @@ std::optional<Failure> check_forward_access(Exchange& exchange, Way way) {
 Way way_of(Exchange& exchange) {
   http::RequestHead& request = exchange.request;
   if (request.method == "CONNECT") return Way::tunnel;
+  if (request.method == "PURGE") return Way::purge;
   if (request.method == "OPTIONS" || request.method == "TRACE") {  // RFC 9110 §7.6.2
     const auto hops = parse_decimal(request.fields.first("Max-Forwards").value_or(""));
     if (hops == 0) return Way::last_hop;
@@ -150,6 +177,10 @@ Way way_of(Exchange& exchange) {
 Result<Way, Failure> admit(Exchange& exchange) {
   if (auto failure = take_connection_fields(exchange)) return std::move(*failure);
   const bool reverse = exchange.client.reverse != nullptr;
+  if (!reverse && asks_for_pac(exchange.request)) {
+    if (!is_client(exchange)) return not_a_client(exchange);
+    return Way::pac;
+  }
   auto url = reverse ? reverse_url(exchange) : forward_url(exchange);
   if (!url) return url.error();
   exchange.url = std::move(*url);
@@ -157,6 +188,10 @@ Result<Way, Failure> admit(Exchange& exchange) {
       http::demand_of(exchange.request,
                       reverse || exchange.marks.gateway ? http::Role::gateway : http::Role::proxy);
   const Way way = way_of(exchange);
+  if (way == Way::purge) {
+    if (any_contains(exchange.worker.config.purgers, exchange.client.address)) return way;
+    return denied(fmt::format("{} is not in access.purge.", exchange.client.address.text()));
+  }
   exchange.may_reach_local = reverse;
   if (auto failure = reverse ? std::nullopt : check_forward_access(exchange, way))
     return std::move(*failure);

@@ -8,6 +8,8 @@ enum class Way : std::uint8_t {
   cache,
   relay,
   tunnel,
+  purge,
+  pac,
   last_hop,  // Max-Forwards has run out.
 };
 

@@ -21,12 +21,19 @@ constexpr unsigned most_waits = 3;
 /// ever.
 constexpr Duration longest_wait_for_another = 30s;
 
+constexpr Duration longest_catching_up = 2s;
+
 /// The steps of one request, each of which ends it or says to look in the store again.
 class CachedRequest {
  public:
   explicit CachedRequest(Exchange& exchange) : exchange_{exchange} {}
 
   io::Task<> run() {
+    if (link_ && !link_->is_caught_up()) co_await wait_until_caught_up();
+    if (exchange_.marks.purge != 0 && !link_->has_carried_out(exchange_.marks.purge)) {
+      co_await refuse(SetbackKind::false_hit);
+      co_return;
+    }
     for (Next next = Next::look_again; next == Next::look_again;) {
       found_ = store_.find(key_, request_.fields);
       if (found_.may_be_on_disk) {
@@ -45,9 +52,17 @@ class CachedRequest {
  private:
   enum class Next : std::uint8_t { done, look_again, fetch };
 
+  /// What is stored may have been purged while the node was away.
+  io::Task<> wait_until_caught_up() {
+    const Instant deadline = io::now() + longest_catching_up;
+    while (!link_->is_caught_up() && io::now() < deadline)
+      co_await io::sleep(exchange_.worker.loop, 2ms);
+  }
+
   Reuse judge(const store::Object& object, WallTime now) const {
     if (object.pedigree.from_local_address && !exchange_.may_reach_local) return Reuse::forbidden;
-    return http::judge(demand_, object.terms(demand_.role), object.age.at(now));
+    const Reuse reuse = http::judge(demand_, object.terms(demand_.role), object.age.at(now));
+    return reuse != Reuse::forbidden && store_.distrusts(object) ? Reuse::stale : reuse;
   }
 
   /// Serves a hit, or else works out what a fill could build on.
@@ -119,6 +134,8 @@ class CachedRequest {
     order.gap = gap_;
     order.shared = worth_sharing && !asked.is_reload();
     order.uses_mesh = worth_sharing;
+    // We may have said HIT to the node that sent this client here.
+    order.may_redirect = exchange_.takes_redirects && !store_.was_offered_lately(key_.hash);
     return order;
   }
 
@@ -126,6 +143,7 @@ class CachedRequest {
     if (request_.method == "HEAD") co_return co_await pass_on();
     if (const auto loop = refuse_loop(exchange_)) co_return co_await fail(*loop);
     store::Order order = make_order();
+    const bool may_redirect = order.may_redirect;
     auto ours = std::make_shared<store::Fill>(std::move(order));
     store::FillPtr fill = store_.join_or_open(key_, ours, found_.object);
     if (!fill) co_return Next::look_again;
@@ -137,6 +155,8 @@ class CachedRequest {
     const store::Delivery* delivery =
         co_await await_delivery(exchange_, *fill, is_ours, give_up_at);
     if (!delivery) co_return io::now() < give_up_at ? Next::done : go_alone();
+    if (delivery->redirect && !may_redirect) co_return wait_again();
+    if (delivery->redirect) co_return co_await redirect(*delivery->redirect);
     provenance_.hop = delivery->hop;
     provenance_.upstream_status = delivery->upstream_status;
     provenance_.collapsed = !is_ours;
@@ -240,8 +260,7 @@ class CachedRequest {
   }
 
   bool may_be_joined() const {
-    return exchange_.worker.services.link->may_be_joined(key_.hash, exchange_.marks.resume,
-                                                         variant_);
+    return link_->may_be_joined(key_.hash, exchange_.marks.resume, variant_);
   }
 
   io::Task<Next> refuse(SetbackKind why) {
@@ -254,6 +273,14 @@ class CachedRequest {
         .type = "destination_unavailable",
         .sentence = "The request says only-if-cached, and no stored response suits it."};
     co_await exchange_.fail(failure, std::move(fields));
+    co_return Next::done;
+  }
+
+  io::Task<Next> redirect(Endpoint sibling) {
+    http::ResponseHead head = http::make_response(317);
+    head.fields.add("Proxy-Location", "http://" + sibling.text());
+    co_await exchange_.reply(std::move(head),
+                             fmt::format("Ask the proxy at {} for this URL.\n", sibling.text()));
     co_return Next::done;
   }
 
@@ -284,6 +311,7 @@ class CachedRequest {
   const http::Demand& demand_ = exchange_.demand;
   Provenance& provenance_ = exchange_.provenance;
   store::Store& store_ = exchange_.worker.services.store;
+  link::Link* link_ = exchange_.worker.services.link;
   const store::Key key_{exchange_.url.text()};
 
   store::Found found_;

@@ -3,6 +3,7 @@
 #include "daemon/io/clock.hpp"
 #include "daemon/proxy/admission.hpp"
 #include "daemon/proxy/cached.hpp"
+#include "daemon/proxy/own_pages.hpp"
 #include "daemon/proxy/relay.hpp"
 #include "daemon/proxy/tunnel.hpp"
 
@@ -73,6 +74,8 @@ io::Task<> answer(Exchange& exchange) {
   switch (*way) {
     case Way::tunnel: return open_tunnel(exchange);
     case Way::relay: return relay(exchange);
+    case Way::purge: return answer_purge(exchange);
+    case Way::pac: return answer_with_pac(exchange);
     case Way::last_hop: return answer_as_last_hop(exchange);
     case Way::cache: break;
   }

@@ -35,6 +35,7 @@ io::Task<> Exchange::reply(http::ResponseHead head, std::string body) {
 io::Task<> Exchange::fail(upstream::Failure failure, http::Fields extra) {
   http::ResponseHead head = http::make_response(failure.status);
   head.fields = std::move(extra);
+  provenance.failed = true;
   std::string details = failure.sentence;
   std::ranges::replace_if(details, [](char c) { return c < ' ' || c > '~'; }, '?');
   head.fields.add("Proxy-Status",

@@ -46,6 +46,7 @@ struct Exchange {
   /// The protocols that the client would like to switch to.
   std::string upgrade;
   bool may_reach_local = false;
+  bool takes_redirects = false;
   bool client_wants_more = false;
   bool request_is_read = false;
 

@@ -12,7 +12,7 @@ using HopKind = upstream::Hop::Kind;
 
 constexpr auto forward_names =
     names<Forward>("", "uri-miss", "vary-miss", "stale", "request", "partial", "method", "bypass");
-constexpr auto hop_names = names<HopKind>("error", "origin", "parent", "sibling", "member");
+constexpr auto hop_names = names<HopKind>("own", "origin", "parent", "sibling", "member");
 constexpr auto hierarchy_codes =
     names<HopKind>("HIER_NONE", "HIER_DIRECT", "FIRSTUP_PARENT", "SIBLING_HIT", "CARP");
 
@@ -30,7 +30,9 @@ void Provenance::append_parameters(std::string& out) const {
   if (stored) out += "; stored";
   if (collapsed) out += "; collapsed";
   if (hit) return;
-  out.append("; detail=").append(stood_in ? "stale-on-error" : hop_names[hop.kind]);
+  std::string_view detail = failed ? "error" : hop_names[hop.kind];
+  if (stood_in) detail = "stale-on-error";
+  out.append("; detail=").append(detail);
   if (!hop.name.empty()) out.append("; peer=").append(http::structured_item(hop.name));
   if (uncacheable) out.append("; uncacheable=").append(http::uncacheable_names[*uncacheable]);
 }

@@ -33,6 +33,8 @@ struct Provenance {
   /// A stored response was served because the origin failed.
   bool stood_in = false;
   bool is_tunnel = false;
+  /// The reply is an error of our own.
+  bool failed = false;
   /// The freshness that is left, which is negative for a stale response.
   std::optional<Seconds> ttl;
   std::optional<http::Uncacheable> uncacheable;

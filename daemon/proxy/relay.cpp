@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/link/link.hpp"
 #include "daemon/proxy/admission.hpp"
 #include "daemon/proxy/tunnel.hpp"
 #include "daemon/store/store.hpp"
@@ -152,7 +153,8 @@ class Relay {
     store::Store& store = worker_.services.store;
     for (const http::Url& url :
          http::invalidated_by(exchange_.request.method, exchange_.url, head)) {
-      store.invalidate(store::Key{url.text()});
+      store.purge({.url = url.text()});
+      if (link::Link* link = worker_.services.link) link->on_invalidated(url.text());
     }
     if (exchange_.request.method == "HEAD" && head.status == 200 && !exchange_.demand.authorized)
       learn_from_head(head, age);
@@ -212,17 +214,6 @@ io::Task<> relay(Exchange& exchange) {
   if (refusal) co_return co_await exchange.fail(*refusal);
   Relay relay{exchange};
   co_await relay.run();
-}
-
-io::Task<> answer_as_last_hop(Exchange& exchange) {
-  http::ResponseHead head = http::make_response(200);
-  if (exchange.request.method == "OPTIONS") return exchange.reply(std::move(head), "");
-  http::RequestHead echo = exchange.request;
-  echo.fields.extract_if([](const http::Field& field) {
-    return http::is_one_of(field.name, {"Authorization", "Cookie"});
-  });
-  head.fields.add("Content-Type", "message/http");
-  return exchange.reply(std::move(head), http::serialize(echo));
 }
 
 }  // namespace dbdcm::proxy

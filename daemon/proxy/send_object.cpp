@@ -35,7 +35,7 @@ store::Order order_for(const Exchange& exchange) {
 io::Task<const store::Delivery*> await_delivery(Exchange& exchange, store::Fill& fill, bool is_ours,
                                                 Instant give_up_at) {
   const Tally tally{exchange.worker.services.waiting};
-for (bool there = true; there && io::now() < give_up_at;) {
+  for (bool there = true; there && io::now() < give_up_at;) {
     const store::Delivery* delivery = fill.poll(exchange.client.signal.waker());
     std::vector<http::ResponseHead> interims =
         is_ours ? fill.take_interims() : std::vector<http::ResponseHead>{};
@@ -231,6 +231,8 @@ io::Task<bool> ObjectReply::fetch_gap(http::ByteRange range) {
   store::Order order = order_for(exchange_);
   order.base = object_;
   order.shared = !reader_.body().is_window() && !exchange_.demand.authorized;
+  order.uses_mesh = !exchange_.demand.authorized;
+  order.variant = hash_variant(object_->variant.selector);
   order.gap = order.shared ? reader_.body().first_gap(range, http::open_end) : range;
   if (order.gap->empty()) co_return true;
   const auto ours = std::make_shared<store::Fill>(std::move(order));

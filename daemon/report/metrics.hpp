@@ -22,9 +22,14 @@
   X(lookup_datagrams, "dbdcm_datagrams_sent_total{kind=\"lookup\"}", "Datagrams sent, by what they were for.") \
   X(update_datagrams, "dbdcm_datagrams_sent_total{kind=\"update\"}", "") \
   X(probe_datagrams, "dbdcm_datagrams_sent_total{kind=\"probe\"}", "") \
+  X(purge_datagrams, "dbdcm_datagrams_sent_total{kind=\"purge\"}", "") \
   X(datagram_bytes, "dbdcm_datagram_sent_bytes_total", "Bytes of UDP payload sent.") \
   X(malformed_datagrams, "dbdcm_datagrams_dropped_total{reason=\"malformed\"}", "Datagrams received and dropped, by reason.") \
   X(stranger_datagrams, "dbdcm_datagrams_dropped_total{reason=\"stranger\"}", "") \
+  X(unsealed_datagrams, "dbdcm_datagrams_dropped_total{reason=\"unsealed\"}", "") \
+  X(wrong_key_datagrams, "dbdcm_datagrams_dropped_total{reason=\"wrong_key\"}", "") \
+  X(skewed_datagrams, "dbdcm_datagrams_dropped_total{reason=\"clock_skew\"}", "") \
+  X(replayed_datagrams, "dbdcm_datagrams_dropped_total{reason=\"replayed\"}", "") \
   X(memory_evictions, "dbdcm_evictions_total{tier=\"memory\"}", "URLs evicted, by tier.") \
   X(disk_evictions, "dbdcm_evictions_total{tier=\"disk\"}", "") \
   X(disk_errors, "dbdcm_disk_errors_total", "Disk operations that failed, and damaged objects found.") \

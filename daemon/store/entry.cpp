@@ -23,13 +23,14 @@ const std::vector<std::string>& Entry::vary_names() const {
   return variants_.empty() ? none : variants_.back().object->variant.names;
 }
 
-mesh::Holding Entry::holding(VariantHash variant, WallTime now) const {
+mesh::Holding Entry::holding(VariantHash variant, WallTime now, WallTime distrusted_until) const {
   auto best = mesh::Holding::nothing;
   for (const Stored& stored : variants_) {
     const Object& object = *stored.object;
     if (!object.body->will_be_complete()) continue;
     const VariantHash its = hash_variant(object.variant.selector);
-    const bool usable = now < object.fresh_until() && (variant == 0 || its == 0 || its == variant);
+    const bool usable = now < object.fresh_until() && object.age.received > distrusted_until &&
+                        (variant == 0 || its == 0 || its == variant);
     const auto fresh = object.body->is_complete() ? mesh::Holding::fresh : mesh::Holding::filling;
     best = std::max(best, usable ? fresh : mesh::Holding::unusable);
   }

@@ -22,7 +22,7 @@ class Entry {
   ObjectPtr select(const http::Fields& request) const;
   /// The fields on which the newest response depends.
   const std::vector<std::string>& vary_names() const;
-  mesh::Holding holding(VariantHash variant, WallTime now) const;
+  mesh::Holding holding(VariantHash variant, WallTime now, WallTime distrusted_until) const;
 
   /// An open fill whose response is likely to satisfy this order too.
   FillPtr fill_for(const Order& order) const;

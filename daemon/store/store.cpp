@@ -6,13 +6,31 @@
 
 #include "daemon/io/clock.hpp"
 #include "daemon/store/disk/disk.hpp"
+#include "daemon/store/disk/note_file.hpp"
 #include "daemon/store/entry.hpp"
+#include "protocol/icp/bytes.hpp"
 
 namespace dbdcm::store {
 namespace {
 
 constexpr std::size_t uses_per_batch = 64;
 constexpr Duration unshareable_memory = 30s;
+
+constexpr Duration offer_memory = 5s;
+
+/// Remembers keys for a while. A new one may displace an old one.
+class BriefMemory {
+ public:
+  void note(KeyHash key, Duration time) { slot(key) = {key, io::now() + time}; }
+  void forget(KeyHash key) {
+    if (slot(key).first == key) slot(key) = {};
+  }
+  bool has(KeyHash key) { return slot(key).first == key && io::now() < slot(key).second; }
+
+ private:
+  std::pair<KeyHash, Instant>& slot(KeyHash key) { return slots_[(key >> 32U) % slots_.size()]; }
+  std::array<std::pair<KeyHash, Instant>, 128> slots_{};
+};
 
 /// When the request for a response was sent, or earlier: enough to tell which of two is newer.
 WallTime born(const Object& object) {
@@ -22,21 +40,13 @@ WallTime born(const Object& object) {
 }  // namespace
 
 struct alignas(64) Store::Shard {
-  struct Unshareable {
-    KeyHash key = 0;
-    Instant until;
-  };
-
-  Unshareable& unshareable_slot(KeyHash key) {
-    return unshareable[key / shard_count % unshareable.size()];
-  }
-
   std::mutex mutex;
   boost::unordered_flat_map<KeyHash, std::unique_ptr<Entry>> entries;
   std::vector<KeyHash> uses;
   /// Lets a load from disk notice that it was overtaken.
   std::uint64_t removals = 0;
-  std::array<Unshareable, 128> unshareable;
+  BriefMemory unshareable;
+  BriefMemory offered;
 };
 
 Store::Store(const Config& config, Metrics& metrics)
@@ -55,6 +65,10 @@ std::optional<Error> Store::start(Listener listener) {
   if (!config_.disk_path) return std::nullopt;
   auto layout = Layout::claim(*config_.disk_path);
   if (!layout) return layout.error();
+  const std::string note = read_note(layout->purges()).value_or("");
+  icp::ByteReader saved{note};
+  distrusted_until_ = WallTime{Millis{saved.integer<std::uint64_t>()}};
+  saved_purge_log_ = saved.rest();
   disk_ =
       std::make_unique<Disk>(std::move(*layout), config_, budget_, metrics_,
                              Disk::Listener{.on_evicted = [this](KeyHash key) { evict(key, true); },
@@ -187,25 +201,54 @@ void Store::replace(const Key& key, const Object& old, const ObjectPtr& renewed)
   settle(key, *renewed->body);
 }
 
-bool Store::invalidate(const Key& key) {
-  bool had = false;
-  {
-    Shard& shard = shard_of(key.hash);
-    const std::scoped_lock lock{shard.mutex};
-    if (const Entry* entry = entry_of(shard, key)) {
-      had = entry->has_objects();
-      shard.entries.erase(key.hash);
-      const std::scoped_lock residents_lock{residents_mutex_};
-      residents_.erase(key.hash);
-    }
-    if (disk_ && disk_->index().may_have(key.hash)) {
-      had = true;
+void Store::purge(const icp::Purge& purge) {
+  if (purge.prefix) return purge_prefix(purge);
+  const Key key{purge.url};
+  Shard& shard = shard_of(key.hash);
+  const std::scoped_lock lock{shard.mutex};
+  if (entry_of(shard, key)) forget(shard, key.hash);
+  if (!disk_ || !disk_->index().may_have(key.hash)) return;
+  ++shard.removals;
+  disk_->erase(key, std::nullopt);
+}
+
+void Store::purge_prefix(const icp::Purge& purge) {
+  // The first pass stops further writes to the disk. The second catches what was loaded meanwhile.
+  for (const bool first : {true, false}) {
+    for (Shard& shard : shards_) {
+      const std::scoped_lock lock{shard.mutex};
       ++shard.removals;
-      disk_->erase(key, std::nullopt);
+      std::vector<KeyHash> keys;
+      for (const auto& [key, entry] : shard.entries) {
+        if (purge.matches(entry->url())) keys.push_back(key);
+      }
+      for (const KeyHash key : keys) forget(shard, key);
     }
+    if (!disk_) return;
+    if (first) disk_->erase_prefix(purge.url);
   }
-  if (had) listener_.on_gone(key.hash);
-  return had;
+}
+
+void Store::forget(Shard& shard, KeyHash key) {
+  shard.entries.erase(key);
+  const std::scoped_lock lock{residents_mutex_};
+  residents_.erase(key);
+}
+
+void Store::distrust_all() {
+  distrusted_until_ = io::wall_now();
+  if (disk_) disk_->index().expire_all();
+}
+
+io::Task<> Store::flush(io::Loop& loop) {
+  if (disk_) co_await disk_->flush(loop);
+}
+
+void Store::save_purge_log(std::string_view log) {
+  std::string note;
+  icp::append_integer(
+      note, static_cast<std::uint64_t>(distrusted_until_.load().time_since_epoch().count()));
+  disk_->save_purges(note.append(log));
 }
 
 bool Store::make_room() {
@@ -242,19 +285,19 @@ void Store::tell_if_gone(KeyHash key) {
 void Store::note_unshareable(KeyHash key, bool unshareable) {
   Shard& shard = shard_of(key);
   const std::scoped_lock lock{shard.mutex};
-  Shard::Unshareable& slot = shard.unshareable_slot(key);
-  if (unshareable) {
-    slot = {.key = key, .until = io::now() + unshareable_memory};
-  } else if (slot.key == key) {
-    slot = {};
-  }
+  unshareable ? shard.unshareable.note(key, unshareable_memory) : shard.unshareable.forget(key);
 }
 
 bool Store::is_known_unshareable(KeyHash key) {
   Shard& shard = shard_of(key);
   const std::scoped_lock lock{shard.mutex};
-  const Shard::Unshareable& slot = shard.unshareable_slot(key);
-  return slot.key == key && io::now() < slot.until;
+  return shard.unshareable.has(key);
+}
+
+bool Store::was_offered_lately(KeyHash key) {
+  Shard& shard = shard_of(key);
+  const std::scoped_lock lock{shard.mutex};
+  return shard.offered.has(key);
 }
 
 mesh::Holding Store::holding(std::string_view url, VariantHash variant) {
@@ -262,8 +305,14 @@ mesh::Holding Store::holding(std::string_view url, VariantHash variant) {
   Shard& shard = shard_of(key.hash);
   const std::scoped_lock lock{shard.mutex};
   const Entry* entry = entry_of(shard, key);
-  if (entry && entry->has_objects()) return entry->holding(variant, io::wall_now());
-  return disk_ ? disk_->index().holding(key.hash, io::wall_now()) : mesh::Holding::nothing;
+  auto holding = mesh::Holding::nothing;
+  if (entry && entry->has_objects()) {
+    holding = entry->holding(variant, io::wall_now(), distrusted_until_);
+  } else if (disk_) {
+    holding = disk_->index().holding(key.hash, io::wall_now());
+  }
+  if (holding >= mesh::Holding::filling) shard.offered.note(key.hash, offer_memory);
+  return holding;
 }
 
 std::vector<KeyHash> Store::held_keys() {

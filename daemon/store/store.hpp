@@ -62,9 +62,16 @@ class Store final : public mesh::Holdings {
   void discard(const Key& key, const Body& body);
   /// Puts new fields on a stored response, unless it has gone.
   void replace(const Key& key, const Object& old, const ObjectPtr& renewed);
-  /// Removes every variant, and keeps the open fills from storing theirs. Returns whether there may
-  /// have been any.
-  bool invalidate(const Key& key);
+  void purge(const icp::Purge& purge) override;
+  void distrust_all() override;
+  bool distrusts(const Object& object) const {
+    return object.age.received <= distrusted_until_.load();
+  }
+  /// Returns when the changes so far have reached the disk.
+  io::Task<> flush(io::Loop& loop);
+  /// The mesh's purge log is kept with the disk tier that it protects.
+  void save_purge_log(std::string_view log);
+  const std::string& saved_purge_log() const { return saved_purge_log_; }
 
   /// Evicts until the memory tier is within its size. Returns false if that is not possible.
   bool make_room();
@@ -72,6 +79,9 @@ class Store final : public mesh::Holdings {
   /// Remembers briefly that waiting for another's fetch of this URL is of no use.
   void note_unshareable(KeyHash key, bool unshareable);
   bool is_known_unshareable(KeyHash key);
+
+  /// Whether holding() has found the key usable in the last few seconds.
+  bool was_offered_lately(KeyHash key);
 
   mesh::Holding holding(std::string_view url, VariantHash variant) override;
   std::vector<KeyHash> held_keys() override;
@@ -90,6 +100,8 @@ class Store final : public mesh::Holdings {
   Entry* entry_of(Shard& shard, const Key& key);
   Entry& make_entry(Shard& shard, const Key& key);
   bool account(Shard& shard, KeyHash key, Entry& entry);
+  void purge_prefix(const icp::Purge& purge);
+  void forget(Shard& shard, KeyHash key);
   void report_uses(Shard& shard);
   void report_all_uses();
   void evict(KeyHash key, bool only_files);
@@ -99,6 +111,8 @@ class Store final : public mesh::Holdings {
   Metrics& metrics_;
   Budget budget_;
   Listener listener_;
+  std::atomic<WallTime> distrusted_until_;
+  std::string saved_purge_log_;
   std::unique_ptr<Disk> disk_;
 
   /// Taken after a shard's lock, never before.

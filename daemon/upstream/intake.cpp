@@ -57,7 +57,7 @@ bool Intake::belongs_in_file(std::size_t incoming) const {
   const bool partial = length && range_.size() < *length;
   // With memory full of objects that wait for the disk, a file makes this fill wait for it too.
   return partial ||
-         length.value_or(remaining().begin + incoming) > store::Disk::largest_inline_body ||
+         length.value_or(remaining().begin + incoming) > store_.disk()->largest_inline_body() ||
          (remaining().begin > 0 && store_.budget().exceeded());
 }
 

@@ -5,6 +5,7 @@
 #include <thread>
 
 #include <ares.h>
+#include <arpa/nameser.h>
 #include <fmt/format.h>
 #include <poll.h>
 #include <sys/eventfd.h>
@@ -20,10 +21,20 @@ constexpr std::size_t most_cached_names = 10'000;
 constexpr Seconds shortest_life = 1s;
 constexpr Seconds longest_life = 5min;
 
+/// This c-ares does not report the time to live of an SRV record.
+constexpr Seconds service_life = 2s;
+
+struct Topic {
+  std::string name;
+  bool wants_services = false;
+  auto operator<=>(const Topic&) const = default;
+};
+
 struct Question {
   bool answered = false;
   Instant expires = never;
   std::vector<Address> addresses;
+  std::vector<HostPort> services;
   std::string error;
   std::vector<io::Waker> askers;
 };
@@ -55,14 +66,28 @@ class Resolver::Engine {
     ares_destroy(channel_);
   }
 
-  std::shared_ptr<Question> ask(const std::string& host, const io::Waker& waker) {
+  io::Task<std::shared_ptr<const Question>> answer(io::Loop& loop, Topic topic) {
+    io::Signal signal{loop};
+    const std::shared_ptr<Question> question = ask(topic, signal.waker());
+    while (!is_answered(*question)) co_await signal.wait();
+    co_return question;
+  }
+
+ private:
+  struct Query {
+    Engine* engine;
+    Topic topic;
+    std::shared_ptr<Question> question;
+  };
+
+  std::shared_ptr<Question> ask(const Topic& topic, const io::Waker& waker) {
     const std::scoped_lock lock{mutex_};
     if (questions_.size() >= most_cached_names) questions_.clear();
-    std::shared_ptr<Question>& question = questions_[host];
+    std::shared_ptr<Question>& question = questions_[topic];
     if (!question || io::now() >= question->expires) {
       question = std::make_shared<Question>();
       unsent_.push_back(
-          std::make_unique<Query>(Query{.engine = this, .host = host, .question = question}));
+          std::make_unique<Query>(Query{.engine = this, .topic = topic, .question = question}));
       ::eventfd_write(bell_.get(), 1);
     }
     if (!question->answered) question->askers.push_back(waker);
@@ -73,13 +98,6 @@ class Resolver::Engine {
     const std::scoped_lock lock{mutex_};
     return question.answered;
   }
-
- private:
-  struct Query {
-    Engine* engine;
-    std::string host;
-    std::shared_ptr<Question> question;
-  };
 
   static void on_socket_state(void* engine, ares_socket_t fd, int reads, int writes) {
     auto& sockets = static_cast<Engine*>(engine)->sockets_;
@@ -98,8 +116,25 @@ class Resolver::Engine {
       life = std::min(life, Seconds{node->ai_ttl});
     }
     if (answer) ares_freeaddrinfo(answer);
-    if (question.addresses.empty())
-      question.error = ares_strerror(status == ARES_SUCCESS ? ARES_ENODATA : status);
+    conclude(question, status, life);
+  }
+
+  static void on_services(void* context, int status, int /*timeouts*/, unsigned char* packet,
+                          int size) {
+    const std::unique_ptr<Query> query{static_cast<Query*>(context)};
+    const std::scoped_lock lock{query->engine->mutex_};
+    ares_srv_reply* records = nullptr;
+    if (status == ARES_SUCCESS) status = ares_parse_srv_reply(packet, size, &records);
+    for (const ares_srv_reply* record = records; record; record = record->next) {
+      if (auto server = HostPort::parse(record->host, record->port))
+        query->question->services.push_back(std::move(*server));
+    }
+    ares_free_data(records);
+    conclude(*query->question, status, service_life);
+  }
+
+  static void conclude(Question& question, int status, Seconds life) {
+    question.error = ares_strerror(status == ARES_SUCCESS ? ARES_ENODATA : status);
     question.expires = io::now() + std::max(life, shortest_life);
     question.answered = true;
     if (status != ARES_EDESTRUCTION) io::wake_all(question.askers);
@@ -113,8 +148,13 @@ class Resolver::Engine {
     // Sorting would connect a socket to each address, before any guard has seen it.
     const ares_addrinfo_hints hints{.ai_flags = ARES_AI_NOSORT, .ai_family = AF_UNSPEC};
     for (std::unique_ptr<Query>& query : queries) {
-      const std::string host = query->host;
-      ares_getaddrinfo(channel_, host.c_str(), nullptr, &hints, on_addresses, query.release());
+      const Topic topic = query->topic;
+      if (topic.wants_services) {
+        ares_search(channel_, topic.name.c_str(), ns_c_in, ns_t_srv, on_services, query.release());
+      } else {
+        ares_getaddrinfo(channel_, topic.name.c_str(), nullptr, &hints, on_addresses,
+                         query.release());
+      }
     }
   }
 
@@ -142,7 +182,7 @@ class Resolver::Engine {
   std::map<int, short> sockets_;
 
   std::mutex mutex_;
-  std::map<std::string, std::shared_ptr<Question>> questions_;
+  std::map<Topic, std::shared_ptr<Question>> questions_;
   std::vector<std::unique_ptr<Query>> unsent_;
   std::jthread thread_;
 };
@@ -153,11 +193,17 @@ Resolver::~Resolver() = default;
 
 io::Task<Result<std::vector<Address>>> Resolver::addresses(io::Loop& loop, std::string host) {
   if (const auto address = Address::parse(host)) co_return std::vector{*address};
-  io::Signal signal{loop};
-  const std::shared_ptr<Question> question = engine_->ask(host, signal.waker());
-  while (!engine_->is_answered(*question)) co_await signal.wait();
+  const Topic topic{.name = std::move(host)};
+  const auto question = co_await engine_->answer(loop, topic);
   if (question->addresses.empty()) co_return Error{question->error};
   co_return question->addresses;
+}
+
+io::Task<Result<std::vector<HostPort>>> Resolver::services(io::Loop& loop, std::string name) {
+  const Topic topic{.name = std::move(name), .wants_services = true};
+  const auto question = co_await engine_->answer(loop, topic);
+  if (question->services.empty()) co_return Error{question->error};
+  co_return question->services;
 }
 
 }  // namespace dbdcm::upstream

@@ -21,6 +21,9 @@ class Resolver {
   /// An address stands for itself.
   io::Task<Result<std::vector<Address>>> addresses(io::Loop& loop, std::string host);
 
+  /// The targets and ports of a name's SRV records.
+  io::Task<Result<std::vector<HostPort>>> services(io::Loop& loop, std::string name);
+
  private:
   class Engine;
   std::unique_ptr<Engine> engine_;

@@ -63,11 +63,13 @@ io::Task<Result<Response, Failure>> Sources::locate(const http::RequestHead& req
 io::Task<Result<Response, mesh::Setback>> Sources::ask_sibling(const mesh::Advice& advice,
                                                                http::RequestHead request) {
   const bool is_member = advice.kind == Kind::member;
+  const icp::PurgeId purge = worker_.services.link->latest_purge_of(order_.url.text());
   request.target = order_.url.text();
   mesh::add_marks(request.fields, {.join = advice.kind == Kind::join,
                                    .resume = resuming_,
                                    .gateway = order_.demand.role == http::Role::gateway,
-                                   .member = is_member});
+                                   .member = is_member,
+                                   .purge = purge});
   if (!is_member) {
     auto directives = request.fields.list("Cache-Control");
     directives.emplace_back("only-if-cached");
@@ -93,7 +95,7 @@ io::Task<Result<Response, mesh::Setback>> Sources::ask_sibling(const mesh::Advic
   auto response = co_await await_final_head(std::move(call));
   if (!response) co_return unreachable;
 
-  if (is_member ? response->head.fields.has(mesh::miss_field) : !is_usable_copy(*response)) {
+  if (is_member ? response->head.fields.has(mesh::miss_field) : !is_usable_copy(*response, purge)) {
     // Reading what has arrived of a short refusal lets its connection be used again.
     const io::Patience no_wait{.tick = 0s};
     co_await response->call->read(no_wait);
@@ -107,7 +109,12 @@ io::Task<Result<Response, mesh::Setback>> Sources::ask_sibling(const mesh::Advic
 }
 
 /// A sibling's own error, such as a 403 from Squid, has no freshness and so never passes.
-bool Sources::is_usable_copy(const Response& response) const {
+bool Sources::is_usable_copy(const Response& response, icp::PurgeId purge) const {
+  // A dbdcm node has checked that it knows of the purge. A plain one is judged by its copy's age.
+  const auto via = response.head.fields.list("Via");
+  const bool from_dbdcm = !via.empty() && via.back().ends_with("(dbdcm)");
+  const WallTime born = response.age.received - response.age.initial - 1s;
+  if (purge != 0 && !from_dbdcm && born <= mesh::PurgeLog::time_of(purge)) return false;
   http::ResponseHead head = response.head;
   if (head.status == 304 && order_.base) {
     if (head.fields.first("ETag") != order_.base->head.fields.first("ETag")) return false;
@@ -115,6 +122,10 @@ bool Sources::is_usable_copy(const Response& response) const {
             .fields = http::updated(order_.base->head.fields, head.fields)};
   }
   if (head.status >= 500 && order_.base) return false;
+  // Only the origin can say that the version of which we have a part is outdated.
+  if (order_.gap &&
+      !http::is_same_version(order_.base->head.fields, head.fields, response.age.received))
+    return false;
   // The rest of a body is of use however old it is, if it is of the same version.
   if (resuming_) return head.status == 200 || head.status == 206;
   const http::Terms terms = http::terms_of(head, order_.demand.role, response.age.received);

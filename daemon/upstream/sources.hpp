@@ -1,6 +1,6 @@
 #pragma once
 
-#include "daemon/link/link.hpp"
+#include "daemon/link/search.hpp"
 #include "daemon/store/fill.hpp"
 #include "daemon/upstream/route.hpp"
 
@@ -43,7 +43,7 @@ class Sources {
                                                         http::RequestHead request);
   io::Task<Result<Response, Failure>> ask_upstream(http::RequestHead request);
   io::Task<Result<Response, Failure>> await_final_head(CallPtr call);
-  bool is_usable_copy(const Response& response) const;
+  bool is_usable_copy(const Response& response, icp::PurgeId purge) const;
   void set_patience(Duration limit, bool watches_sibling);
 
   Worker& worker_;

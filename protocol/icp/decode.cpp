@@ -32,6 +32,7 @@ class BodyReader {
       case Opcode::dir_add: return DirAdd{updates()};
       case Opcode::dir_del: return DirDel{updates()};
       case Opcode::gone: return Gone{required_node()};
+      case Opcode::purge: return purge_message();
     }
     return std::nullopt;
   }
@@ -117,6 +118,34 @@ class BodyReader {
                       .renews = has(byte(), wire::renews)});
     }
     return list;
+  }
+
+  bool flag() { return has(byte(), 1); }
+  std::uint64_t word() { return in_.integer<std::uint64_t>(); }
+
+  Purge purge(bool prefix) { return {.id = word(), .prefix = prefix, .url = url()}; }
+
+  PurgePage page(bool more) {
+    PurgePage page{.cursor = word(), .horizon = {.id = word(), .digest = word()}, .more = more};
+    for (std::size_t left = byte(); left > 0 && !in_.failed(); --left)
+      page.purges.push_back(purge(flag()));
+    return page;
+  }
+
+  Body purge_message() {
+    using wire::PurgeKind;
+    const auto kind = static_cast<PurgeKind>(byte());
+    const bool its_flag = flag();
+    switch (kind) {
+      case PurgeKind::purge: return purge(its_flag);
+      case PurgeKind::ack: return PurgeAck{word()};
+      case PurgeKind::sync:
+        return PurgeSync{.digest = word(), .cursor = word(), .is_answer = its_flag};
+      case PurgeKind::page: return page(its_flag);
+      case PurgeKind::invalidate: return Invalidate{.url = url(), .pass_on = its_flag};
+    }
+    in_.fail();
+    return {};
   }
 
   ByteReader& in_;

@@ -104,6 +104,47 @@ struct BodyWriter {
     opcode = Opcode::gone;
     node(gone.node);
   }
+
+  void purge_message(wire::PurgeKind kind, bool flag) {
+    opcode = Opcode::purge;
+    byte(static_cast<std::size_t>(kind));
+    byte(flag ? 1 : 0);
+  }
+
+  void operator()(const Purge& purge) {
+    purge_message(wire::PurgeKind::purge, purge.prefix);
+    append_integer(out, purge.id);
+    url(purge.url);
+  }
+
+  void operator()(const PurgeAck& ack) {
+    purge_message(wire::PurgeKind::ack, false);
+    append_integer(out, ack.id);
+  }
+
+  void operator()(const PurgeSync& sync) {
+    purge_message(wire::PurgeKind::sync, sync.is_answer);
+    append_integer(out, sync.digest);
+    append_integer(out, sync.cursor);
+  }
+
+  void operator()(const PurgePage& page) {
+    purge_message(wire::PurgeKind::page, page.more);
+    append_integer(out, page.cursor);
+    append_integer(out, page.horizon.id);
+    append_integer(out, page.horizon.digest);
+    byte(page.purges.size());
+    for (const Purge& purge : page.purges) {
+      byte(purge.prefix ? 1 : 0);
+      append_integer(out, purge.id);
+      url(purge.url);
+    }
+  }
+
+  void operator()(const Invalidate& invalidate) {
+    purge_message(wire::PurgeKind::invalidate, invalidate.pass_on);
+    url(invalidate.url);
+  }
 };
 
 }  // namespace

@@ -117,7 +117,56 @@ struct Gone {
   bool operator==(const Gone&) const = default;
 };
 
-using Body = std::variant<Query, Reply, DirGet, DirData, DirAdd, DirDel, Gone>;
+using PurgeId = std::uint64_t;
+
+/// Removes a URL, or all that start with it, from the receiver.
+struct Purge {
+  PurgeId id = 0;
+  bool prefix = false;
+  std::string url;
+  bool matches(std::string_view key) const { return prefix ? key.starts_with(url) : key == url; }
+  bool operator==(const Purge&) const = default;
+};
+
+struct PurgeAck {
+  PurgeId id = 0;
+  bool operator==(const PurgeAck&) const = default;
+};
+
+/// Asks for the receiver's purge log after `cursor`, unless it has this digest too.
+struct PurgeSync {
+  std::uint64_t digest = 0;
+  PurgeId cursor = 0;
+  /// The receiver asked first, and need not ask back.
+  bool is_answer = false;
+  bool operator==(const PurgeSync&) const = default;
+};
+
+/// The newest purge that a log has forgotten, and the digest of all that it has.
+struct PurgeHorizon {
+  PurgeId id = 0;
+  std::uint64_t digest = 0;
+  bool operator==(const PurgeHorizon&) const = default;
+};
+
+struct PurgePage {
+  PurgeId cursor = 0;
+  PurgeHorizon horizon;
+  bool more = false;
+  std::vector<Purge> purges;
+  bool operator==(const PurgePage&) const = default;
+};
+
+/// An unsafe method has changed the URL. It is neither logged nor acknowledged.
+struct Invalidate {
+  std::string url;
+  /// The receiver is the owner, and tells the holders.
+  bool pass_on = false;
+  bool operator==(const Invalidate&) const = default;
+};
+
+using Body = std::variant<Query, Reply, DirGet, DirData, DirAdd, DirDel, Gone, Purge, PurgeAck,
+                          PurgeSync, PurgePage, Invalidate>;
 
 struct Message {
   std::uint32_t number = 0;

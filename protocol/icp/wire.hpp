@@ -19,9 +19,13 @@ enum class Opcode : std::uint8_t {
   dir_add = 17,
   dir_del = 18,
   gone = 19,
+  purge = 20,
   miss_nofetch = 21,
   denied = 22,
 };
+
+/// The first byte of a message with the purge opcode.
+enum class PurgeKind : std::uint8_t { purge = 1, ack, sync, page, invalidate };
 
 // Option flags. All but the first count only beside the first.
 inline constexpr std::uint32_t capable = 0x0001'0000;
@@ -30,6 +34,8 @@ inline constexpr std::uint32_t listed = 0x0004'0000;
 inline constexpr std::uint32_t extended = 0x0008'0000;
 inline constexpr std::uint32_t filling = 0x0010'0000;
 inline constexpr std::uint32_t promised = 0x0020'0000;
+
+inline constexpr std::uint32_t sealed = 0x0040'0000;
 
 // The flags byte of a GET.
 inline constexpr std::uint32_t read_only = 0x01;

@@ -3,7 +3,7 @@
 #include <string_view>
 #include <vector>
 
-#include "directory/hash.hpp"
+#include "protocol/icp/message.hpp"
 
 namespace dbdcm::mesh {
 
@@ -15,13 +15,17 @@ enum class Holding : std::uint8_t {
   fresh,
 };
 
-/// What the mesh needs to know of the node's store. Both answers must come from memory.
+/// What the mesh needs to know of the node's store. Nothing here may block, or call the node.
 class Holdings {
  public:
   virtual ~Holdings() = default;
   /// A variant of zero stands for any.
   virtual Holding holding(std::string_view url, VariantHash variant) = 0;
   virtual std::vector<KeyHash> held_keys() = 0;
+  /// Removes every variant, and keeps the fills under way from storing theirs.
+  virtual void purge(const icp::Purge& purge) = 0;
+  /// Makes all that is stored now stale.
+  virtual void distrust_all() = 0;
 };
 
 }  // namespace dbdcm::mesh

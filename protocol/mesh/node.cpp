@@ -26,6 +26,7 @@ Node::Node(Settings settings, const Member& us, Holdings& holdings, std::uint32_
       peers_{us, boot},
       prober_{peers_, outbox_, settings_.timeout, now},
       owner_{settings_, peers_, boot},
+      purger_{peers_, outbox_, prober_, holdings_, settings_.timeout, now},
       last_id_{static_cast<LookupId>(scramble(boot) % highest_id)} {}
 
 void Node::set_members(const std::vector<Member>& members, Instant now) {
@@ -40,12 +41,17 @@ void Node::leave() {
 Reception Node::on_datagram(const Endpoint& from, std::string_view bytes, Instant now) {
   auto message = icp::decode(bytes);
   if (!message) return Reception::malformed;
+  purger_.on_time_passed(now);
   const auto peer = peers_.at(from);
   if (!peer) return serve_client(from, std::move(*message), now);
 
   const bool was_down = !peers_[*peer].up;
+  const bool was_cut_off = was_down && message->boot &&
+                           (!peers_[*peer].has_spoken || peers_[*peer].last_boot == message->boot);
   peers_.heard(*peer, message->boot, now);
   if (was_down) prober_.on_return();
+  if (was_cut_off) purger_.on_reunion(*peer, now);
+  purger_.go_on_catching_up(now);
   settle(now);
   dispatch(*peer, std::move(*message), now);
   settle(now);
@@ -100,6 +106,36 @@ void Node::dispatch(PeerId from, icp::Message message, Instant now) {
     for (const icp::Update& update : del->updates) owner_.on_del(from, update.key);
   } else if (const auto* gone = std::get_if<icp::Gone>(&message.body)) {
     on_gone(from, *gone, now);
+  } else if (const auto* invalidate = std::get_if<icp::Invalidate>(&message.body)) {
+    on_invalidate(from, *invalidate, now);
+  } else {
+    purger_.on_message(from, message.body, now);
+  }
+}
+
+void Node::on_invalidated(const std::string& url, Instant now) {
+  if (url.size() > icp::longest_url) return;
+  if (!has_directory()) {
+    for (const Candidate& other : peers_.owners()) {
+      if (other.peer != self)
+        outbox_.send(other.peer, 0, icp::Invalidate{.url = url}, Traffic::purge);
+    }
+  } else if (const auto owner = peers_.owner(hash_text(url))) {
+    outbox_.send(*owner, 0, icp::Invalidate{.url = url, .pass_on = true}, Traffic::purge);
+  }
+  settle(now);
+}
+
+void Node::on_invalidate(PeerId from, const icp::Invalidate& invalidate, Instant now) {
+  if (from != self) holdings_.purge({.url = invalidate.url});
+  if (!invalidate.pass_on) return;
+  const icp::DirData entry = owner_.inspect({.url = invalidate.url}, now);
+  for (const icp::ListedHolder& holder : entry.holders) {
+    const auto peer = peers_.named(holder.node);
+    if (!peer) continue;
+    owner_.on_del(*peer, entry.key);
+    if (peer != from && peer != self)
+      outbox_.send(*peer, 0, icp::Invalidate{.url = invalidate.url}, Traffic::purge);
   }
 }
 
@@ -131,7 +167,8 @@ void Node::on_gone(PeerId from, const icp::Gone& gone, Instant now) {
 void Node::answer(Question question, Instant now) {
   const icp::Query& query = question.query;
   if (query.url == icp::probe_url) return send_reply(question, Answer::miss);
-  const Holding holding = holdings_.holding(query.url, query.variant);
+  const bool trusted = now < purger_.trusted_until();
+  const Holding holding = trusted ? holdings_.holding(query.url, query.variant) : Holding::unusable;
   if (holding == Holding::fresh) return send_reply(question, Answer::hit);
 
   const KeyHash key = hash_text(query.url);
@@ -250,13 +287,15 @@ void Node::on_timer(Instant now) {
     });
   }
   prober_.on_timer(now);
+  purger_.on_time_passed(now);
+  purger_.on_timer(now);
   announcer_.on_timer(now);
   settle(now);
 }
 
 Instant Node::deadline() const {
   const Instant lookups = by_wake_time_.empty() ? never : by_wake_time_.begin()->first;
-  return std::min({lookups, prober_.deadline(), announcer_.deadline()});
+  return std::min({lookups, prober_.deadline(), announcer_.deadline(), purger_.deadline()});
 }
 
 template <class Event>

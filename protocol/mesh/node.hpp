@@ -9,6 +9,7 @@
 #include "protocol/mesh/holdings.hpp"
 #include "protocol/mesh/lookup.hpp"
 #include "protocol/mesh/owner.hpp"
+#include "protocol/mesh/purger.hpp"
 
 namespace dbdcm::mesh {
 
@@ -25,6 +26,8 @@ class Node {
 
   /// Greets every member that is new.
   void set_members(const std::vector<Member>& members, Instant now);
+  /// For a node that learns its name in the mesh from DNS. Call set_members next.
+  void rename(const std::string& name) { peers_.rename_self(name); }
   /// Tells the others not to wait for us. Nothing may be sent after it.
   void leave();
 
@@ -47,6 +50,11 @@ class Node {
   void on_stored(KeyHash key, Instant now);
   void on_evicted(KeyHash key, Instant now);
   void on_store_loaded(Instant now);
+
+  /// An unsafe method has changed the URL, and our own copy is gone. Tells those who may have one.
+  void on_invalidated(const std::string& url, Instant now);
+
+  Purger& purger() { return purger_; }
 
   std::vector<Datagram> take_datagrams() { return outbox_.take_datagrams(); }
   std::vector<Advice> take_advice() { return std::exchange(advice_, {}); }
@@ -77,6 +85,7 @@ class Node {
   Reception serve_client(const Endpoint& from, icp::Message message, Instant now);
   void on_get(PeerId from, std::uint32_t number, const icp::DirGet& get, Instant now);
   void on_gone(PeerId from, const icp::Gone& gone, Instant now);
+  void on_invalidate(PeerId from, const icp::Invalidate& invalidate, Instant now);
   void answer(Question question, Instant now);
   void send_reply(const Question& question, icp::Answer answer);
   /// Runs `event` on the lookup if it is still open, then sees to its timer and held queries.
@@ -94,6 +103,7 @@ class Node {
   Prober prober_;
   Announcer announcer_{peers_, outbox_, holdings_};
   Owner owner_;
+  Purger purger_;
   std::vector<Advice> advice_;
   Surroundings around_{.settings = settings_,
                        .peers = peers_,

@@ -43,6 +43,21 @@ std::vector<PeerId> Peers::set_members(const std::vector<Member>& members) {
   return added;
 }
 
+void Peers::rename_self(const std::string& name) {
+  Peer& us = peers_[self];
+  if (us.member.node.name == name) return;
+  if (const auto namesake = named(icp::NodeRecord{.name = name})) {
+    std::erase(order_, *namesake);
+    remove(*namesake);
+  }
+  changed_.push_back(candidate(self));
+  by_name_hash_.erase(us.name_hash);
+  us.member.node.name = name;
+  us.name_hash = hash_text(name);
+  by_name_hash_[us.name_hash] = self;
+  views_stale_ = true;
+}
+
 PeerId Peers::add(const Member& member) {
   if (vacant_.empty()) {
     vacant_.push_back(static_cast<PeerId>(peers_.size()));
@@ -82,6 +97,7 @@ bool Peers::has_address(const Address& address) const {
 
 void Peers::heard(PeerId peer, std::optional<std::uint32_t> boot, Instant now) {
   peers_[peer].last_heard = now;
+  peers_[peer].has_spoken = true;
   const auto last_boot = std::exchange(peers_[peer].last_boot, boot);
   if (last_boot && last_boot != boot) ended_.push_back(peer);
   set_state(peer, true, boot);

@@ -34,6 +34,7 @@ struct Peer {
   std::optional<std::uint32_t> boot;
   /// Outlasts a time of being down, and so tells a return from a restart.
   std::optional<std::uint32_t> last_boot;
+  bool has_spoken = false;
   Instant last_heard;
   /// When it was sent the oldest message that it has yet to answer.
   std::optional<Instant> silent_since;
@@ -47,6 +48,9 @@ class Peers {
   /// Makes these the members, with or without ourselves. Of two with one name the first counts.
   /// Returns those that are new.
   std::vector<PeerId> set_members(const std::vector<Member>& members);
+
+  /// Changes the name by which we find ourselves among the members.
+  void rename_self(const std::string& name);
 
   const Peer& operator[](PeerId peer) const { return peers_[peer]; }
   const icp::NodeRecord& record(PeerId peer) const { return peers_[peer].member.node; }

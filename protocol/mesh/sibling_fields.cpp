@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "base/text.hpp"
 #include "protocol/http/variant.hpp"
 
 namespace dbdcm::mesh {
@@ -19,6 +20,10 @@ constexpr std::array<std::pair<std::string_view, bool Marks::*>, 4> words{{
 Marks read_marks(const http::Fields& request) {
   Marks marks;
   for (const auto& [word, mark] : words) marks.*mark = request.lists(request_field, word);
+  for (const std::string_view member : request.list(request_field)) {
+    const auto [word, id] = split_once(member, '=');
+    if (word == "purge") marks.purge = parse_decimal(id.value_or("")).value_or(0);
+  }
   return marks;
 }
 
@@ -27,6 +32,8 @@ void add_marks(http::Fields& request, const Marks& marks) {
   for (const auto& [word, mark] : words) {
     if (marks.*mark) list.append(list.empty() ? "" : ", ").append(word);
   }
+  if (marks.purge != 0)
+    list.append(list.empty() ? "purge=" : ", purge=").append(std::to_string(marks.purge));
   if (!list.empty()) request.add(request_field, list);
 }
 

@@ -21,6 +21,9 @@ struct Marks {
   bool gateway = false;
   /// The receiver is the CARP member for the URL, and must not pass the request on.
   bool member = false;
+  /// The latest purge of this URL that the asker knows. A copy that has not been through it is
+  /// void.
+  icp::PurgeId purge = 0;
 };
 
 Marks read_marks(const http::Fields& request);

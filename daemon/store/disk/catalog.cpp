@@ -127,6 +127,7 @@ struct Catalog::Connection {
       database,
       "SELECT key, size, fresh_until, cost, id FROM responses INDEXED BY summaries "
       "WHERE id > ? ORDER BY id LIMIT ?"};
+  SQLite::Statement keys_between{database, "SELECT key FROM responses WHERE url >= ? AND url < ?"};
   SQLite::Statement names_file{database, "SELECT 1 FROM responses WHERE file = ?"};
   SQLite::Statement variants{
       database,
@@ -193,6 +194,18 @@ std::vector<Summary> Catalog::scan(std::int64_t& cursor, std::size_t most) {
     cursor = run[4].getInt64();
   }
   return summaries;
+}
+
+std::vector<KeyHash> Catalog::keys_under(const std::string& prefix) {
+  // A URL starts with "http", so some byte of it can be raised to give the first text past the
+  // range.
+  std::string past = prefix.substr(0, prefix.find_last_not_of('\xff') + 1);
+  if (past.empty()) past.push_back('\xfe');
+  ++past.back();
+  std::vector<KeyHash> keys;
+  for (Run run{connection_->keys_between, prefix, past}; run.step();)
+    keys.push_back(number(run[0]));
+  return keys;
 }
 
 bool Catalog::names_file(FileId file) {

@@ -3,6 +3,7 @@
 #include <random>
 
 #include "daemon/io/descriptor_limit.hpp"
+#include "daemon/store/disk/note_file.hpp"
 
 namespace dbdcm::store {
 namespace {
@@ -66,6 +67,26 @@ void Disk::erase(const Key& key, std::optional<std::string> selector) {
     keeper_.erase(hash, selector);
     commit_soon();
   });
+}
+
+void Disk::erase_prefix(std::string prefix) {
+  if (stopped_) return;
+  catalog_thread_.post([this, prefix = std::move(prefix)] { keeper_.erase_prefix(prefix); });
+}
+
+void Disk::save_purges(std::string note) {
+  if (stopped_) return;
+  catalog_thread_.post([this, number = ++purge_notes_, note = std::move(note)] {
+    keeper_.commit();
+    if (number != purge_notes_ || keeper_.has_lost_changes()) return;
+    if (const auto error = write_note(layout_.purges(), note)) {
+      health_.fault(fmt::format("cannot write {}: {}", layout_.purges().string(), error.message()));
+    }
+  });
+}
+
+io::Task<> Disk::flush(io::Loop& loop) {
+  co_await catalog_thread_.run(loop, [&] { keeper_.commit(); });
 }
 
 std::shared_ptr<BodyFile> Disk::new_file() {

@@ -9,9 +9,6 @@ namespace dbdcm::store {
 /// one thread, so a load sees every put and erase before it.
 class Disk {
  public:
-  /// A larger body goes to a file of its own, and is served from there.
-  static constexpr std::uint64_t largest_inline_body = 256 * kibibyte;
-
   struct Listener {
     std::function<void(KeyHash)> on_evicted;
     std::function<void()> on_loaded;
@@ -31,10 +28,17 @@ class Disk {
   /// Without a selector, every variant.
   void erase(const Key& key, std::optional<std::string> selector);
 
+  void erase_prefix(std::string prefix);
+  /// The note is written after the removals before it, so it never claims more than was done.
+  void save_purges(std::string note);
+  io::Task<> flush(io::Loop& loop);
+
   std::shared_ptr<BodyFile> new_file();
   /// Finds room for up to `wanted` more bytes of the file, and returns how many; zero if it cannot.
   io::Task<std::uint64_t> reserve(io::Loop& loop, BodyFile& file, std::uint64_t wanted);
-  std::uint64_t largest_body() const { return capacity_ / 10 * 9; }
+  std::uint64_t largest_body() const { return keeper_.largest_body(); }
+  /// A larger body goes to a file of its own, and is served from there.
+  std::uint64_t largest_inline_body() const { return keeper_.largest_inline_body(); }
   /// What an open file counts against the memory tier, which so bounds their number.
   std::uint64_t file_charge() const { return file_charge_; }
 
@@ -57,6 +61,7 @@ class Disk {
   std::uint32_t run_;
   std::atomic<std::uint32_t> files_made_ = 0;
   std::atomic<bool> stopped_ = false;
+  std::atomic<std::uint64_t> purge_notes_ = 0;
   bool commit_queued_ = false;
   Instant commit_due_;
   io::ThreadPool catalog_thread_{1};

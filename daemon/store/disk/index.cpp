@@ -68,6 +68,11 @@ std::optional<KeyHash> Index::evict() {
   return residents_.evict();
 }
 
+void Index::expire_all() {
+  const std::scoped_lock lock{mutex_};
+  for (std::uint32_t& time : fresh_until_) time = std::min<std::uint32_t>(time, 1);
+}
+
 void Index::load(std::span<const Summary> rows) {
   const std::scoped_lock lock{mutex_};
   for (Summary row : rows) {

@@ -35,6 +35,7 @@ class Index {
   /// Records what the catalog now has for the key.
   void set(KeyHash key, const std::optional<Summary>& summary);
   std::optional<KeyHash> evict();
+  void expire_all();
 
   /// Adds rows that were there at the start.
   void load(std::span<const Summary> rows);

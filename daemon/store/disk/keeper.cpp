@@ -41,7 +41,7 @@ Keeper::Keeper(const Revival& revival, Index& index, std::uint64_t capacity, Met
 
 std::vector<ObjectPtr> Keeper::load(const Key& key) {
   std::vector<Row> rows;
-  if (doomed_.contains(key.hash) ||
+  if (!resolve_doomed_prefixes() || doomed_.contains(key.hash) ||
       !with_catalog([&](Catalog& catalog) { rows = catalog.rows(key.hash); })) {
     return {};
   }
@@ -75,6 +75,25 @@ void Keeper::put(const std::string& url, const Object& object) {
 
 void Keeper::erase(KeyHash key, const std::optional<std::string>& selector) {
   if (index_.has_rows(key)) change(key, [&](Catalog& catalog) { catalog.erase(key, selector); });
+}
+
+void Keeper::erase_prefix(const std::string& prefix) {
+  commit();
+  doomed_prefixes_.insert(prefix);
+  bury_doomed();
+}
+
+bool Keeper::resolve_doomed_prefixes() {
+  while (!doomed_prefixes_.empty()) {
+    std::vector<KeyHash> keys;
+    if (!with_catalog(
+            [&](Catalog& catalog) { keys = catalog.keys_under(*doomed_prefixes_.begin()); }))
+      return false;
+    doomed_prefixes_.erase(doomed_prefixes_.begin());
+    doomed_.insert(keys.begin(), keys.end());
+    for (const KeyHash key : keys) index_.set(key, std::nullopt);
+  }
+  return true;
 }
 
 void Keeper::change(KeyHash key, const std::function<void(Catalog&)>& work) {
@@ -113,17 +132,23 @@ bool Keeper::make_room_for(std::uint64_t bytes) {
   return fits;
 }
 
+/// Between two checkpoints the log holds old commits, new rows and the pages that shrinking moves,
+/// while the database has yet to give up the free and the evicted ones.
+std::uint64_t Keeper::overheads() const {
+  return (5 * log_size_) + (4 * largest_inline_body()) + ballast_size;
+}
+
 bool Keeper::trim(Catalog& catalog, std::uint64_t incoming) {
   const std::uint64_t reserved = revival_.yard.reserved;
-  const std::uint64_t overheads = (4 * log_size_) + ballast_size;
+
   // The file system may run out before our own limit does.
   std::error_code unknown;
   const fs::space_info space = fs::space(layout_.root(), unknown);
   const std::uint64_t ours = catalog.bytes_in_use() + catalog.bytes_free() + reserved;
   const std::uint64_t room =
-      minus(unknown ? capacity_ : std::min(capacity_, ours + space.available), overheads);
+      minus(unknown ? capacity_ : std::min(capacity_, ours + space.available), overheads());
   if (incoming > 0 && reserved + incoming > room) {
-    if (reserved + incoming <= minus(capacity_, overheads)) health_.fault("the disk is full");
+    if (reserved + incoming <= capacity_ - overheads()) health_.fault("the disk is full");
     return false;
   }
   while ((bytes_in_use_ = catalog.bytes_in_use()) + reserved + incoming > room) {
@@ -176,15 +201,17 @@ void Keeper::recover_from(const CatalogError& error) {
 }
 
 bool Keeper::bury_doomed() {
-  // One at a time, since there may be room for little.
-  while (!doomed_.empty()) {
-    const KeyHash key = *doomed_.begin();
+  if (!resolve_doomed_prefixes()) return false;
+  // The first goes alone, since there may be room for little.
+  for (std::size_t batch = 1; !doomed_.empty(); batch = std::min<std::size_t>(2 * batch, 256)) {
+    const auto end =
+        std::next(doomed_.begin(), static_cast<std::ptrdiff_t>(std::min(batch, doomed_.size())));
     const bool buried = with_catalog([&](Catalog& catalog) {
-      catalog.erase(key, std::nullopt);
+      std::for_each(doomed_.begin(), end, [&](KeyHash key) { catalog.erase(key, std::nullopt); });
       catalog.commit();
     });
     if (!buried) return false;
-    doomed_.erase(key);
+    doomed_.erase(doomed_.begin(), end);
   }
   return true;
 }

@@ -18,6 +18,7 @@ class Keeper {
   std::vector<ObjectPtr> load(const Key& key);
   void put(const std::string& url, const Object& object);
   void erase(KeyHash key, const std::optional<std::string>& selector);
+  void erase_prefix(const std::string& prefix);
   /// Evicts what no longer fits, and makes the changes so far survive a crash.
   void commit();
   /// Evicts until this many more bytes fit. Evicts nothing if they never could.
@@ -29,6 +30,9 @@ class Keeper {
   void sweep(unsigned folder, const std::function<bool(FileId)>& is_ours);
 
   std::uint64_t bytes_in_use() const { return bytes_in_use_; }
+  std::uint64_t largest_inline_body() const { return std::min(log_size_, 256 * kibibyte); }
+  std::uint64_t largest_body() const { return (capacity_ - overheads()) / 10 * 9; }
+  bool has_lost_changes() const { return !doomed_.empty() || !doomed_prefixes_.empty(); }
   bool is_failing() const { return !catalog_; }
 
  private:
@@ -36,8 +40,10 @@ class Keeper {
   void change(KeyHash key, const std::function<void(Catalog&)>& work);
   void recover_from(const CatalogError& error);
   bool bury_doomed();
+  bool resolve_doomed_prefixes();
   bool trim(Catalog& catalog, std::uint64_t incoming);
   void keep_ballast();
+  std::uint64_t overheads() const;
 
   Revival revival_;
   const Layout& layout_;
@@ -54,6 +60,8 @@ class Keeper {
   std::uint64_t uncommitted_bytes_ = 0;
   /// Keys whose last change was lost. Their rows may be out of date, so they are never read again.
   std::set<KeyHash> doomed_;
+  /// Purges that the catalog could not even be asked about.
+  std::set<std::string> doomed_prefixes_;
   std::int64_t index_cursor_ = 0;
   bool has_ballast_ = false;
   std::atomic<std::uint64_t> bytes_in_use_ = 0;

@@ -26,6 +26,7 @@ class Layout {
   const std::filesystem::path& root() const { return root_; }
   std::filesystem::path catalog() const { return root_ / "catalog.sqlite"; }
   std::filesystem::path ballast() const { return root_ / "ballast"; }
+  std::filesystem::path purges() const { return root_ / "purges"; }
   std::filesystem::path bodies() const { return root_ / "bodies"; }
   /// One of 256.
   std::filesystem::path body_folder(unsigned number) const;

@@ -72,6 +72,10 @@ class Cache : public mesh::Holdings {
   void lose(const std::string& url) { store_.erase(url); }
   mesh::Holding holding(std::string_view url, VariantHash variant) override;
   std::vector<KeyHash> held_keys() override;
+  void purge(const icp::Purge& purge) override {
+    std::erase_if(store_, [&](const auto& entry) { return purge.matches(entry.first); });
+  }
+  void distrust_all() override { store_.clear(); }
 
   void serve_client(Request& request);
 

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "base/time.hpp"
+#include "protocol/icp/message.hpp"
+
+namespace dbdcm::mesh {
+
+/// The latest purges that a node has carried out. Two logs with one digest have seen the same.
+class PurgeLog {
+ public:
+  static constexpr std::size_t capacity = 1024;
+
+  /// An id holds the time and `salt`, and is above every id in the log.
+  icp::PurgeId new_id(WallTime now, std::uint32_t salt) const;
+  static WallTime time_of(icp::PurgeId id);
+
+  /// Returns whether the purge has to be carried out: it is new, or too old to tell.
+  bool add(const icp::Purge& purge);
+  /// Forgets what another log has forgotten. Returns false if this one had not seen all of that.
+  bool forget_up_to(const icp::PurgeHorizon& theirs);
+
+  bool covers(icp::PurgeId id) const { return id <= horizon_.id || purges_.contains(id); }
+  /// Zero if there is none.
+  icp::PurgeId latest_for(std::string_view url) const;
+  std::uint64_t digest() const { return digest_; }
+  /// The purges after `cursor` that fit one packet.
+  icp::PurgePage page(icp::PurgeId cursor) const;
+
+  std::string save() const;
+  /// Absent if the bytes are damaged.
+  static std::optional<PurgeLog> load(std::string_view bytes);
+
+ private:
+  void forget_oldest();
+
+  std::map<icp::PurgeId, icp::Purge> purges_;
+  icp::PurgeHorizon horizon_;
+  std::uint64_t digest_ = 0;
+};
+
+}  // namespace dbdcm::mesh

@@ -1,0 +1,105 @@
+#pragma once
+
+#include <map>
+#include <random>
+#include <set>
+#include <vector>
+
+#include "protocol/mesh/holdings.hpp"
+#include "protocol/mesh/outbox.hpp"
+#include "protocol/mesh/prober.hpp"
+#include "protocol/mesh/purge_log.hpp"
+
+namespace dbdcm::mesh {
+
+/// The names of the nodes, by what a purge did to them.
+struct PurgeReport {
+  icp::PurgeId id = 0;
+  std::vector<std::string> purged;
+  std::vector<std::string> unreached;
+  /// ICP has no purge.
+  std::vector<std::string> plain;
+};
+
+/// Takes a purge to every dbdcm node, whatever the directory says, and brings a node that missed
+/// some up to date by comparing logs.
+class Purger {
+ public:
+  static constexpr Duration resend_interval = 100ms;
+  static constexpr Duration longest_wait = 2s;
+  static constexpr Duration tick_interval = 500ms;
+  /// A node that has not run for this long may have been written off.
+  static constexpr Duration longest_pause = 2 * tick_interval;
+
+  Purger(const Peers& peers, Outbox& outbox, Prober& prober, Holdings& holdings, Duration timeout,
+         Instant now);
+
+  /// For a node whose store outlived its last run. It catches up before it says HIT.
+  void restore(PurgeLog log, Instant now);
+  /// Its report follows once every node has answered or is past waiting for.
+  icp::PurgeId start(std::string url, bool prefix, WallTime wall, Instant now);
+
+  void on_message(PeerId from, const icp::Body& body, Instant now);
+  /// A peer that was down is back without having restarted, so one of us was cut off.
+  void on_reunion(PeerId peer, Instant now);
+  /// Call it when a peer has spoken, which may be the one that we were waiting to consult.
+  void go_on_catching_up(Instant now);
+  /// Call it before anything else that happens at `now`.
+  void on_time_passed(Instant now);
+  void on_timer(Instant now);
+  Instant deadline() const;
+
+  /// Until this time the store may be believed. While the node catches up, it is in the past.
+  Instant trusted_until() const {
+    return catching_up_ ? Instant::min() : last_tick_ + longest_pause;
+  }
+  const PurgeLog& log() const { return log_; }
+  bool take_log_changed() { return std::exchange(log_changed_, false); }
+  std::vector<PurgeReport> take_reports() { return std::exchange(reports_, {}); }
+
+ private:
+  struct Campaign {
+    icp::Purge purge;
+    std::set<PeerId> acknowledged{self};
+    Instant give_up_at;
+  };
+  struct Pull {
+    icp::PurgeId cursor = 0;
+    bool is_answer = false;
+    Instant give_up_at;
+  };
+
+  void carry_out(const icp::Purge& purge);
+  bool awaits(const Campaign& campaign, PeerId peer) const;
+  void send(const Campaign& campaign, Instant now);
+  void report_finished(Instant now);
+
+  void begin_catching_up(Instant now);
+
+  void pull_from(PeerId peer, bool is_answer, Instant now);
+  void ask_for_page(PeerId peer, const Pull& pull);
+  void on_page(PeerId from, const icp::PurgePage& page, Instant now);
+  PeerId random_node();
+
+  const Peers& peers_;
+  Outbox& outbox_;
+  Prober& prober_;
+  Holdings& holdings_;
+  Duration timeout_;
+  std::minstd_rand random_;
+
+  PurgeLog log_;
+  bool log_changed_ = false;
+  std::map<icp::PurgeId, Campaign> campaigns_;
+  std::vector<PurgeReport> reports_;
+  std::map<PeerId, Pull> pulls_;
+  Instant resend_at_ = never;
+  Instant last_tick_;
+  bool compares_at_tick_ = false;
+
+  bool catching_up_ = false;
+  std::set<PeerId> consulted_;
+  Instant greetings_due_;
+};
+
+}  // namespace dbdcm::mesh
