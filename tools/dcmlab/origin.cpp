@@ -4,18 +4,25 @@
 
 #include <fmt/format.h>
 
+#include "base/text.hpp"
 #include "directory/hash.hpp"
 #include "net/http_connection.hpp"
 #include "net/socket_address.hpp"
+#include "protocol/http/date.hpp"
 
 namespace dbdcm::lab {
 namespace {
 
-bool answer(net::HttpConnection& client, const http::RequestHead& request, const OriginOptions& options) {
+bool answer(net::HttpConnection& client, const http::RequestHead& request,
+            const OriginOptions& options) {
   const std::string tag = fmt::format(R"("{:x}-{:x}")", hash_text(request.target), options.size);
   const bool unchanged = request.fields.first("If-None-Match") == tag;
   http::ResponseHead head = http::make_response(unchanged ? 304 : 200);
-  head.fields.add("Cache-Control", fmt::format("max-age={}", std::chrono::floor<Seconds>(options.max_age).count()));
+  head.fields.add("Cache-Control",
+                  fmt::format("max-age={}", std::chrono::floor<Seconds>(options.max_age).count()));
+  // Without a date, Squid takes the response to have expired.
+  head.fields.add("Date",
+                  http::format_date(std::chrono::floor<Millis>(std::chrono::system_clock::now())));
   head.fields.add("ETag", tag);
   head.fields.add("Content-Type", "text/plain");
   head.fields.add("Content-Length", std::to_string(options.size));
@@ -27,7 +34,8 @@ bool answer(net::HttpConnection& client, const http::RequestHead& request, const
   std::string lines;
   while (lines.size() < std::min(options.size, 64 * kibibyte)) lines += request.target + '\n';
   std::string out = http::serialize(head);
-  for (std::uint64_t left = unchanged || request.method == "HEAD" ? 0 : options.size;; out.clear()) {
+  for (std::uint64_t left = unchanged || request.method == "HEAD" ? 0 : options.size;;
+       out.clear()) {
     const std::size_t part = std::min<std::uint64_t>(left, lines.size());
     if (client.send(out.append(lines, 0, part))) return false;
     left -= part;
@@ -41,7 +49,8 @@ void converse(net::Descriptor socket, const OriginOptions& options) {
     const auto request = client.read_request();
     if (!request || client.read_body([](std::string_view) {})) return;
     std::this_thread::sleep_for(options.delay);
-    if (!answer(client, *request, options) || !http::keeps_alive(request->version, request->fields)) return;
+    if (!answer(client, *request, options) || !http::keeps_alive(request->version, request->fields))
+      return;
   }
 }
 

@@ -4,11 +4,11 @@
 build_packages=(
   g++ cmake ninja-build pkg-config ccache libboost1.81-dev libc-ares-dev libcli11-dev
   libcpp-httplib-dev libfmt-dev libspdlog-dev libsqlite3-dev libsqlitecpp-dev libssl-dev
-  libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev
+  libgumbo-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev
 )
 test_packages=(
   libgtest-dev libgmock-dev librapidcheck-dev curl squid tshark wireshark-common apt-utils
-  iproute2 nftables dnsmasq-base
+  iproute2 nftables dnsmasq-base libpacparser1
 )
 lint_packages=(git clang-22 clang-format-22 clang-tidy-22 shellcheck)
 fuzz_packages=(clang-22 libclang-rt-22-dev)

@@ -21,6 +21,8 @@ struct Options {
   std::vector<std::string> proxies{"127.0.0.1:3128"};
   std::vector<std::string> headers;
   std::string output;
+  bool page = false;
+  bool prefix = false;
   Millis transfer_timeout = 1min;
 };
 
@@ -34,6 +36,7 @@ Result<Verdict> owner(const Options& options);
 Result<Verdict> dir(const Options& options);
 Result<Verdict> trace(const Options& options);
 Result<Verdict> get(const Options& options);
+Result<Verdict> purge(const Options& options);
 
 void print_error(const Options& options, const Error& error);
 

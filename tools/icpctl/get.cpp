@@ -1,21 +1,18 @@
 #include <fstream>
-#include <random>
 
-#include "net/http_connection.hpp"
-#include "protocol/http/url.hpp"
+#include "base/units.hpp"
 #include "tools/icpctl/icp_client.hpp"
+#include "tools/icpctl/inline_images.hpp"
 #include "tools/icpctl/report.hpp"
+#include "tools/icpctl/transfer.hpp"
 
 namespace dbdcm::icpctl {
 namespace {
 
-struct Transfer {
-  std::string url;
-  Endpoint node;
-  http::ResponseHead head;
-  std::uint64_t bytes = 0;
-  Duration first_byte{};
-  Duration total{};
+constexpr std::size_t largest_page = 4 * mebibyte;
+
+struct Fetched : Transfer {
+  std::optional<Endpoint> redirected_by;
 };
 
 struct Source {
@@ -42,9 +39,10 @@ std::string describe(const Source& source) {
   if (source.kind == "local") return "local hit";
   if (source.kind == "sibling") return "sibling hit from " + source.peer;
   if (source.kind == "origin") return "miss, fetched from the origin";
-  if (source.kind == "error") return "the node's own answer";
+  if (source.kind == "error" || source.kind == "own") return "the node's own answer";
   if (source.kind == "stale-on-error") return "a stored copy, since the origin failed";
-  return source.peer.empty() ? "source " + source.kind : fmt::format("through {} {}", source.kind, source.peer);
+  return source.peer.empty() ? "source " + source.kind
+                             : fmt::format("through {} {}", source.kind, source.peer);
 }
 
 Result<http::Fields> parse_headers(const std::vector<std::string>& lines) {
@@ -52,45 +50,51 @@ Result<http::Fields> parse_headers(const std::vector<std::string>& lines) {
   for (const std::string& line : lines) {
     const auto [name, value] = split_once(line, ':');
     if (!value || name.empty() || line.find_first_of("\r\n") != std::string::npos) {
-      return Error{fmt::format("--header: expected 'Name: value' on one line; found {}", quote(line))};
+      return Error{
+          fmt::format("--header: expected 'Name: value' on one line; found {}", quote(line))};
     }
     fields.add(name, trim(*value));
   }
   return fields;
 }
 
-Result<Transfer> fetch(const Endpoint& node, const http::Url& url, const http::Fields& extra, Millis timeout,
-                       const net::HttpConnection::BodySink& sink) {
-  const Instant start = Instant::clock::now();
-  auto socket = net::connect_to(node, timeout);
-  if (!socket) return socket.error();
-  net::HttpConnection connection{std::move(*socket)};
-  http::RequestHead request{.method = "GET", .target = url.text()};
-  request.fields.add("Host", url.authority());
-  request.fields.append(extra);
-  connection.send(http::serialize(request));
-  auto head = connection.read_response();
-  while (head && head->status < 200) head = connection.read_response();
-  if (!head) return Error{fmt::format("no answer from {}: {}", node.text(), head.error().message)};
-
-  Transfer transfer{.url = url.text(), .node = node, .head = std::move(*head), .first_byte = Instant::clock::now() - start};
-  const auto error = connection.read_body([&](std::string_view bytes) {
-    transfer.bytes += bytes.size();
+/// Follows one 317, as a client of the Berkeley protocol does. If the node that it names does not
+/// answer, the first is asked to relay.
+Result<Fetched> fetch(const Endpoint& node, const http::Url& url, http::Fields fields,
+                      Millis timeout, const std::function<void(std::string_view)>& sink) {
+  bool has_body = false;
+  const BodySink keep = [&](const http::ResponseHead& head, std::string_view bytes) {
+    if (head.status == 317) return;
+    has_body = true;
     sink(bytes);
-  });
-  if (error) return Error{fmt::format("after {} bytes from {}: {}", transfer.bytes, node.text(), error->message)};
-  transfer.total = Instant::clock::now() - start;
-  return transfer;
+  };
+  fields.set("Accept-Proxy-Redirect", "1");
+  const auto first = transfer(node, "GET", url, fields, timeout, keep);
+  if (!first) return first.error();
+  if (first->head.status != 317) return Fetched{*first};
+  fields.set("Accept-Proxy-Redirect", "0");
+  const auto sibling = find_server(first->head.fields.first("Proxy-Location").value_or(""), 80);
+  auto second = sibling ? transfer(*sibling, "GET", url, fields, timeout, keep) : sibling.error();
+  if (!has_body && !second) second = transfer(node, "GET", url, fields, timeout, keep);
+  if (!second) return second.error();
+  second->first_byte += first->total;
+  second->total += first->total;
+  return Fetched{*second, node};
 }
 
-Json tell(const Report& report, const Transfer& transfer) {
+Json tell(const Report& report, const Fetched& transfer) {
+  if (transfer.redirected_by)
+    report.line("317 from {}, then through {}:", transfer.redirected_by->text(),
+                transfer.node.text());
   const http::Fields& fields = transfer.head.fields;
   const Source source = source_of(fields);
-  report.line("{} {}: {}; {} bytes in {:.3f} ms, the first after {:.3f} ms", transfer.head.status, transfer.head.reason,
-              describe(source), transfer.bytes, milliseconds(transfer.total), milliseconds(transfer.first_byte));
+  report.line("{} {}: {}; {} bytes in {:.3f} ms, the first after {:.3f} ms", transfer.head.status,
+              transfer.head.reason, describe(source), transfer.bytes, milliseconds(transfer.total),
+              milliseconds(transfer.first_byte));
   if (const auto why = fields.first("Proxy-Status")) report.line("Proxy-Status: {}", *why);
   return {{"url", transfer.url},
           {"node", transfer.node.text()},
+          {"redirected_by", transfer.redirected_by ? Json(transfer.redirected_by->text()) : Json{}},
           {"status", transfer.head.status},
           {"source", source.kind},
           {"peer", source.peer.empty() ? Json{} : Json(source.peer)},
@@ -107,12 +111,16 @@ Result<Verdict> get(const Options& options) {
   if (!url) return url.error();
   const auto fields = parse_headers(options.headers);
   if (!fields) return fields.error();
-  const auto node = find_server(options.proxies.at(std::random_device{}() % options.proxies.size()), 3128);
+  const auto node = pick_proxy(options);
   if (!node) return node.error();
 
   std::ofstream file;
-  const auto cannot_write = [&] { return Error{fmt::format("cannot write {}: {}", options.output, net::last_error().message())}; };
+  std::string html;
+  const auto cannot_write = [&] {
+    return Error{fmt::format("cannot write {}: {}", options.output, net::last_error().message())};
+  };
   const auto save = [&](std::string_view bytes) {
+    if (options.page && html.size() <= largest_page) html += bytes;
     if (options.output.empty()) return;
     // Opened late, so that a node that cannot be reached leaves an existing file as it was.
     if (!file.is_open()) file.open(options.output, std::ios::binary);
@@ -124,7 +132,21 @@ Result<Verdict> get(const Options& options) {
   if (!file) return cannot_write();
   Report report{options};
   report.json = tell(report, *transfer);
-  return report.end(transfer->head.status < 400 ? Verdict::yes : Verdict::no);
+  bool all_well = transfer->head.status < 400;
+  if (html.size() > largest_page)
+    return Error{"--page: the page is larger than " + format_size(largest_page)};
+  if (options.page) report.json["images"] = Json::array();
+  for (const http::Url& image : inline_images(html, *url)) {
+    report.line("{}", image.text());
+    // The user's fields may hold credentials, which are not for other sites.
+    const auto fetched =
+        fetch(transfer->node, image, image.origin() == url->origin() ? *fields : http::Fields{},
+              options.transfer_timeout, [](std::string_view) {});
+    if (!fetched) return fetched.error();
+    report.json["images"].push_back(tell(report, *fetched));
+    all_well = all_well && fetched->head.status < 400;
+  }
+  return report.end(all_well ? Verdict::yes : Verdict::no);
 }
 
 }  // namespace dbdcm::icpctl

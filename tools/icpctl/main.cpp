@@ -14,7 +14,8 @@ class CommandLine {
     app_.set_version_flag("--version", "icpctl " DBDCM_VERSION);
     app_.add_flag("--json", options_.json, "Print one JSON object");
     app_.require_subcommand(0, 1);
-    app_.footer("Exit status: 0 for a hit or a success, 1 for a miss, 2 for no answer or an error.");
+    app_.footer(
+        "Exit status: 0 for a hit or a success, 1 for a miss, 2 for no answer or an error.");
 
     with_url(with_node(icp_command("query", "Ask one cache over ICP whether it has a URL", query)));
     with_node(icp_command("ping", "See whether a cache answers ICP, and how fast", ping))
@@ -28,10 +29,19 @@ class CommandLine {
         ->check(CLI::Range(1, 255))
         ->capture_default_str();
 
-    CLI::App& fetch = with_url(command("get", "Fetch a URL through a node, and say where it came from", get));
+    CLI::App& fetch =
+        with_url(command("get", "Fetch a URL through a node, and say where it came from", get));
     with_proxy(fetch, "A node's HTTP port. Of several, one is picked at random");
-    fetch.add_option("-H,--header", options_.headers, "A request field, as 'Name: value'")->allow_extra_args(false);
-    fetch.add_option("-o,--output", options_.output, "Save the body in this file")->type_name("FILE");
+    fetch.add_option("-H,--header", options_.headers, "A request field, as 'Name: value'")
+        ->allow_extra_args(false);
+    fetch.add_option("-o,--output", options_.output, "Save the body in this file")
+        ->type_name("FILE");
+    fetch.add_flag("--page", options_.page,
+                   "Then fetch the page's images, from the node that served it");
+
+    CLI::App& remove = with_url(command("purge", "Remove a URL from every node", purge));
+    with_proxy(remove, "The HTTP port of any node");
+    remove.add_flag("--prefix", options_.prefix, "Remove every URL that starts with this one");
   }
 
   int run(int argc, char** argv) {
@@ -67,7 +77,9 @@ class CommandLine {
 
   CLI::App& mesh_command(const char* name, const char* help, Action action) {
     CLI::App& sub = with_url(icp_command(name, help, action));
-    sub.add_option("-n,--node", options_.node, "The ICP socket of any node")->type_name("HOST:PORT")->capture_default_str();
+    sub.add_option("-n,--node", options_.node, "The ICP socket of any node")
+        ->type_name("HOST:PORT")
+        ->capture_default_str();
     return sub;
   }
 
@@ -87,7 +99,8 @@ class CommandLine {
         ->delimiter(',')
         ->allow_extra_args(false)
         ->default_str(options_.proxies.front());
-    add_time_option(sub, "--timeout", options_.transfer_timeout, "How long the node may stay silent");
+    add_time_option(sub, "--timeout", options_.transfer_timeout,
+                    "How long the node may stay silent");
   }
 
   CLI::App app_{"Looks into a mesh of dbdcm caches, or at any cache that speaks ICP.", "icpctl"};

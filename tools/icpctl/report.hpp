@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 #include <nlohmann/json.hpp>
 
+#include "base/text.hpp"
 #include "protocol/icp/message.hpp"
 #include "tools/icpctl/commands.hpp"
 
@@ -12,7 +13,8 @@ namespace dbdcm::icpctl {
 
 using Json = nlohmann::ordered_json;
 
-/// A command's findings in both forms: lines for people as they come, or one JSON object at the end.
+/// A command's findings in both forms: lines for people as they come, or one JSON object at the
+/// end.
 class Report {
  public:
   explicit Report(const Options& options) : as_json_{options.json} {}
