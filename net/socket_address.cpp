@@ -66,8 +66,8 @@ Result<Descriptor> bind_socket(const Endpoint& endpoint, int type) {
   return socket;
 }
 
-void reset_on_close(int fd) {
-  const linger at_once{.l_onoff = 1, .l_linger = 0};
+void set_reset_on_close(int fd, bool resets) {
+  const linger at_once{.l_onoff = resets ? 1 : 0, .l_linger = 0};
   ::setsockopt(fd, SOL_SOCKET, SO_LINGER, &at_once, sizeof at_once);
 }
 

@@ -37,6 +37,6 @@ Descriptor open_socket(const Address& family, int type);
 Result<Descriptor> bind_socket(const Endpoint& endpoint, int type);
 
 /// Makes closing the socket send a reset, which no reader can take for the end of a body.
-void reset_on_close(int fd);
+void set_reset_on_close(int fd, bool resets);
 
 }  // namespace dbdcm::net

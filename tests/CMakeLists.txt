@@ -13,6 +13,9 @@ target_compile_definitions(test_main PUBLIC
 target_precompile_headers(test_main PRIVATE
   <filesystem> <random> <thread> <fmt/format.h> <gmock/gmock.h> <gtest/gtest.h>)
 
+# The tests that start no program of ours.
+add_custom_target(unit_tests)
+
 # dbdcm_test(NAME SOURCES file... USES target...)
 function(dbdcm_test name)
   cmake_parse_arguments(TEST "" "" "SOURCES;USES" ${ARGN})
@@ -20,8 +23,13 @@ function(dbdcm_test name)
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${CMAKE_BINARY_DIR}/tests")
   target_link_libraries(${name} PRIVATE test_main ${TEST_USES})
   target_precompile_headers(${name} REUSE_FROM test_main)
+  set(kind scenario)
+  if(NOT scenario_support IN_LIST TEST_USES)
+    set(kind unit)
+    add_dependencies(unit_tests ${name})
+  endif()
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES
-                       PROPERTIES TIMEOUT 300 LABELS ${name})
+                       PROPERTIES TIMEOUT 600 LABELS ${kind})
 endfunction()
 
 foreach(folder IN ITEMS base directory protocol/http protocol/icp protocol/mesh net scenarios)

@@ -8,9 +8,9 @@ namespace {
 template <class Section>
 struct Declare {
   template <class T, class Owner, class Kind>
-  Setting<Section> operator()(std::string key, T Owner::* field, Kind kind, std::string_view help,
-                              std::string_view default_note = {}) const {
-    return {.key = std::move(key),
+  Setting<Section> operator()(std::string_view key, T Owner::* field, const Kind& kind,
+                              std::string_view help, std::string_view default_note = {}) const {
+    return {.key = std::string{key},
             .help = help,
             .expected = kind.expected(),
             .default_note = default_note,
@@ -63,21 +63,28 @@ std::optional<http::Url> read_origin(std::string_view text) {
   return url && url->path() == "/" ? std::optional{*url} : std::nullopt;
 }
 
-constexpr Parsed<std::string> name{"a name of up to 255 bytes", read_name};
-constexpr Parsed<std::string> host{"a host name or an address, without a port", read_host};
-constexpr Parsed<std::string> dns_name{"a DNS name", read_host};
-constexpr Parsed<std::string> interface{R"(an interface such as "eth0")", read_line};
-constexpr Parsed<std::string> path{"a path, relative to this file", read_line};
-constexpr Parsed<std::string> log_target{R"("stdout", a path relative to this file)", read_line};
+constexpr Parsed<std::string> name{.description = "a name of up to 255 bytes", .read = read_name};
+constexpr Parsed<std::string> host{.description = "a host name or an address, without a port",
+                                   .read = read_host};
+constexpr Parsed<std::string> dns_name{.description = "a DNS name", .read = read_host};
+constexpr Parsed<std::string> interface{.description = R"(an interface such as "eth0")",
+                                        .read = read_line};
+constexpr Parsed<std::string> path{.description = "a path, relative to this file",
+                                   .read = read_line};
+constexpr Parsed<std::string> log_target{.description = R"("stdout", a path relative to this file)",
+                                         .read = read_line};
 constexpr Parsed<Endpoint> endpoint{
-    R"(an address and port such as "10.0.0.1:3128" or "[::1]:3128")", read_endpoint};
-constexpr Parsed<Endpoint> group{R"(a multicast address and port such as "239.255.31.30:3131")",
-                                 read_group};
-constexpr Parsed<Endpoint> dns_server{"an address, with or without a port", read_dns_server};
-constexpr Parsed<Network> network{R"(an address or a network such as "10.0.0.0/24")",
-                                  Network::parse};
-constexpr Parsed<http::Url> origin{R"(a URL with no path, such as "http://10.0.9.9:80")",
-                                   read_origin};
+    .description = R"(an address and port such as "10.0.0.1:3128" or "[::1]:3128")",
+    .read = read_endpoint};
+constexpr Parsed<Endpoint> group{
+    .description = R"(a multicast address and port such as "239.255.31.30:3131")",
+    .read = read_group};
+constexpr Parsed<Endpoint> dns_server{.description = "an address, with or without a port",
+                                      .read = read_dns_server};
+constexpr Parsed<Network> network{.description = R"(an address or a network such as "10.0.0.0/24")",
+                                  .read = Network::parse};
+constexpr Parsed<http::Url> origin{
+    .description = R"(a URL with no path, such as "http://10.0.9.9:80")", .read = read_origin};
 constexpr Time timeout{.least = 10ms, .most = 30 * 24h};
 constexpr OrWord<Whole<std::uint8_t>, std::uint8_t> alpha{
     .kind = {.least = 1, .most = 254}, .word = "all", .meaning = mesh::alpha_all};

@@ -137,10 +137,10 @@ io::Task<> keep_roster(Worker& worker, Link& link) {
   const bool may_change =
       worker.config.discover || std::ranges::any_of(worker.config.peers, is_name);
   Roster roster{worker, link};
-  co_await roster.refresh();
-  while (may_change) {
-    co_await io::sleep(worker.loop, refresh_interval);
+  for (;;) {
     co_await roster.refresh();
+    if (!may_change) co_return;
+    co_await io::sleep(worker.loop, refresh_interval);
   }
 }
 

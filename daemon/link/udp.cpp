@@ -1,6 +1,7 @@
 #include "daemon/link/udp.hpp"
 
 #include <array>
+#include <bit>
 #include <cstring>
 
 #include <netinet/in.h>

@@ -131,8 +131,8 @@ std::optional<Failure> check_forward_access(Exchange& exchange, Way way) {
   exchange.marks.member = hashed && request.fields.has("Via") && is_from_peer(exchange);
   const bool for_stored = way == Way::cache && exchange.demand.directives.only_if_cached;
   const bool peer_asks_for_stored = for_stored && is_from_peer(exchange);
-  if (!is_client(exchange) && !peer_asks_for_stored &&
-      !(exchange.marks.member && way == Way::cache)) {
+  const bool member_asks = exchange.marks.member && way == Way::cache;
+  if (!is_client(exchange) && !peer_asks_for_stored && !member_asks) {
     return not_a_client(exchange);
   }
 
@@ -142,6 +142,7 @@ std::optional<Failure> check_forward_access(Exchange& exchange, Way way) {
   exchange.may_reach_local =
       config.allow_local_origins || peer_asks_for_stored ||
       (exchange.marks.gateway && std::ranges::any_of(config.reverse, fronts_it));
+  if (exchange.marks.barred) exchange.may_reach_local = false;
   const HostPort& server = exchange.url.server();
   if (!exchange.may_reach_local && is_surely_local(server))
     return upstream::local_address_refused(server);

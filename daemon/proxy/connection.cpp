@@ -104,7 +104,7 @@ io::Task<bool> serve_request(Client& client, std::optional<upstream::Failure> re
   if (exchange.responder.leaves_connection_open()) co_return true;
   const bool unread_input =
       !exchange.request_is_read || !client.stream.text().empty() || exchange.client_wants_more;
-  if (unread_input && !exchange.responder.was_reset()) co_await linger(client);
+  if (unread_input && !exchange.responder.needs_reset()) co_await linger(client);
   co_return false;
 }
 

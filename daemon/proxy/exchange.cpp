@@ -53,7 +53,7 @@ io::Task<bool> Exchange::wait(bool is_live_stream) {
 bool Exchange::client_is_there(bool is_live_stream) {
   const io::Socket::Peer peer = client.stream.socket().peer();
   if (peer != io::Socket::Peer::closed) return peer != io::Socket::Peer::reset;
-  return ++checks_since_closed_ < (is_live_stream ? 2 : 15);
+  return ++checks_since_closed_ < (is_live_stream ? 2U : 15U);
 }
 
 void Exchange::report() const {

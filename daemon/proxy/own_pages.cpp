@@ -1,5 +1,7 @@
 #include "daemon/proxy/own_pages.hpp"
 
+#include <fmt/format.h>
+
 #include "daemon/link/link.hpp"
 #include "daemon/store/store.hpp"
 #include "net/socket_address.hpp"

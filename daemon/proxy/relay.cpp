@@ -37,8 +37,7 @@ class Relay {
                                      ? stated_length
                                      : call_->framing().known_length());
     const bool complete = co_await download();
-    if (!complete) co_return exchange_.responder.cut_off();
-    co_await exchange_.responder.finish();
+    if (complete) co_await exchange_.responder.finish();
   }
 
  private:

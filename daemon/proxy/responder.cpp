@@ -41,6 +41,9 @@ void Responder::begin(const http::ResponseHead& head, std::optional<std::uint64_
   if (length && http::status_has_body(status_))
     add("Content-Length", fmt::format_int{*length}.c_str());
   if (chunked_) add("Transfer-Encoding", "chunked");
+  // With neither a length nor chunks, an ordinary close says that the body is complete. Until it
+  // is, any close must be a reset, even the kernel's after the daemon has died.
+  if (ends_by_close_) net::set_reset_on_close(client_.stream.socket().fd(), true);
   if (!keep_alive_ || old_client) add("Connection", keep_alive_ ? "keep-alive" : "close");
 }
 
@@ -94,13 +97,8 @@ io::Task<bool> Responder::finish() {
   } else if (head_unsent_) {
     finished_ = co_await send();
   }
+  if (finished_ && ends_by_close_) net::set_reset_on_close(client_.stream.socket().fd(), false);
   co_return finished_;
-}
-
-void Responder::cut_off() {
-  // Without a length or chunks, an ordinary close would say that the body is complete.
-  reset_ = ends_by_close_;
-  if (reset_) net::reset_on_close(client_.stream.socket().fd());
 }
 
 }  // namespace dbdcm::proxy

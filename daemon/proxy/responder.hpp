@@ -28,9 +28,8 @@ class Responder {
   io::Task<bool> send(std::span<const std::string_view> parts = {}) { return write(parts, false); }
   io::Task<bool> send(std::string_view bytes);
   io::Task<bool> send_file(int file, std::uint64_t offset, std::size_t size);
+  /// Without this, the connection ends in a way that tells the client that the reply is incomplete.
   io::Task<bool> finish();
-  /// Ends the reply so that the client can tell that it is incomplete.
-  void cut_off();
 
   bool has_body() const { return has_body_; }
   int status() const { return status_; }
@@ -38,7 +37,7 @@ class Responder {
   void count_bytes(std::uint64_t bytes) { bytes_sent_ += bytes; }
   bool is_finished() const { return finished_; }
   bool leaves_connection_open() const { return finished_ && keep_alive_; }
-  bool was_reset() const { return reset_; }
+  bool needs_reset() const { return ends_by_close_ && !finished_; }
 
  private:
   void open_head(const http::ResponseHead& head);
@@ -55,7 +54,6 @@ class Responder {
   bool ends_by_close_ = false;
   bool keep_alive_ = false;
   bool finished_ = false;
-  bool reset_ = false;
 };
 
 }  // namespace dbdcm::proxy

@@ -144,8 +144,7 @@ io::Task<> ObjectReply::send(http::Fields personal) {
   } else {
     complete = co_await send_whole(personal);
   }
-  if (!complete) co_return exchange_.responder.cut_off();
-  co_await exchange_.responder.finish();
+  if (complete) co_await exchange_.responder.finish();
 }
 
 io::Task<bool> ObjectReply::send_whole(const http::Fields& extra) {

@@ -97,7 +97,7 @@ class Store final : public mesh::Holdings {
   static constexpr std::size_t shard_count = 64;
 
   Shard& shard_of(KeyHash key);
-  Entry* entry_of(Shard& shard, const Key& key);
+  static Entry* entry_of(Shard& shard, const Key& key);
   Entry& make_entry(Shard& shard, const Key& key);
   bool account(Shard& shard, KeyHash key, Entry& entry);
   void purge_prefix(const icp::Purge& purge);

@@ -189,6 +189,19 @@ Appraisal appraise(const store::Order& order, Response& response, const Config& 
   return Appraiser{order, response, config, budget, largest_storable}.run();
 }
 
+bool may_repeat(const Response& response, const store::Object& object) {
+  const auto agrees = [&](std::string_view name) {
+    return response.head.fields.first(name) == object.head.fields.first(name);
+  };
+  const auto ours = object.body->length();
+  const auto theirs = response.call->framing().known_length();
+  const http::Terms terms = http::terms_of(response.head, http::Role::proxy, response.age.received);
+  // Its bytes will be shared on the terms of the first response, so its own must be no stricter.
+  return response.head.status == object.head.status && (!ours || !theirs || ours == theirs) &&
+         agrees("ETag") && agrees("Last-Modified") && agrees("Content-Encoding") &&
+         agrees("Vary") && terms.refusal == object.terms(http::Role::proxy).refusal;
+}
+
 std::optional<std::uint64_t> continues_at(const Response& response, const store::Object& object,
                                           http::ByteRange rest) {
   const auto share = share_of(response);

@@ -25,4 +25,7 @@ Appraisal appraise(const store::Order& order, Response& response, const Config& 
 std::optional<std::uint64_t> continues_at(const Response& response, const store::Object& object,
                                           http::ByteRange rest);
 
+/// Whether nothing in a response's head speaks against its being the whole of the object again.
+bool may_repeat(const Response& response, const store::Object& object);
+
 }  // namespace dbdcm::upstream

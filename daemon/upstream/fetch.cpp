@@ -2,6 +2,7 @@
 
 #include "daemon/upstream/appraisal.hpp"
 #include "daemon/upstream/intake.hpp"
+#include "daemon/upstream/prefix_check.hpp"
 #include "daemon/upstream/sources.hpp"
 #include "protocol/http/validation.hpp"
 
@@ -113,6 +114,9 @@ class Fetch {
 
   io::Task<> take_body(Response response, const store::Object& object) {
     std::uint64_t position = intake_->remaining().begin;
+    const bool has_validator =
+        http::strong_validator(object.head.fields, object.age.received).has_value();
+    if (!has_validator && position == 0 && object.pedigree.from_sibling) prefix_.emplace();
     for (unsigned resumptions = 0;; ++resumptions) {
       const bool whole = co_await pump(*response.call, position);
       if (whole) {
@@ -122,16 +126,13 @@ class Fetch {
       // An origin that breaks off is not asked again: its client is told, and decides.
       const bool was_sibling = response.call->hop().kind >= Hop::Kind::sibling;
       if (!was_sibling || resumptions == most_resumptions || !intake_->is_wanted() ||
-          !http::strong_validator(object.head.fields, object.age.received)) {
+          (!has_validator && !prefix_)) {
         break;
       }
       response.call.reset();
-      // One byte of overlap makes the range valid even if only the last chunk's end was lost.
-      const http::ByteRange rest = intake_->remaining();
-      const http::ByteRange asked{.begin = rest.begin - std::min<std::uint64_t>(1, rest.begin),
-                                  .end = rest.end};
-      auto next = co_await sources_.next_after_break(request_for(asked, object));
-      const auto start = next ? continues_at(*next, object, rest) : std::nullopt;
+      const http::RequestHead request = request_for_rest(object);
+      auto next = co_await sources_.next_after_break(request);
+      const auto start = next ? start_of(*next, object) : std::nullopt;
       if (!start) break;
       if (link::Search* search = sources_.search())
         search->on_head(hash_variant(object.variant.selector));
@@ -139,6 +140,26 @@ class Fetch {
       response = std::move(*next);
     }
     intake_.reset();
+  }
+
+  http::RequestHead request_for_rest(const store::Object& object) const {
+    if (prefix_) {
+      http::RequestHead request = plain_request();
+      http::remove_conditions(request.fields);
+      request.fields.remove("Range");
+      return request;
+    }
+    // One byte of overlap makes the range valid even if only the last chunk's end was lost.
+    const http::ByteRange rest = intake_->remaining();
+    return request_for(
+        {.begin = rest.begin - std::min<std::uint64_t>(1, rest.begin), .end = rest.end}, object);
+  }
+
+  /// Where the first byte of a second response belongs, if it may be of the same body.
+  std::optional<std::uint64_t> start_of(const Response& response, const store::Object& object) {
+    if (!prefix_) return continues_at(response, object, intake_->remaining());
+    prefix_->restart();
+    return may_repeat(response, object) ? std::optional<std::uint64_t>{0} : std::nullopt;
   }
 
   /// Moves a response's body, whose first byte belongs at `position`, into the intake.
@@ -150,6 +171,7 @@ class Fetch {
       std::string_view bytes = *read;
       bytes.remove_prefix(std::min<std::uint64_t>(bytes.size(), wanted.begin - position));
       position += read->size();
+      if (prefix_ && !passes_prefix_check(*read, bytes, position >= wanted.begin)) co_return false;
       const bool overlong = bytes.size() > wanted.size();
       if (!bytes.empty()) {
         const bool goes_on = co_await intake_->write(bytes.substr(0, wanted.size()));
@@ -160,6 +182,14 @@ class Fetch {
         co_return wanted.end == http::open_end ? position >= wanted.begin
                                                : intake_->remaining().empty();
     }
+  }
+
+  /// `news` is the end of `read` that we did not have.
+  bool passes_prefix_check(std::string_view read, std::string_view news, bool has_caught_up) {
+    if (read.size() > news.size()) prefix_->on_repeated(read.substr(0, read.size() - news.size()));
+    if (has_caught_up && !prefix_->holds()) return false;
+    prefix_->on_taken(news);
+    return true;
   }
 
   void announce(bool from_sibling) {
@@ -180,6 +210,7 @@ class Fetch {
   store::Key key_;
   Sources sources_;
   std::optional<Intake> intake_;
+  std::optional<PrefixCheck> prefix_;
 };
 
 io::Task<> run_fetch(Worker& worker, store::FillPtr fill) {

@@ -1,5 +1,7 @@
 #include "daemon/upstream/sources.hpp"
 
+#include <fmt/format.h>
+
 #include "daemon/io/clock.hpp"
 #include "protocol/http/storing.hpp"
 #include "protocol/http/validation.hpp"
@@ -69,6 +71,7 @@ io::Task<Result<Response, mesh::Setback>> Sources::ask_sibling(const mesh::Advic
                                    .resume = resuming_,
                                    .gateway = order_.demand.role == http::Role::gateway,
                                    .member = is_member,
+                                   .barred = !order_.may_reach_local,
                                    .purge = purge});
   if (!is_member) {
     auto directives = request.fields.list("Cache-Control");
@@ -98,7 +101,7 @@ io::Task<Result<Response, mesh::Setback>> Sources::ask_sibling(const mesh::Advic
   if (is_member ? response->head.fields.has(mesh::miss_field) : !is_usable_copy(*response, purge)) {
     // Reading what has arrived of a short refusal lets its connection be used again.
     const io::Patience no_wait{.tick = 0s};
-    co_await response->call->read(no_wait);
+    [[maybe_unused]] const auto refusal = co_await response->call->read(no_wait);
     co_return mesh::read_setback(response->head.fields, order_.request.fields);
   }
   // A cookie on a sibling's copy was meant for someone else.

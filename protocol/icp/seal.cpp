@@ -1,6 +1,7 @@
 #include "protocol/icp/seal.hpp"
 
 #include <algorithm>
+#include <array>
 
 #include <openssl/crypto.h>
 #include <openssl/hmac.h>

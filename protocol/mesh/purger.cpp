@@ -27,7 +27,7 @@ void Purger::restore(PurgeLog log, Instant now) {
   begin_catching_up(now);
 }
 
-icp::PurgeId Purger::start(std::string url, bool prefix, WallTime wall, Instant now) {
+icp::PurgeId Purger::start(const std::string& url, bool prefix, WallTime wall, Instant now) {
   // Purging too much is safe, so a URL that no datagram can carry goes by its front.
   const icp::Purge purge{.id = log_.new_id(wall, static_cast<std::uint32_t>(random_())),
                          .prefix = prefix || url.size() > icp::longest_url,

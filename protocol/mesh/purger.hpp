@@ -37,7 +37,7 @@ class Purger {
   /// For a node whose store outlived its last run. It catches up before it says HIT.
   void restore(PurgeLog log, Instant now);
   /// Its report follows once every node has answered or is past waiting for.
-  icp::PurgeId start(std::string url, bool prefix, WallTime wall, Instant now);
+  icp::PurgeId start(const std::string& url, bool prefix, WallTime wall, Instant now);
 
   void on_message(PeerId from, const icp::Body& body, Instant now);
   /// A peer that was down is back without having restarted, so one of us was cut off.

@@ -8,11 +8,12 @@
 namespace dbdcm::mesh {
 namespace {
 
-constexpr std::array<std::pair<std::string_view, bool Marks::*>, 4> words{{
+constexpr std::array<std::pair<std::string_view, bool Marks::*>, 5> words{{
     {"join", &Marks::join},
     {"resume", &Marks::resume},
     {"gateway", &Marks::gateway},
     {"member", &Marks::member},
+    {"barred", &Marks::barred},
 }};
 
 }  // namespace

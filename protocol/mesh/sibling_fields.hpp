@@ -21,6 +21,8 @@ struct Marks {
   bool gateway = false;
   /// The receiver is the CARP member for the URL, and must not pass the request on.
   bool member = false;
+  /// The client may not have what came from a local address.
+  bool barred = false;
   /// The latest purge of this URL that the asker knows. A copy that has not been through it is
   /// void.
   icp::PurgeId purge = 0;

@@ -192,7 +192,7 @@ TEST_F(Icpctl, FollowsAnObjectThroughTheMesh) {
 }
 
 TEST(Demo, ShowsAMissASiblingHitAndALocalHit) {
-  EXPECT_THAT(run({source_root / "tools/dev.d/demo", DBDCM_BIN_DIR, "--once"}, 3 * patience),
+  EXPECT_THAT(run({source_root / "tools/dev.d/demo", program(""), "--once"}, 3 * patience),
               Ends(0,
                    "node a: .*miss.*node b: .*sibling hit from a.*[24] for the lookup.*node b: "
                    ".*local hit.*0 for the lookup.*origin: 1\\..*curl "));

@@ -120,6 +120,17 @@ TEST_F(Dbdcm, ReverseListenersShareWhatOnlyAGatewayMayStore) {
   EXPECT_FALSE(mesh[0].has(url, {"Dbdcm-Mesh: gateway"}));
 }
 
+TEST_F(Dbdcm, SiblingKeepsALocalOriginsCopyFromABarredClient) {
+  Mesh mesh{2};
+  const auto url = origin.serve("/a", cacheable("a"));
+  mesh[0].get(url);
+  const auto ask = [&](const char* marks) {
+    return Client(mesh[0].http, mesh[1].host).get(url, {"Cache-Control: only-if-cached", marks});
+  };
+  EXPECT_THAT(ask("Dbdcm-Mesh: join"), Is("a"));
+  EXPECT_THAT(ask("Dbdcm-Mesh: join, barred"), Fails(403, "destination_ip_prohibited"));
+}
+
 TEST_F(Dbdcm, PeerMayTakeWhatIsStoredButCauseNoFetch) {
   Mesh mesh{2, {R"(access.clients = ["127.0.0.1"])"}};
   const auto url = origin.serve("/a", cacheable("a"));
@@ -211,6 +222,23 @@ TEST_F(LyingSibling, BodyThatBreaksOffIsFinishedFromTheOrigin) {
   EXPECT_THAT(mesh[0].get(url), Is(body));
   EXPECT_EQ(origin.last_request("/a").first("Range"), "bytes=599999-1048575");
   EXPECT_THAT(mesh[0].get(url), Came("local", body));
+}
+
+TEST_F(LyingSibling, BodyWithoutAValidatorIsFinishedOnlyIfItsStartRepeats) {
+  const std::string body = content(mebibyte);
+  for (const bool chunked : {false, true}) {
+    for (const bool changed : {false, true}) {
+      const std::string now = changed ? std::string{body}.replace(599'999, 1, "?") : body;
+      const auto url = origin.serve(fmt::format("/{}{}", chunked, changed), cacheable(now));
+      Page copy = cacheable(body).cut_at(600'000);
+      copy.chunked = chunked;
+      sibling.serve(url, copy);
+      const Response response = mesh[0].get(url);
+      EXPECT_EQ(response.complete, !changed);
+      EXPECT_TRUE(response.body == body.substr(0, changed ? 600'000 : body.size()));
+      EXPECT_EQ(mesh[0].has(url), !changed);
+    }
+  }
 }
 
 TEST_F(LyingSibling, BodyThatBreaksOffIsNotFinishedWithAnotherVersion) {

@@ -140,6 +140,17 @@ TEST_F(Refusals, CutOffBodyIsSeenAndNeverStored) {
   }
 }
 
+TEST_F(Refusals, OldClientCanTellThatTheDaemonDiedInMidBody) {
+  const Gate shut;
+  const auto url = origin.serve("/a", cacheable("half and half").in_chunks().held_at(4, shut));
+  Client client = node.connect();
+  Response response = client.send("GET " + url + " HTTP/1.0\r\n\r\n").receive_head();
+  client.receive_body(response, 4);
+  node.kill();
+  client.receive_body(response);
+  EXPECT_FALSE(response.complete);
+}
+
 TEST_F(Refusals, StalledOriginTimesOut) {
   node.restart({R"(timeouts.origin = "100ms")"});
   const Gate shut;

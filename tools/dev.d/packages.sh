@@ -13,7 +13,7 @@ test_packages=(
 lint_packages=(git clang-22 clang-format-22 clang-tidy-22 shellcheck)
 fuzz_packages=(clang-22 libclang-rt-22-dev)
 conformance_packages=(curl iproute2 jq)
-bench_packages=(nginx-light wrk jq)
+bench_packages=(nginx-light wrk curl procps iproute2)
 
 as_root() {
   if [[ $EUID -eq 0 ]]; then "$@"; else sudo "$@"; fi

@@ -10,7 +10,8 @@ Result<Ownership> find_owner(const Options& options) {
   const auto data = read_directory(*node, *url, options.timeout);
   if (!data) return data.error();
   if (!data->body.owner) {
-    return Error{node->text() + " knows no owner: its mesh.mode is not dbdcm, or every live node has weight 0"};
+    return Error{node->text() +
+                 " knows no owner: its mesh.mode is not dbdcm, or every live node has weight 0"};
   }
   return Ownership{.url = *url, .asked = *node, .owner = *data->body.owner};
 }
@@ -26,7 +27,7 @@ void add_entry(Json& json, const icp::DirData& entry) {
 }
 
 std::string_view standing_of(const icp::ListedHolder& holder, const icp::DirData& entry) {
-  if (holder.node == entry.filler) return "appointed to fetch it";
+  if (holder.node == entry.filler) return "fetches it for the mesh, or did a moment ago";
   return holder.settled ? "holds it" : "asked for it moments ago";
 }
 
@@ -43,10 +44,12 @@ Result<Verdict> dir(const Options& options) {
   const auto found = find_owner(options);
   if (!found) return found.error();
   const auto data = read_directory(found->owner.icp, found->url, options.timeout);
-  if (!data) return Error{fmt::format("the owner is {}, but {}", found->owner.name, data.error().message)};
+  if (!data)
+    return Error{fmt::format("the owner is {}, but {}", found->owner.name, data.error().message)};
   const icp::DirData& entry = data->body;
   Report report{options};
-  report.line("The owner, {}, lists{}", describe(found->owner), entry.holders.empty() ? " nobody." : ":");
+  report.line("The owner, {}, lists{}", describe(found->owner),
+              entry.holders.empty() ? " nobody." : ":");
   for (const icp::ListedHolder& holder : entry.holders) {
     report.line("  {}: {}", describe(holder.node), standing_of(holder, entry));
   }

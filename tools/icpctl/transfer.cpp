@@ -21,7 +21,9 @@ Result<Transfer> transfer(const Endpoint& node, std::string method, const http::
   http::RequestHead request{.method = std::move(method), .target = url.text()};
   request.fields.add("Host", url.authority());
   request.fields.append(extra);
-  connection.send(http::serialize(request));
+  if (const auto error = connection.send(http::serialize(request))) {
+    return Error{fmt::format("cannot send to {}: {}", node.text(), error.message())};
+  }
   auto head = connection.read_response();
   while (head && head->status < 200) head = connection.read_response();
   if (!head) return Error{fmt::format("no answer from {}: {}", node.text(), head.error().message)};

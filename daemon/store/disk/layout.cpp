@@ -50,7 +50,7 @@ std::optional<std::string> why_not_our_catalog(const fs::path& file) {
   icp::ByteReader reader{{header.data(), header.size()}};
   const std::string_view opening = reader.take(60);
   // Without SQLite's fixed bytes it is damaged, and will be made anew.
-  if (!opening.starts_with("SQLite format 3") || opening.substr(21, 3) != "\x40\x20\x20")
+  if (!opening.starts_with("SQLite format 3") || opening.substr(21, 3) != std::string{64, 32, 32})
     return std::nullopt;
   const auto version = reader.integer<std::uint32_t>();
   reader.take(4);

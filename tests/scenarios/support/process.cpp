@@ -62,7 +62,8 @@ const fs::path& scratch() {
 }
 
 std::string program(std::string_view name) {
-  return fs::path{DBDCM_BIN_DIR} / name;
+  const char* other_build = std::getenv("DBDCM_BIN_DIR");
+  return fs::path{other_build ? other_build : DBDCM_BIN_DIR} / name;
 }
 
 Process::Process(const std::vector<std::string>& command, const fs::path& log) {

@@ -25,6 +25,7 @@ std::size_t occurrences(std::string_view text, std::string_view part);
 
 /// A folder that is deleted when the test program ends.
 const fs::path& scratch();
+/// From this build, or from the folder in $DBDCM_BIN_DIR, such as a build with a sanitizer.
 std::string program(std::string_view name);
 
 /// A child that writes to a log file, and cannot outlive the test.
