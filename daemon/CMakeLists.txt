@@ -21,7 +21,8 @@ dbdcm_layer(daemon
           store/disk/body_file.cpp store/disk/catalog.cpp store/disk/disk.cpp store/disk/index.cpp
           store/disk/keeper.cpp store/disk/layout.cpp store/disk/note_file.cpp store/disk/row.cpp
           upstream/appraisal.cpp upstream/call.cpp upstream/connector.cpp upstream/fetch.cpp
-          upstream/intake.cpp upstream/prefix_check.cpp upstream/resolver.cpp upstream/route.cpp
+          upstream/intake.cpp upstream/parents.cpp upstream/prefix_check.cpp upstream/resolver.cpp
+          upstream/route.cpp
           upstream/sources.cpp
   USES dbdcm_net Threads::Threads
   HIDES spdlog::spdlog ${SQLITECPP} SQLite::SQLite3 PkgConfig::cares PkgConfig::httplib

@@ -21,7 +21,7 @@ namespace {
 sigset_t handled_signals() {
   sigset_t signals{};
   sigemptyset(&signals);
-  for (const int signal : {SIGTERM, SIGINT, SIGHUP}) sigaddset(&signals, signal);
+  for (const int signal : {SIGTERM, SIGINT, SIGHUP, SIGUSR1}) sigaddset(&signals, signal);
   return signals;
 }
 
@@ -100,12 +100,14 @@ class Server {
 
   void run_until_told_to_stop() {
     const sigset_t signals = handled_signals();
-    const timespec pause{.tv_nsec = 100'000'000};
+
     for (int signal = 0; signal != SIGTERM && signal != SIGINT;) {
+      const timespec pause{.tv_nsec = heap_.tidy(store_.budget()) / 1ns};
       signal = ::sigtimedwait(&signals, nullptr, &pause);
       if (signal == SIGHUP)
         log::warning("SIGHUP is ignored: restart the daemon to change its settings");
-      heap_.tidy(store_.budget());
+      if (signal == SIGUSR1)
+        log::warning("SIGUSR1 is ignored: rotate the access log with copytruncate");
     }
   }
 

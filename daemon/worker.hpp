@@ -32,7 +32,11 @@ struct Services {
   link::Link* link = nullptr;
   AccessLog* access_log = nullptr;
 
-  std::vector<std::atomic<Instant>> parent_rests_until{config.parents.size()};
+  struct ParentHealth {
+    std::atomic<bool> down = false;
+    std::atomic<Instant> next_probe;
+  };
+  std::vector<ParentHealth> parents{config.parents.size()};
   std::atomic<std::size_t> clients = 0;
   std::atomic<std::size_t> fetches = 0;
   std::atomic<std::size_t> waiting = 0;

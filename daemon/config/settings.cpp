@@ -63,7 +63,8 @@ std::optional<http::Url> read_origin(std::string_view text) {
   return url && url->path() == "/" ? std::optional{*url} : std::nullopt;
 }
 
-constexpr Parsed<std::string> name{.description = "a name of up to 255 bytes", .read = read_name};
+constexpr Parsed<std::string> name{
+    .description = "a name of 1 to 255 bytes without control characters", .read = read_name};
 constexpr Parsed<std::string> host{.description = "a host name or an address, without a port",
                                    .read = read_host};
 constexpr Parsed<std::string> dns_name{.description = "a DNS name", .read = read_host};
@@ -182,7 +183,7 @@ const Settings<Config>& general_settings() {
       key("log.access", &Config::access_log, or_off(log_target),
           "Where the access log goes, in Squid's native format."),
       key("admin.listen", &Config::admin_listen, or_off(endpoint),
-          "A loopback address that serves `/metrics` and `/healthz`."),
+          "A loopback address, such as `127.0.0.1:3129`, that serves `/metrics` and `/healthz`."),
   };
   return settings;
 }

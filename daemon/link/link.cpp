@@ -84,6 +84,32 @@ void Link::leave() {
   left_ = true;
 }
 
+void Link::set_unresolved(std::vector<std::string> names) {
+  const std::scoped_lock lock{mutex_};
+  unresolved_ = std::move(names);
+}
+
+bool Link::fetches_for_all(std::string_view url) {
+  const std::scoped_lock lock{mutex_};
+  return node_.fetches_for_all(url);
+}
+
+void Link::note_out_of_reach(const HostPort& sibling) {
+  const std::scoped_lock lock{mutex_};
+  const Instant last = std::exchange(out_of_reach_until_[sibling], io::now() + 10s);
+  if (last == Instant{} || last + 10min < io::now()) {
+    log::warning(
+        "passing over the sibling at {} for now: it takes no connection; is its TCP port open?",
+        sibling.text());
+  }
+}
+
+bool Link::is_out_of_reach(const HostPort& sibling) {
+  const std::scoped_lock lock{mutex_};
+  const auto found = out_of_reach_until_.find(sibling);
+  return found != out_of_reach_until_.end() && io::now() < found->second;
+}
+
 bool Link::is_peer(const Address& address) {
   const std::scoped_lock lock{mutex_};
   return node_.peers().has_address(address);
@@ -178,8 +204,10 @@ void Link::carry_out(const Arrival* cause) {
     deliver(mailboxes_.at(advice.lookup), advice);
   }
   mesh::Purger& purger = node_.purger();
-  for (mesh::PurgeReport& report : purger.take_reports())
+  for (mesh::PurgeReport& report : purger.take_reports()) {
+    report.unreached.insert(report.unreached.end(), unresolved_.begin(), unresolved_.end());
     deliver(purge_mailboxes_.at(report.id), report);
+  }
   if (purger.take_log_changed() && store_.disk()) store_.save_purge_log(purger.log().save());
   // Every hit reads this, so it is written only when it changes.
   if (trusted_until_.load() != purger.trusted_until()) trusted_until_ = purger.trusted_until();

@@ -26,10 +26,16 @@ class Link {
   /// Starts receiving and keeping time on this loop.
   void run_on(io::Loop& loop);
   void set_members(const std::string& our_name, const std::vector<mesh::Member>& members);
+  /// The names that should give members and do not. No purge is complete while there are any.
+  void set_unresolved(std::vector<std::string> names);
   /// Tells the peers that we are going, and falls silent.
   void leave();
 
   bool is_peer(const Address& address);
+  bool fetches_for_all(std::string_view url);
+  /// A sibling whose datagrams arrive while its HTTP port is silent is passed over for a while.
+  void note_out_of_reach(const HostPort& sibling);
+  bool is_out_of_reach(const HostPort& sibling);
   bool may_be_joined(KeyHash key, bool joiner_resumes, VariantHash variant);
   /// The address that our datagrams and connections to siblings leave from, if we know ours.
   std::optional<Address> source_address();
@@ -86,6 +92,8 @@ class Link {
   std::unordered_map<mesh::LookupId, Mailbox<mesh::Advice>> mailboxes_;
   std::map<icp::PurgeId, Mailbox<mesh::PurgeReport>> purge_mailboxes_;
   std::map<std::pair<Endpoint, mesh::Doorman::Verdict>, Instant> quiet_about_until_;
+  std::vector<std::string> unresolved_;
+  std::map<HostPort, Instant> out_of_reach_until_;
   std::optional<Address> source_;
   std::optional<io::Waker> clock_;
   Instant clock_set_for_ = never;

@@ -14,7 +14,7 @@ using Lookup = io::Task<Result<std::vector<Address>>>;
 
 class Roster {
  public:
-  Roster(Worker& worker, Link& link) : worker_{worker}, link_{link} {}
+  Roster(Worker& worker, Link& link) : worker_{worker}, link_{link} { tell_unresolved(); }
 
   io::Task<> refresh() {
     std::vector<mesh::Member> members = co_await resolve(config_.peers);
@@ -24,9 +24,20 @@ class Roster {
       our_name = add_discovered(members);
     }
     if (members != members_) link_.set_members(our_name, members_.emplace(std::move(members)));
+    tell_unresolved();
   }
 
  private:
+  void tell_unresolved() {
+    std::vector<std::string> names;
+    for (const PeerConfig& peer : config_.peers) {
+      if (peer.name != config_.name && !last_address_.contains(peer.host))
+        names.push_back(peer.name);
+    }
+    if (config_.discover && discovered_.empty())
+      names.push_back("the nodes of " + *config_.discover);
+    link_.set_unresolved(std::move(names));
+  }
   /// The addresses that our ICP socket can reach, in one family and in an order that no name
   /// server's shuffling changes.
   std::vector<Address> reachable(std::vector<Address> addresses) const {

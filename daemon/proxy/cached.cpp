@@ -31,7 +31,7 @@ class CachedRequest {
   io::Task<> run() {
     if (link_ && !link_->is_caught_up()) co_await wait_until_caught_up();
     if (exchange_.marks.purge != 0 && !link_->has_carried_out(exchange_.marks.purge)) {
-      co_await refuse(SetbackKind::false_hit);
+      co_await refuse(mesh::miss_word(SetbackKind::false_hit));
       co_return;
     }
     for (Next next = Next::look_again; next == Next::look_again;) {
@@ -134,6 +134,7 @@ class CachedRequest {
     order.gap = gap_;
     order.shared = worth_sharing && !asked.is_reload();
     order.uses_mesh = worth_sharing;
+    order.from_member = order.from_member || (link_ && link_->fetches_for_all(key_.url));
     // We may have said HIT to the node that sent this client here.
     order.may_redirect = exchange_.takes_redirects && !store_.was_offered_lately(key_.hash);
     return order;
@@ -154,7 +155,8 @@ class CachedRequest {
     const Instant give_up_at = is_ours ? never : io::now() + longest_wait_for_another;
     const store::Delivery* delivery =
         co_await await_delivery(exchange_, *fill, is_ours, give_up_at);
-    if (!delivery) co_return io::now() < give_up_at ? Next::done : go_alone();
+    const bool sent_away = !is_ours && (io::now() >= give_up_at || fill->has_released_waiters());
+    if (!delivery) co_return sent_away ? go_alone() : Next::done;
     if (delivery->redirect && !may_redirect) co_return wait_again();
     if (delivery->redirect) co_return co_await redirect(*delivery->redirect);
     provenance_.hop = delivery->hop;
@@ -246,27 +248,34 @@ class CachedRequest {
       // The fill may have ended between our two looks.
       if (may_wait && store_.find(key_, request_.fields).object != found_.object)
         co_return wait_again();
-      const bool unshareable = waits_ == most_waits || store_.is_known_unshareable(key_.hash);
-      const bool other_variant = !found_.object && !found_.vary_names.empty();
-      SetbackKind why = other_variant ? SetbackKind::other_variant : SetbackKind::false_hit;
-      if (unshareable) why = SetbackKind::unshareable;
-      co_return co_await refuse(why);
+      co_return co_await refuse(reason_for_refusal());
     }
     const store::Delivery* delivery = co_await await_delivery(exchange_, *fill, false);
-    if (!delivery) co_return Next::done;
+    if (!delivery) co_return fill->has_released_waiters() ? go_alone() : Next::done;
+    if (delivery->failure ||
+        (!delivery->shareable && http::trouble_of(delivery->upstream_status))) {
+      co_return co_await refuse(mesh::failed_word);
+    }
     provenance_.hop = delivery->hop;
     provenance_.collapsed = true;
     co_return co_await serve_shared(std::move(fill), *delivery);
+  }
+
+  std::string_view reason_for_refusal() const {
+    if (store_.is_known_unshareable(key_.hash)) return mesh::miss_word(SetbackKind::unshareable);
+    if (waits_ == most_waits) return mesh::failed_word;
+    const bool other_variant = !found_.object && !found_.vary_names.empty();
+    return mesh::miss_word(other_variant ? SetbackKind::other_variant : SetbackKind::false_hit);
   }
 
   bool may_be_joined() const {
     return link_->may_be_joined(key_.hash, exchange_.marks.resume, variant_);
   }
 
-  io::Task<Next> refuse(SetbackKind why) {
+  io::Task<Next> refuse(std::string_view why) {
     http::Fields fields;
-    fields.add(mesh::miss_field, mesh::miss_word(why));
-    if (why == SetbackKind::other_variant)
+    fields.add(mesh::miss_field, why);
+    if (why == mesh::miss_word(SetbackKind::other_variant))
       fields.add("Vary", fmt::format("{}", fmt::join(found_.vary_names, ", ")));
     const upstream::Failure failure{
         .status = 504,

@@ -79,7 +79,7 @@ void Exchange::report() const {
        .url = names_url ? url.text() : target,
        .hierarchy = provenance.squid_hierarchy(),
        .timed_out = provenance.hop.after_timeout,
-       .next_hop = provenance.hop.address,
+       .next_hop = provenance.collapsed ? std::nullopt : provenance.hop.address,
        .content_type = content_type_});
 }
 

@@ -33,6 +33,8 @@ io::Task<> answer_purge(Exchange& exchange) {
   for (const std::string& name : report.unreached) lines += fmt::format("not reached: {}\n", name);
   for (const std::string& name : report.plain)
     lines += fmt::format("not purged, plain ICP: {}\n", name);
+  for (const ParentConfig& parent : services.config.parents)
+    lines += fmt::format("not purged, parent: {}\n", parent.host);
   http::ResponseHead head = http::make_response(report.unreached.empty() ? 200 : 504);
   if (!report.unreached.empty()) {
     head.fields.add(

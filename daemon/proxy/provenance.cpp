@@ -41,6 +41,7 @@ std::string_view Provenance::squid_result(int status) const {
   if (hit && status == 304) return "TCP_IMS_HIT";
   if (hit) return from_disk ? "TCP_HIT" : "TCP_MEM_HIT";
   if (stood_in) return "TCP_REFRESH_FAIL_OLD";
+  if (collapsed && !failed) return "TCP_CF_HIT";
   if (status == 317) return "TCP_REDIRECT";
   if (status == 403 && hop.kind == HopKind::none) return "TCP_DENIED";
   if (is_tunnel) return "TCP_TUNNEL";
@@ -52,11 +53,12 @@ std::string_view Provenance::squid_result(int status) const {
 }
 
 std::string_view Provenance::squid_hierarchy() const {
-  return hierarchy_codes[hop.kind];
+  return hierarchy_codes[collapsed ? HopKind::none : hop.kind];
 }
 
 Counter Provenance::counter() const {
-  if (hit || stood_in) return Counter::local_hits;
+  if (collapsed && failed) return Counter::own_replies;
+  if (hit || stood_in || collapsed) return Counter::local_hits;
   switch (hop.kind) {
     case HopKind::origin: return Counter::origin_requests;
     case HopKind::parent: return Counter::parent_requests;

@@ -6,6 +6,7 @@
 #include "daemon/proxy/admission.hpp"
 #include "daemon/proxy/tunnel.hpp"
 #include "daemon/store/store.hpp"
+#include "daemon/upstream/parents.hpp"
 #include "daemon/upstream/route.hpp"
 #include "protocol/http/storing.hpp"
 #include "protocol/http/validation.hpp"
@@ -83,6 +84,7 @@ class Relay {
 
   /// The origin's silence does not count while it is being sent the body.
   bool goes_on_after(Duration silence) {
+    if (!upstream::is_worth_waiting_for(worker_, call_->hop())) return false;
     if (upload_ && !upload_->done()) return true;
     client_left_ = !exchange_.client_is_there(exchange_.responder.status() != 0);
     return !client_left_ &&

@@ -44,6 +44,7 @@ io::Task<const store::Delivery*> await_delivery(Exchange& exchange, store::Fill&
         co_await exchange.responder.send_interim(std::move(interim));
     }
     if (delivery) co_return delivery;
+    if (!is_ours && fill.has_released_waiters()) break;
     there = co_await exchange.wait();
   }
   if (is_ours) fill.abandon();

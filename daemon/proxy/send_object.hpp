@@ -10,7 +10,7 @@ namespace dbdcm::proxy {
 store::Order order_for(const Exchange& exchange);
 
 /// Waits for a fill's head, and passes its interim responses on to the client that caused it.
-/// Returns null if the client has gone.
+/// Returns null if the client has gone, the time has come, or the fill has released its waiters.
 io::Task<const store::Delivery*> await_delivery(Exchange& exchange, store::Fill& fill, bool is_ours,
                                                 Instant give_up_at = never);
 

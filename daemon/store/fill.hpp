@@ -90,6 +90,14 @@ class Fill {
     return std::exchange(interims_, {});
   }
 
+  /// Sends all but the first client on their own way.
+  void release_waiters() {
+    const std::scoped_lock lock{mutex_};
+    released_ = true;
+    io::wake_all(std::exchange(waiters_, {}));
+  }
+  bool has_released_waiters() const { return released_; }
+
   /// The first client has left.
   void abandon() { abandoned_ = true; }
   bool is_wanted() const { return order_->shared || !abandoned_; }
@@ -102,6 +110,7 @@ class Fill {
   std::vector<http::ResponseHead> interims_;
   std::vector<io::Waker> waiters_;
   std::atomic<bool> abandoned_ = false;
+  std::atomic<bool> released_ = false;
 };
 
 using FillPtr = std::shared_ptr<Fill>;

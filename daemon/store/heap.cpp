@@ -24,14 +24,17 @@ HeapKeeper::HeapKeeper() {
   ::mallopt(M_ARENA_MAX, 1);
 }
 
-void HeapKeeper::tidy(const Budget& budget) {
+Duration HeapKeeper::tidy(const Budget& budget) {
   const std::uint64_t resident = resident_bytes();
   resident_when_tidy_ = std::min(resident_when_tidy_, resident);
+  const bool over = resident > budget.limit() + (budget.limit() / 16) + (16 * mebibyte);
   // Trimming holds malloc's lock, so it waits for real growth.
-  const bool grown = resident > resident_when_tidy_ + std::max(4 * mebibyte, budget.limit() / 64);
-  if (!grown || resident <= budget.limit() + (budget.limit() / 10) + (16 * mebibyte)) return;
-  ::malloc_trim(0);
-  resident_when_tidy_ = resident_bytes();
+  if (over && resident > resident_when_tidy_ + std::max(4 * mebibyte, budget.limit() / 64)) {
+    ::malloc_trim(0);
+    resident_when_tidy_ = resident_bytes();
+  }
+  // A fast origin can add tens of megabytes in the longer of these.
+  return over ? 20ms : 100ms;
 }
 
 }  // namespace dbdcm::store

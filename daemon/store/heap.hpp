@@ -2,6 +2,7 @@
 
 #include <cstdint>
 
+#include "base/time.hpp"
 #include "daemon/store/budget.hpp"
 
 namespace dbdcm::store {
@@ -13,8 +14,8 @@ class HeapKeeper {
   /// Make it before any thread starts.
   HeapKeeper();
 
-  /// Call it about ten times a second, off the network threads.
-  void tidy(const Budget& budget);
+  /// Call it off the network threads, and again after the time that it returns.
+  Duration tidy(const Budget& budget);
 
  private:
   std::uint64_t resident_when_tidy_ = 0;

@@ -67,6 +67,9 @@ class Appraiser {
     const auto share = share_of(response_);
     if (base_ && head_.status == 304 && !order_.gap) {
       renew_base();
+    } else if (order_.gap && fails_to_fill_gap(share)) {
+      take_as_new(std::nullopt);
+      out_.supersedes_base = true;
     } else if (base_ && share && is_part_of(response_, *share, *base_) &&
                (order_.gap || head_.status == 206)) {
       add_to_base(*share);
@@ -77,6 +80,13 @@ class Appraiser {
   }
 
  private:
+  /// The file has shrunk, or the server ignores If-Range or the range. The part is of no more use.
+  bool fails_to_fill_gap(const std::optional<Share>& share) const {
+    if (head_.status != 206) return head_.status == 416;
+    return !share || !share->bytes.contains(order_.gap->begin) ||
+           !is_part_of(response_, *share, *base_);
+  }
+
   /// Adopts the stored head, updated by the new one, and returns whether it may still be stored.
   bool merge_head() {
     head_ = {.status = base_->head.status,
@@ -119,6 +129,10 @@ class Appraiser {
     if (base_ && head_.status >= 500) delivery.uncacheable = http::Uncacheable::status;
     const bool personal = delivery.uncacheable && !http::holds_for_everyone(*delivery.uncacheable);
     out_.supersedes_base = base_ && replaces_content(head_.status) && !personal;
+    out_.reveals_change =
+        out_.supersedes_base && order_.demand.directives.is_reload() &&
+        delivery.hop.kind <= Hop::Kind::parent && base_->fresh_until() > response_.age.received &&
+        !http::is_same_version(base_->head.fields, head_.fields, response_.age.received);
     if (!personal && head_.status < 500) note_whether_waiting_pays();
     if (delivery.uncacheable || !share) {
       const Share whole = whole_of(response_);

@@ -10,6 +10,8 @@ struct Appraisal {
   bool storable = false;
   /// The stored response that the order started from is out of date.
   bool supersedes_base = false;
+  /// A reload has found that a copy which was still fresh is outdated. Siblings may have it too.
+  bool reveals_change = false;
   /// Set if the response shows whether requests for this URL should wait for each other.
   std::optional<bool> unshareable_for_all;
   /// Where the response's bytes go in the object's body. Absent if it has them already.

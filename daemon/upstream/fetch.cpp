@@ -20,11 +20,15 @@ class Fetch {
         order_{fill->shared_order()},
         fill_{std::move(fill)},
         key_{order_->url.text()},
-        sources_{worker, *order_,
-                 [this] { return intake_ ? intake_->is_wanted() : fill_->is_wanted(); },
+        sources_{
+            worker,
+            *order_,
+            {.is_wanted = [this] { return intake_ ? intake_->is_wanted() : fill_->is_wanted(); },
+             .on_interim =
                  [this](http::ResponseHead head) {
                    if (fill_) fill_->add_interim(std::move(head));
-                 }} {}
+                 },
+             .on_unshareable = [this] { release_waiters(); }}} {}
   Fetch(const Fetch&) = delete;
   Fetch& operator=(const Fetch&) = delete;
 
@@ -41,6 +45,8 @@ class Fetch {
                                    Intake::largest_storable(store_));
     const store::ObjectPtr object = appraisal.delivery.object;
     const bool from_sibling = object->pedigree.from_sibling;
+    if (appraisal.reveals_change && worker_.services.link)
+      worker_.services.link->on_invalidated(order_->url.text());
     const bool stored = publish(std::move(appraisal));
     if (intake_) {
       co_await take_body(std::move(*response), *object);
@@ -108,6 +114,11 @@ class Fetch {
     if (!delivery.stored) store_.close(key_, *fill_);
     delivery.hop.after_timeout = sources_.timed_out();
     std::exchange(fill_, nullptr)->deliver(std::move(delivery));
+  }
+
+  void release_waiters() {
+    store_.note_unshareable(key_.hash, true);
+    if (fill_) fill_->release_waiters();
   }
 
   void fail(Failure failure) { deliver({.failure = std::move(failure)}); }

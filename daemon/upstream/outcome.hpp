@@ -16,6 +16,7 @@ struct Hop {
   /// For all but an origin.
   std::string name;
   std::optional<Address> address;
+  std::size_t parent_place = 0;
   /// The lookup before it ended in silence.
   bool after_timeout = false;
 };

@@ -1,33 +1,21 @@
 #include "daemon/upstream/route.hpp"
 
-#include "daemon/io/clock.hpp"
-#include "daemon/report/log.hpp"
+#include "daemon/upstream/parents.hpp"
 
 namespace dbdcm::upstream {
-namespace {
-
-constexpr Duration parent_connect_timeout = 2s;
-constexpr Duration parent_rest = 5s;
-
-}  // namespace
 
 io::Task<Result<CallPtr, Failure>> Route::start(http::RequestHead& request, bool has_body) {
   const Config& config = worker_.config;
   for (; place_ < config.parents.size(); ++place_) {
-    if (io::now() < worker_.services.parent_rests_until[place_].load()) continue;
-    const ParentConfig& parent = config.parents[place_];
-    auto call = std::make_unique<Call>(worker_.connector,
-                                       Hop{.kind = Hop::Kind::parent, .name = parent.host});
-    const Destination destination{
-        .server = {.host = parent.host, .port = parent.http_port},
-        .connect_timeout = std::min<Duration>(config.connect_timeout, parent_connect_timeout)};
+    if (!is_parent_usable(worker_, place_)) continue;
+    const Destination destination = parent_destination(config, place_);
+    auto call = std::make_unique<Call>(
+        worker_.connector,
+        Hop{.kind = Hop::Kind::parent, .name = destination.server.host, .parent_place = place_});
     request.target = url_.text();
     const auto failure = co_await call->start(destination, request, has_body);
     if (!failure) co_return call;
-    const Instant rested_until =
-        worker_.services.parent_rests_until[place_].exchange(io::now() + parent_rest);
-    if (rested_until < io::now() - 1min)
-      log::warning("passing over a parent: {}", failure->sentence);
+    mark_parent_down(worker_, place_, *failure);
   }
   auto call = std::make_unique<Call>(worker_.connector, Hop{.kind = Hop::Kind::origin});
   const Destination destination{.server = url_.server(),

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "daemon/io/clock.hpp"
+#include "daemon/upstream/parents.hpp"
 #include "protocol/http/storing.hpp"
 #include "protocol/http/validation.hpp"
 #include "protocol/mesh/sibling_fields.hpp"
@@ -19,13 +20,6 @@ constexpr Duration copy_head_limit = 1s;
 constexpr Duration copy_stall_limit = 10s;
 
 }  // namespace
-
-Sources::Sources(Worker& worker, const store::Order& order, std::function<bool()> is_wanted,
-                 std::function<void(http::ResponseHead)> on_interim)
-    : worker_{worker},
-      order_{order},
-      is_wanted_{std::move(is_wanted)},
-      on_interim_{std::move(on_interim)} {}
 
 io::Task<Result<Response, Failure>> Sources::first(http::RequestHead request) {
   link::Link* link = worker_.services.link;
@@ -93,7 +87,10 @@ io::Task<Result<Response, mesh::Setback>> Sources::ask_sibling(const mesh::Advic
       worker_.connector,
       Hop{.kind = is_member ? Hop::Kind::member : Hop::Kind::sibling, .name = advice.node.name});
   const mesh::Setback unreachable{.kind = mesh::Setback::Kind::unreachable};
+  link::Link& link = *worker_.services.link;
+  if (link.is_out_of_reach(destination.server)) co_return unreachable;
   const auto unsent = co_await call->start(destination, request, false);
+  if (unsent && unsent->status == 504) link.note_out_of_reach(destination.server);
   if (unsent) co_return unreachable;
   auto response = co_await await_final_head(std::move(call));
   if (!response) co_return unreachable;
@@ -102,6 +99,9 @@ io::Task<Result<Response, mesh::Setback>> Sources::ask_sibling(const mesh::Advic
     // Reading what has arrived of a short refusal lets its connection be used again.
     const io::Patience no_wait{.tick = 0s};
     [[maybe_unused]] const auto refusal = co_await response->call->read(no_wait);
+    if (response->head.fields.first(mesh::miss_field) ==
+        mesh::miss_word(mesh::Setback::Kind::unshareable))
+      listener_.on_unshareable();
     co_return mesh::read_setback(response->head.fields, order_.request.fields);
   }
   // A cookie on a sibling's copy was meant for someone else.
@@ -140,16 +140,18 @@ bool Sources::is_usable_copy(const Response& response, icp::PurgeId purge) const
 
 io::Task<Result<Response, Failure>> Sources::ask_upstream(http::RequestHead request) {
   set_patience(worker_.config.origin_timeout, false);
+  decline_purged_copies(request);
   Route route{worker_, order_.url, order_.may_reach_local};
   for (;;) {
     auto call = co_await route.start(request, false);
     if (!call) co_return call.error();
     auto response = co_await await_final_head(std::move(*call));
-    if (response || !is_wanted_() || !route.give_up_on_last()) co_return response;
+    if (response || !listener_.is_wanted() || !route.give_up_on_last()) co_return response;
   }
 }
 
 io::Task<Result<Response, Failure>> Sources::await_final_head(CallPtr call) {
+  hop_ = call->hop();
   for (;;) {
     auto head = co_await call->next_head(patience_);
     if (!head) co_return head.error();
@@ -158,7 +160,7 @@ io::Task<Result<Response, Failure>> Sources::await_final_head(CallPtr call) {
                         .sentence = "The server switched protocols without being asked to."};
     }
     if (head->status < 200) {
-      on_interim_(std::move(*head));
+      listener_.on_interim(std::move(*head));
       continue;
     }
     const WallTime now = io::wall_now();
@@ -168,10 +170,21 @@ io::Task<Result<Response, Failure>> Sources::await_final_head(CallPtr call) {
   }
 }
 
+/// A parent is not purged, so it is asked for nothing older than the purge.
+void Sources::decline_purged_copies(http::RequestHead& request) const {
+  link::Link* link = worker_.config.parents.empty() ? nullptr : worker_.services.link;
+  const icp::PurgeId purge = link ? link->latest_purge_of(order_.url.text()) : 0;
+  if (purge == 0) return;
+  const auto since = std::chrono::floor<Seconds>(io::wall_now() - mesh::PurgeLog::time_of(purge));
+  request.fields.add("Cache-Control",
+                     since > 1s ? fmt::format("max-age={}", since.count() - 1) : "no-cache");
+}
+
 void Sources::set_patience(Duration limit, bool watches_sibling) {
   patience_ = {.tick = std::min(limit, watches_sibling ? sibling_tick : origin_tick),
                .goes_on = [this, limit, watches_sibling](Duration silence) {
-                 return silence < limit && is_wanted_() &&
+                 return silence < limit && listener_.is_wanted() &&
+                        is_worth_waiting_for(worker_, hop_) &&
                         (!watches_sibling || !search_ || search_->confirm_source());
                }};
 }

@@ -21,9 +21,16 @@ struct Response {
 /// then a parent or the origin. A false hit ends here.
 class Sources {
  public:
-  /// `is_wanted` is asked during long silences.
-  Sources(Worker& worker, const store::Order& order, std::function<bool()> is_wanted,
-          std::function<void(http::ResponseHead)> on_interim);
+  struct Listener {
+    /// Asked during long silences.
+    std::function<bool()> is_wanted;
+    std::function<void(http::ResponseHead)> on_interim;
+    /// A sibling has found that the response is for one client only.
+    std::function<void()> on_unshareable;
+  };
+
+  Sources(Worker& worker, const store::Order& order, Listener listener)
+      : worker_{worker}, order_{order}, listener_{std::move(listener)} {}
 
   /// `request` is ready for the origin, apart from its target.
   io::Task<Result<Response, Failure>> first(http::RequestHead request);
@@ -44,12 +51,13 @@ class Sources {
   io::Task<Result<Response, Failure>> ask_upstream(http::RequestHead request);
   io::Task<Result<Response, Failure>> await_final_head(CallPtr call);
   bool is_usable_copy(const Response& response, icp::PurgeId purge) const;
+  void decline_purged_copies(http::RequestHead& request) const;
   void set_patience(Duration limit, bool watches_sibling);
 
   Worker& worker_;
   const store::Order& order_;
-  std::function<bool()> is_wanted_;
-  std::function<void(http::ResponseHead)> on_interim_;
+  Listener listener_;
+  Hop hop_;
   std::optional<link::Search> search_;
   io::Patience patience_;
   bool resuming_ = false;

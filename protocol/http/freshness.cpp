@@ -60,6 +60,16 @@ std::optional<Uncacheable> refusal_of(const ResponseHead& response,
   return std::nullopt;
 }
 
+bool is_never_meant_for_reuse(const Terms& terms) {
+  return terms.lifetime == 0s && !terms.stale_if_error && terms.stale_while_revalidate == 0s;
+}
+
+/// As with a bare max-age=0, which max-stale or an outage would override.
+bool could_be_served_stale_unasked(const Terms& terms) {
+  return is_never_meant_for_reuse(terms) && !terms.never_stale &&
+         !terms.shared_despite_authorization;
+}
+
 bool exists_for(const Demand& demand, const Terms& terms) {
   // A signed-in client may see another page than the anonymous one that is stored.
   return !terms.refusal && (!demand.authorized || terms.shared_despite_authorization);
@@ -70,7 +80,8 @@ bool exists_for(const Demand& demand, const Terms& terms) {
 Demand demand_of(const RequestHead& request, Role role) {
   return {.directives = request_directives(request.fields),
           .role = role,
-          .authorized = request.fields.has("Authorization")};
+          .authorized = request.fields.has("Authorization"),
+          .has_cookie = request.fields.has("Cookie")};
 }
 
 Terms terms_of(const ResponseHead& response, Role role, WallTime received) {
@@ -97,16 +108,15 @@ Terms terms_of(const ResponseHead& response, Role role, WallTime received) {
   if (!directives.no_cache)
     terms.lifetime = lifetime ? *lifetime : heuristic_lifetime(fields, date);
   // What the origin never called fresh may be personal, so it is not served unvalidated either.
-  if (!lifetime && terms.lifetime == 0s && !terms.stale_if_error &&
-      terms.stale_while_revalidate == 0s) {
-    terms.never_stale = true;
-  }
+  // An Expires in the past is the old way to say so.
+  if (!directives.max_age && is_never_meant_for_reuse(terms)) terms.never_stale = true;
 
   const bool usable_stale =
       !terms.never_stale && (terms.stale_if_error || terms.stale_while_revalidate > 0s);
   const bool useful =
       terms.lifetime > 0s || usable_stale || fields.has("ETag") || fields.has("Last-Modified");
-  if (!terms.refusal && (!useful || (!lifetime && !may_guess))) {
+  const bool may_leak = fields.has("Set-Cookie") && could_be_served_stale_unasked(terms);
+  if (!terms.refusal && (!useful || may_leak || (!lifetime && !may_guess))) {
     terms.refusal = Uncacheable::no_freshness;
   }
   return terms;
@@ -127,6 +137,8 @@ Age age_of(const Fields& response, WallTime requested, WallTime received) {
 std::optional<Uncacheable> why_uncacheable(const Demand& demand, const Terms& terms) {
   if (demand.authorized && !terms.shared_despite_authorization) return Uncacheable::authorized;
   if (demand.directives.no_store) return Uncacheable::request_no_store;
+  if (!terms.refusal && demand.has_cookie && could_be_served_stale_unasked(terms))
+    return Uncacheable::cookie;
   return terms.refusal;
 }
 

@@ -23,11 +23,12 @@ enum class Uncacheable : std::uint8_t {
   no_freshness,      // It could be neither reused nor revalidated.
   request_no_store,  // §5.2.1.5
   authorized,        // §3.5
+  cookie,            // It is never fresh and answers a cookie, so serving it stale could leak it.
   odd_range,         // §3.3: a 206 whose place in the whole is not clear
 };
 inline constexpr auto uncacheable_names =
     names<Uncacheable>("status", "no-store", "private", "vary", "no-freshness", "request-no-store",
-                       "authorized", "odd-range");
+                       "authorized", "cookie", "odd-range");
 
 /// The terms on which a response may be reused.
 struct Terms {
@@ -53,6 +54,7 @@ struct Demand {
   RequestDirectives directives;
   Role role = Role::proxy;
   bool authorized = false;
+  bool has_cookie = false;
 };
 
 enum class Reuse : std::uint8_t {

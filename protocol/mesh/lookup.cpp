@@ -162,17 +162,8 @@ void Lookup::multicast() {
 
 /// The members that rank above us stand in for HITs. When all of them fail, it is our turn.
 void Lookup::rank_members() {
-  const auto& order = around_.peers.in_listed_order();
-  std::vector<CarpMember> members;
-  members.reserve(order.size());
-  for (const PeerId peer : order) {
-    const Member& member = around_.peers[peer].member;
-    members.push_back({.name = member.node.name, .weight = member.weight});
-  }
-  for (const std::size_t place : carp_ranking(wish_.url, members)) {
-    if (order[place] == self) break;
-    hits_.push_back({.peer = order[place]});
-  }
+  for (const PeerId peer : members_above_us(around_.peers, wish_.url))
+    hits_.push_back({.peer = peer});
 }
 
 bool Lookup::is_acceptable(const Source& source) const {

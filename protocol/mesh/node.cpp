@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "protocol/mesh/carp.hpp"
+
 namespace dbdcm::mesh {
 namespace {
 
@@ -260,6 +262,12 @@ bool Node::may_be_joined(KeyHash key, bool joiner_resumes, VariantHash variant) 
     const Lookup& lookup = lookups_.at(id).lookup;
     return !may_be_same(lookup.wish().variant, variant) || lookup.may_be_joined(joiner_resumes);
   });
+}
+
+bool Node::fetches_for_all(std::string_view url) const {
+  return settings_.algorithms().search == Search::hash_to_member &&
+         std::ranges::none_of(members_above_us(peers_, url),
+                              [this](PeerId peer) { return peers_[peer].up; });
 }
 
 void Node::on_stored(KeyHash key, Instant now) {

@@ -54,6 +54,9 @@ class Node {
   /// An unsafe method has changed the URL, and our own copy is gone. Tells those who may have one.
   void on_invalidated(const std::string& url, Instant now);
 
+  /// Whether this is the CARP member for the URL, as things stand.
+  bool fetches_for_all(std::string_view url) const;
+
   Purger& purger() { return purger_; }
 
   std::vector<Datagram> take_datagrams() { return outbox_.take_datagrams(); }

@@ -41,7 +41,8 @@ void add_marks(http::Fields& request, const Marks& marks) {
 Setback read_setback(const http::Fields& response, const http::Fields& request) {
   using Kind = Setback::Kind;
   const auto word = response.first(miss_field);
-  if (word == miss_word(Kind::unshareable)) return {.kind = Kind::unshareable};
+  if (word == miss_word(Kind::unshareable) || word == failed_word)
+    return {.kind = Kind::unshareable};
   if (word != miss_word(Kind::other_variant) || !http::can_ever_match(response)) return {};
   return {.kind = Kind::other_variant,
           .variant = hash_variant(http::variant_of(response, request).selector)};

@@ -37,6 +37,10 @@ constexpr std::string_view miss_word(Setback::Kind kind) {
   return kind == Setback::Kind::unshareable ? "unshareable" : "absent";
 }
 
+/// The fill brought an error. The asker goes upstream too, but its own clients still share one
+/// fetch.
+inline constexpr std::string_view failed_word = "failed";
+
 /// What a sibling's refusal means for the request that it answers.
 Setback read_setback(const http::Fields& response, const http::Fields& request);
 

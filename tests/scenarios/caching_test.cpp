@@ -215,6 +215,22 @@ TEST_F(Caching, SignedInPageIsSharedOnlyOnTheOriginsWord) {
   }
 }
 
+TEST_F(Caching, PersonalPageThatWasNeverFreshIsNotServedStale) {
+  const std::vector<std::pair<Headers, Headers>> cases{
+      {{}, {"Expires: 0"}},
+      {{}, {"Expires: Thu, 01 Jan 1970 00:00:00 GMT"}},
+      {{"Cookie: ann"}, {"Cache-Control: max-age=0"}},
+      {{}, {"Cache-Control: max-age=0", "Set-Cookie: ann"}}};
+  for (const auto& [asked, answered] : cases) {
+    const auto url = origin.serve("/a", Page{"Ann's", answered}.with_ranges());
+    EXPECT_THAT(node.get(url, asked), Is("Ann's"));
+    origin.serve("/a", Page{"down", {}}.with_status(503));
+    EXPECT_EQ(node.get(url).status, 503);
+    EXPECT_EQ(node.get(url, {"Cache-Control: max-stale"}).status, 503);
+    node.send("PURGE", url);
+  }
+}
+
 TEST_F(Caching, SignedInClientDoesNotGetTheAnonymousPage) {
   const auto url = origin.handle(
       "/a", [](Visit& visit) { visit.send(cacheable("for " + visit.header("Authorization"))); });

@@ -56,6 +56,18 @@ TEST_F(Hosts, EachModeCostsWhatThePaperPredicts) {
   EXPECT_EQ(carp.metric(R"(kind="lookup")"), 0);
 }
 
+TEST_F(Hosts, SiblingWhoseHttpPortIsBlockedIsPassedOver) {
+  Mesh mesh = lan.start_mesh({R"(mesh.timeout = "200ms")"});
+  const auto base = origin.serve("/*", cacheable("a"));
+  lan.filter(0, fmt::format("ip saddr 10.99.0.2 tcp dport {} drop", http_port));
+  mesh[0].get(base + "blocked");
+  EXPECT_THAT(mesh[1].get(base + "blocked"), Came("origin", "a"));
+  EXPECT_THAT(mesh[1].log(), HasSubstr("is its TCP port open?"));
+  lan.filter(0, "");
+  mesh[0].get(base + "passed-over");
+  EXPECT_THAT(mesh[1].get(base + "passed-over"), Came("origin", "a"));
+}
+
 /// Clients that check every body, at every node that the test has not taken out.
 struct UnderLoad : Hosts {
   static std::string body_of(std::size_t n) { return content(n % 8 == 0 ? 400'000 : 5000, n); }

@@ -83,6 +83,14 @@ TEST_F(Discovery, FollowsServiceRecordsOfEitherPort) {
   expect_one_fetch_among_first(3);
 }
 
+TEST_F(Discovery, PurgeIsNotCompleteWhileTheListIsUnknown) {
+  start(nodes[0],
+        {R"(mesh.discover = "mesh.test")", R"(peer = [{ name = "p", host = "p.test" }])"});
+  const Response response = nodes[0].send("PURGE", origin.url("/a"));
+  EXPECT_EQ(response.status, 504);
+  EXPECT_THAT(response.body, HasSubstr("not reached: p\nnot reached: the nodes of mesh.test\n"));
+}
+
 TEST_F(Discovery, ListedPeersMayBeNamesThatResolveLater) {
   const auto entry = [](const char* name) {
     return fmt::format(R"({{ name = "{0}", host = "{0}.test", http_port = {1}, icp_port = {2} }})",

@@ -97,6 +97,18 @@ TEST_F(Dbdcm, AgeAndRangesCarryOverFromASibling) {
   EXPECT_EQ(origin.requests("/a"), 1);
 }
 
+TEST_F(Dbdcm, ReloadThatFindsANewVersionReachesTheOtherHolders) {
+  Mesh mesh{3};
+  const auto url = origin.serve("/a", cacheable("old").with_ranges("old"));
+  for (const Node& node : mesh.nodes) node.get(url);
+  mesh[0].get(url, {"Cache-Control: no-cache"});
+  EXPECT_EQ(mesh.metric(R"(kind="purge")"), 0);
+  origin.serve("/a", cacheable("new").with_ranges("new"));
+  EXPECT_THAT(mesh[0].get(url, {"Cache-Control: no-cache"}), Is("new"));
+  for (const Node& node : mesh.nodes)
+    EXPECT_TRUE(eventually([&] { return node.get(url).body == "new"; }));
+}
+
 TEST_F(Dbdcm, StaleCopyIsRenewedFromASibling) {
   Mesh mesh{2};
   const auto url = origin.serve("/a", expired("a").with_ranges());

@@ -170,6 +170,47 @@ TEST_F(Modes, ParentsFailOverInOrderAndThenToTheOrigin) {
   EXPECT_TRUE(eventually([&] { return via().find("first") != std::string::npos; }));
 }
 
+TEST_F(Modes, FrozenParentIsPassedOverAndASlowOriginIsNot) {
+  Node parent{"parent", new_host()};
+  parent.start();
+  const Node leaf{{parents({parent.http})}};
+  const Gate gate;
+  Client patient = leaf.ask(origin.serve("/slow", cacheable("slow").held_by(gate)));
+  ASSERT_TRUE(eventually([&] { return parent.metric(R"(source="none")") >= 2; }));
+  gate.open();
+  EXPECT_THAT(patient.receive(), Came("parent", "slow"));
+  parent.process().signal(SIGSTOP);
+  EXPECT_THAT(leaf.get(origin.serve("/a", cacheable("a"))), Came("origin", "a"));
+  EXPECT_THAT(leaf.log(), HasSubstr("passing over a parent"));
+}
+
+TEST_F(Modes, ParentIsNamedInAPurgeAndItsOlderCopyIsNotTaken) {
+  const Node parent;
+  Mesh mesh{2, {parents({parent.http})}};
+  const auto url = origin.serve("/a", cacheable("old"));
+  mesh[0].get(url);
+  origin.serve("/a", cacheable("new"));
+  EXPECT_THAT(mesh[0].send("PURGE", url).body,
+              HasSubstr("not purged, parent: " + parent.host.text()));
+  EXPECT_THAT(mesh[1].get(url), Came("parent", "new"));
+}
+
+TEST_F(Modes, CarpMembersOwnClientsShareAFetchWithTheOthers) {
+  Mesh mesh{2, {R"(mesh.mode = "carp")"}};
+  for (std::size_t round = 0; round < 8; ++round) {
+    const Gate gate;
+    const auto url = origin.serve("/" + std::to_string(round), cacheable("a").held_by(gate));
+    Client first = mesh[round % 2].ask(url);
+    ASSERT_TRUE(eventually([&] { return origin.requests(path_of(url)) == 1; }));
+    Client second = mesh[1 - (round % 2)].ask(url);
+    ASSERT_TRUE(eventually([&] { return mesh.metric("waiting_requests") == 3; }));
+    gate.open();
+    EXPECT_THAT(first.receive(), Is("a"));
+    EXPECT_THAT(second.receive(), Is("a"));
+    EXPECT_EQ(origin.requests(path_of(url)), 1);
+  }
+}
+
 TEST_F(Modes, PacFileSpreadsSitesOverTheLiveNodes) {
   Mesh mesh{4};
   const auto routes = [&](const Node& node) {

@@ -99,12 +99,16 @@ TEST_P(OneFetch, OthersFinishWhenTheFillerDies) {
 }
 
 TEST_P(OneFetch, AnswerThatCannotBeSharedSendsEveryoneToTheOrigin) {
-  auto clients =
-      stampede(origin.serve("/a", Page{"mine", {"Cache-Control: private"}}.held_by(head)));
-  ASSERT_TRUE(all_are_waiting());
+  const auto url = origin.handle("/a", [&](Visit& visit) {
+    visit.send(Page{"mine", {"Cache-Control: private"}}.held_by(visit.number == 1 ? head : rest));
+  });
+  auto clients = stampede(url);
+  EXPECT_TRUE(all_are_waiting());
   head.open();
+  EXPECT_TRUE(eventually([&] { return origin.requests("/a") == 64; }));
+  rest.open();
   EXPECT_THAT(receive_all(clients), Each(Came("origin", "mine")));
-  EXPECT_EQ(origin.requests("/a"), 64);
+  origin.stop();
 }
 
 using Siblings = WithOrigin;

@@ -82,6 +82,21 @@ TEST_P(Ranges, OriginThatIgnoresIfRangeCannotMixVersionsEither) {
   EXPECT_THAT(node.get(url), Is(body));
 }
 
+TEST_P(Ranges, PartThatCannotBeCompletedIsDropped) {
+  for (const Page& refusal :
+       {Page{"", {}}.with_status(416), cacheable("odd").with_ranges("v2").with_status(206).with(
+                                           "Content-Range: bytes 100-102/200")}) {
+    node.send("PURGE", origin.serve("/a", cacheable(body).with_ranges()));
+    part(0, 99);
+    origin.handle("/a", [refusal](Visit& visit) {
+      visit.send(visit.header("Range").empty() ? cacheable("new") : refusal);
+    });
+    EXPECT_THAT(node.get(url), Is("new"));
+    EXPECT_THAT(node.get(url), Is("new"));
+    EXPECT_TRUE(node.has(url));
+  }
+}
+
 TEST_P(Ranges, PartsWithoutAStrongValidatorAreNotPutTogether) {
   origin.serve("/a", cacheable(body).with("Accept-Ranges: bytes").with(R"(ETag: W/"1")"));
   part(0, 99);

@@ -21,14 +21,13 @@ Result<Verdict> purge(const Options& options) {
   }
 
   Report report{options};
-  report.json = {{"url", url->text()},
-                 {"prefix", options.prefix},
-                 {"purged", Json::array()},
-                 {"unreached", Json::array()},
-                 {"plain", Json::array()}};
+  report.json = {{"url", url->text()},      {"prefix", options.prefix},
+                 {"purged", Json::array()}, {"unreached", Json::array()},
+                 {"plain", Json::array()},  {"parents", Json::array()}};
   for (Halves rest = split_once(text, '\n'); rest.after; rest = split_once(*rest.after, '\n')) {
     const auto [verdict, name] = split_once(rest.before, ':');
-    const char* failed = verdict == "not reached" ? "unreached" : "plain";
+    const char* spared = verdict.ends_with("parent") ? "parents" : "plain";
+    const char* failed = verdict == "not reached" ? "unreached" : spared;
     report.json[verdict == "purged" ? "purged" : failed].push_back(trim(name.value_or("")));
     report.line("{}", rest.before);
   }

@@ -85,6 +85,8 @@ class Inventor {
     return {random_(), maybe_node(), maybe_node(), holders, queried};
   }
 
+  Purge purge() { return {random_(), flag(), text()}; }
+
   Body body(std::size_t kind) {
     switch (kind) {
       case 0: return Query{text(), flag(), flag(), variant(), maybe_node()};
@@ -95,7 +97,12 @@ class Inventor {
       case 3: return data();
       case 4: return DirAdd{updates()};
       case 5: return DirDel{updates()};
-      default: return Gone{node()};
+      case 6: return Gone{node()};
+      case 7: return purge();
+      case 8: return PurgeAck{random_()};
+      case 9: return PurgeSync{random_(), random_(), flag()};
+      case 10: return PurgePage{random_(), {random_(), random_()}, flag(), {purge(), purge()}};
+      default: return Invalidate{text(), flag()};
     }
   }
 

@@ -72,15 +72,6 @@ TEST(PurgeLog, SurvivesSaving) {
   EXPECT_FALSE(PurgeLog::load(saved.substr(0, saved.size() - 1)));
 }
 
-TEST(PurgeMessages, RoundTrip) {
-  for (const icp::Body& body : std::vector<icp::Body>{
-           icp::Purge{7, true, "u"}, icp::PurgeAck{7}, icp::PurgeSync{1, 2, true},
-           icp::PurgePage{1, {2, 3}, true, {{4, true, "u"}}}, icp::Invalidate{"u", true}}) {
-    const icp::Message message{0, 1, body};
-    EXPECT_TRUE(*icp::decode(icp::encode(message)) == message) << body.index();
-  }
-}
-
 TEST(Seal, MatchesAnIndependentlyComputedVector) {
   std::string datagram = icp::encode({0, 1, icp::PurgeAck{7}});
   icp::Sealer{{"key"}}.seal(datagram, {"a", "b"}, WallTime{1s});

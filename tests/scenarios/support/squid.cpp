@@ -38,8 +38,9 @@ access_log stdio:{3}/access.log
       folder_ / "stderr");
   const auto ready = [this] {
     const std::string log = cache_log();
+    // It says that it accepts HTTP a moment before it does.
     return log.find("Accepting ICP") != std::string::npos &&
-           log.find("Accepting HTTP") != std::string::npos;
+           log.find("Accepting HTTP") != std::string::npos && Client{http}.fd() >= 0;
   };
   if (!eventually(ready))
     throw std::runtime_error{"Squid did not start: " + read_file(folder_ / "stderr") + cache_log()};
