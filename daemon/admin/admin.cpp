@@ -14,8 +14,9 @@ std::string render_metrics(Services& services) {
          render_sample("dbdcm_client_connections", "gauge", "Open client connections.",
                        services.clients) +
          render_sample("dbdcm_fetches", "gauge", "Fills under way.", services.fetches) +
-         render_sample("dbdcm_waiting_requests", "gauge", "Requests that wait for the head of a fill.", services.waiting) +
-services.store.render_gauges() + (services.link ? services.link->render_gauges() : "");
+         render_sample("dbdcm_waiting_requests", "gauge",
+                       "Requests that wait for the head of a fill.", services.waiting) +
+         services.store.render_gauges() + (services.link ? services.link->render_gauges() : "");
 }
 
 }  // namespace

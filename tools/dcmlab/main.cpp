@@ -10,7 +10,8 @@ int main(int argc, char** argv) try {
   app.require_subcommand(1);
 
   lab::OriginOptions options;
-  CLI::App& origin = *app.add_subcommand("origin", "Serve a cacheable object at every path, until interrupted");
+  CLI::App& origin =
+      *app.add_subcommand("origin", "Serve a cacheable object at every path, until interrupted");
   origin.add_option("--listen", options.listen, "The address and port")->capture_default_str();
   add_size_option(origin, "--size", options.size, "The size of each object");
   add_time_option(origin, "--delay", options.delay, "How long each answer takes");

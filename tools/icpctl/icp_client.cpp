@@ -14,7 +14,8 @@ namespace dbdcm::icpctl {
 namespace {
 
 template <class Expected>
-Result<Answered<Expected>> exchange(const Endpoint& node, icp::Body body, bool as_dbdcm, Millis timeout) {
+Result<Answered<Expected>> exchange(const Endpoint& node, icp::Body body, bool as_dbdcm,
+                                    Millis timeout) {
   std::random_device random;
   const icp::Message question{.number = random() | 1U,
                               .boot = as_dbdcm ? std::optional{random()} : std::nullopt,
@@ -35,19 +36,26 @@ Result<Answered<Expected>> exchange(const Endpoint& node, icp::Body body, bool a
     }
     auto message = icp::decode(packet->bytes);
     if (!message) fault = message.error().message;
-    auto* answer = message && message->number == question.number ? std::get_if<Expected>(&message->body) : nullptr;
+    auto* answer = message && message->number == question.number
+                       ? std::get_if<Expected>(&message->body)
+                       : nullptr;
     if (!answer) continue;
     return Answered<Expected>{.body = std::move(*answer),
                               .round_trip = Instant::clock::now() - start,
                               .from_dbdcm = message->boot.has_value()};
   }
-  if (!fault.empty()) return Error{fmt::format("the answer from {} is not ICP: {}", node.text(), fault)};
+  if (!fault.empty())
+    return Error{fmt::format("the answer from {} is not ICP: {}", node.text(), fault)};
   if (error == std::errc::connection_refused) {
-    return Error{fmt::format("nothing listens for ICP on {} (UDP); a dbdcm node does so at mesh.listen", node.text())};
+    return Error{fmt::format(
+        "nothing listens for ICP on {} (UDP); a dbdcm node does so at mesh.listen", node.text())};
   }
-  if (error && error != std::errc::timed_out) return Error{fmt::format("cannot reach {}: {}", node.text(), error.message())};
-  return Error{fmt::format("no answer from {} within {}: it is down or behind a firewall, or this host is not in its access.clients",
-                           node.text(), format_duration(timeout))};
+  if (error && error != std::errc::timed_out)
+    return Error{fmt::format("cannot reach {}: {}", node.text(), error.message())};
+  return Error{
+      fmt::format("no answer from {} within {}: it is down or behind a firewall, or this host is "
+                  "not in its access.clients",
+                  node.text(), format_duration(timeout))};
 }
 
 }  // namespace
@@ -60,25 +68,32 @@ Result<Endpoint> find_server(std::string_view text, std::uint16_t default_port) 
   return net::resolve(*server);
 }
 
-Result<Endpoint> find_node(std::string_view text) { return find_server(text, 3130); }
+Result<Endpoint> find_node(std::string_view text) {
+  return find_server(text, 3130);
+}
 
 Result<std::string> key_of(std::string_view url) {
   const auto parsed = http::Url::parse(url);
   if (!parsed) return parsed.error();
-  if (parsed->text().size() > icp::longest_url) return Error{"the URL is longer than the 8191 bytes that ICP carries"};
+  if (parsed->text().size() > icp::longest_url)
+    return Error{"the URL is longer than the 8191 bytes that ICP carries"};
   return parsed->text();
 }
 
-Result<Answered<icp::Reply>> ask(const Endpoint& node, const std::string& url, bool as_dbdcm, Millis timeout) {
+Result<Answered<icp::Reply>> ask(const Endpoint& node, const std::string& url, bool as_dbdcm,
+                                 Millis timeout) {
   return exchange<icp::Reply>(node, icp::Query{.url = url}, as_dbdcm, timeout);
 }
 
-Result<Answered<icp::DirData>> read_directory(const Endpoint& node, const std::string& url, Millis timeout) {
+Result<Answered<icp::DirData>> read_directory(const Endpoint& node, const std::string& url,
+                                              Millis timeout) {
   // Squid would write a complaint to its log for each datagram that it does not know.
   const auto greeting = ask(node, std::string{icp::probe_url}, true, timeout);
   if (!greeting) return greeting.error();
-  if (!greeting->from_dbdcm) return Error{node.text() + " is a plain ICP cache, and keeps no directory"};
-  auto data = exchange<icp::DirData>(node, icp::DirGet{.url = url, .read_only = true}, true, timeout);
+  if (!greeting->from_dbdcm)
+    return Error{node.text() + " is a plain ICP cache, and keeps no directory"};
+  auto data =
+      exchange<icp::DirData>(node, icp::DirGet{.url = url, .read_only = true}, true, timeout);
   if (!data) return data;
   // A node that listens on every address may not know its own.
   const auto locate = [&](icp::NodeRecord& record) {

@@ -22,10 +22,12 @@ Result<Endpoint> find_node(std::string_view text);
 Result<std::string> key_of(std::string_view url);
 
 /// With `as_dbdcm`, a dbdcm node shows that it is one, and says whether a hit is still arriving.
-Result<Answered<icp::Reply>> ask(const Endpoint& node, const std::string& url, bool as_dbdcm, Millis timeout);
+Result<Answered<icp::Reply>> ask(const Endpoint& node, const std::string& url, bool as_dbdcm,
+                                 Millis timeout);
 
 /// A read-only GET. It is sent only to a node that has shown that it will understand.
-Result<Answered<icp::DirData>> read_directory(const Endpoint& node, const std::string& url, Millis timeout);
+Result<Answered<icp::DirData>> read_directory(const Endpoint& node, const std::string& url,
+                                              Millis timeout);
 
 std::string_view name_of(icp::Answer answer);
 

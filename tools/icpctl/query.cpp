@@ -15,13 +15,15 @@ Result<Verdict> query(const Options& options) {
 
   const icp::Answer answer = reply->body.answer;
   Report report{options};
-  report.line("{} from {} in {:.3f} ms", name_of(answer), node->text(), milliseconds(reply->round_trip));
+  report.line("{} from {} in {:.3f} ms", name_of(answer), node->text(),
+              milliseconds(reply->round_trip));
   report.json = {{"node", node->text()},
                  {"url", *url},
                  {"answer", name_of(answer)},
                  {"hit", reply->body.is_hit()},
                  {"rtt_ms", milliseconds(reply->round_trip)}};
-  if (answer == icp::Answer::denied || answer == icp::Answer::error) return report.end(Verdict::failed);
+  if (answer == icp::Answer::denied || answer == icp::Answer::error)
+    return report.end(Verdict::failed);
   return report.end(reply->body.is_hit() ? Verdict::yes : Verdict::no);
 }
 
@@ -44,9 +46,13 @@ Result<Verdict> ping(const Options& options) {
   }
   if (times.empty()) return last_error;
   const double mean = std::reduce(times.begin(), times.end()) / static_cast<double>(times.size());
-  report.line("{} of {} answered, {:.3f} ms on average; it is a {}", times.size(), options.count, mean,
-              kind == "dbdcm" ? "dbdcm node" : "plain ICP cache");
-  report.json = {{"node", node->text()}, {"kind", kind}, {"sent", options.count}, {"answered", times.size()}, {"rtt_ms", times}};
+  report.line("{} of {} answered, {:.3f} ms on average; it is a {}", times.size(), options.count,
+              mean, kind == "dbdcm" ? "dbdcm node" : "plain ICP cache");
+  report.json = {{"node", node->text()},
+                 {"kind", kind},
+                 {"sent", options.count},
+                 {"answered", times.size()},
+                 {"rtt_ms", times}};
   return report.end(Verdict::yes);
 }
 

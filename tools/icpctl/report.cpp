@@ -24,7 +24,9 @@ double milliseconds(Duration time) {
   return static_cast<double>(std::chrono::round<std::chrono::microseconds>(time).count()) / 1000;
 }
 
-std::string describe(const icp::NodeRecord& node) { return fmt::format("{} ({})", node.name, node.icp.text()); }
+std::string describe(const icp::NodeRecord& node) {
+  return fmt::format("{} ({})", node.name, node.icp.text());
+}
 
 Json to_json(const icp::NodeRecord& node) {
   return {{"name", node.name},
