@@ -46,8 +46,9 @@ class Server {
   std::optional<Error> open() {
     std::vector<std::pair<Endpoint, const ReverseConfig*>> ports;
     if (config_.http_listen) ports.emplace_back(*config_.http_listen, nullptr);
-    for (const ReverseConfig& reverse : config_.reverse)
+    for (const ReverseConfig& reverse : config_.reverse) {
       ports.emplace_back(reverse.listen, &reverse);
+    }
     for (const auto& [endpoint, reverse] : ports) {
       auto socket = net::bind_socket(endpoint, SOCK_STREAM | SOCK_NONBLOCK);
       if (!socket) return socket.error();
@@ -86,8 +87,9 @@ class Server {
   }
 
   void start() {
-    for (io::Loop& loop : loops_)
+    for (io::Loop& loop : loops_) {
       workers_.emplace_back(services_, loop, (shares_.idle_upstream / loops_.size()) + 1);
+    }
     if (link_) {
       link_->run_on(loops_.front());
       loops_.front().spawn(link::keep_roster(workers_.front(), *link_));
@@ -104,10 +106,12 @@ class Server {
     for (int signal = 0; signal != SIGTERM && signal != SIGINT;) {
       const timespec pause{.tv_nsec = heap_.tidy(store_.budget()) / 1ns};
       signal = ::sigtimedwait(&signals, nullptr, &pause);
-      if (signal == SIGHUP)
+      if (signal == SIGHUP) {
         log::warning("SIGHUP is ignored: restart the daemon to change its settings");
-      if (signal == SIGUSR1)
+      }
+      if (signal == SIGUSR1) {
         log::warning("SIGUSR1 is ignored: rotate the access log with copytruncate");
+      }
     }
   }
 

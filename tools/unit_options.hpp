@@ -12,8 +12,9 @@ void add_unit_option(CLI::App& app, const std::string& name, T& value, const std
                      std::optional<T> (*parse)(std::string_view), const std::string& shown) {
   const auto read = [&value, name, parse, shown](const std::string& text) {
     const auto parsed = parse(text);
-    if (!parsed)
+    if (!parsed) {
       throw CLI::ValidationError{name, "expected a number with its unit, such as " + shown};
+    }
     value = *parsed;
   };
   app.add_option_function<std::string>(name, read, help)->type_name("AMOUNT")->default_str(shown);

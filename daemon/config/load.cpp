@@ -82,11 +82,13 @@ class Reader {
     std::vector<std::string> tables;
     for (const std::string& key : known_keys()) tables.emplace_back(table_of(key));
     const bool known = std::ranges::find(tables, name) != tables.end();
-    if (known && node.is_table())
+    if (known && node.is_table()) {
       return read_table(name, *node.as_table(), general_settings(), config_, {});
+    }
     if (known) return source_.error(name, fmt::format("expected one table, written [{}]", name));
-    if (!node.is_table() && !node.is_array_of_tables())
+    if (!node.is_table() && !node.is_array_of_tables()) {
       return source_.error(name, suggest_key(name));
+    }
     return source_.error(
         name, fmt::format("unknown table; did you mean {}?", nearest_word(name, tables)));
   }

@@ -42,8 +42,9 @@ std::optional<std::string> read_host(std::string_view text) {
 /// Also takes "localhost:3128", and ":3128" or "*:3128" for every IPv4 address.
 std::optional<Endpoint> read_endpoint(std::string_view text) {
   const auto [host, port_text] = split_once(text, ':');
-  if (!port_text || !(host.empty() || host == "*" || host == "localhost"))
+  if (!port_text || !(host.empty() || host == "*" || host == "localhost")) {
     return Endpoint::parse(text);
+  }
   return Endpoint::parse(
       fmt::format("{}:{}", host == "localhost" ? "127.0.0.1" : "0.0.0.0", *port_text));
 }

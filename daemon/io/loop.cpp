@@ -58,8 +58,9 @@ void Loop::spawn(Task<> task) {
 }
 
 void Loop::cancel_tasks() {
-  while (!core_->tasks.empty())
+  while (!core_->tasks.empty()) {
     std::coroutine_handle<>::from_address(*core_->tasks.begin()).destroy();
+  }
 }
 
 void Loop::wake_for_timers() {

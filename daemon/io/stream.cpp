@@ -34,8 +34,9 @@ Task<IoResult> Stream::read_more(const Patience& patience) {
   const Instant start = now();
   for (Instant deadline = start + patience.tick;; deadline = now() + patience.tick) {
     const IoResult result = co_await read_more(deadline);
-    if (!result.timed_out() || !patience.goes_on || !patience.goes_on(now() - start))
+    if (!result.timed_out() || !patience.goes_on || !patience.goes_on(now() - start)) {
       co_return result;
+    }
   }
 }
 
@@ -48,8 +49,9 @@ Task<Result<std::string_view, std::error_code>> Stream::read_body(net::BodyDecod
     if (!step.data.empty() || body.done()) co_return step.data;
     const IoResult result = co_await read_more(patience);
     if (result.error) co_return result.error;
-    if (result.bytes == 0 && !body.on_close())
+    if (result.bytes == 0 && !body.on_close()) {
       co_return std::make_error_code(std::errc::bad_message);
+    }
   }
   co_return std::string_view{};
 }

@@ -73,8 +73,9 @@ void Link::set_members(const std::string& our_name, const std::vector<mesh::Memb
     node_.set_members(members, now);
     // Peers know us by our address in the list, and the route may prefer another of ours.
     const Address listed = node_.peers().record(mesh::self).icp.address;
-    if (listen_.address.is_wildcard() && !listed.is_wildcard() && net::is_own_address(listed))
+    if (listen_.address.is_wildcard() && !listed.is_wildcard() && net::is_own_address(listed)) {
       source_ = listed;
+    }
   });
 }
 
@@ -151,8 +152,9 @@ io::Task<mesh::PurgeReport> Link::purge(io::Loop& loop, std::string url, bool pr
   for (;;) {
     co_await signal.wait();
     const std::scoped_lock lock{mutex_};
-    if (purge_mailboxes_.at(id).letter)
+    if (purge_mailboxes_.at(id).letter) {
       co_return purge_mailboxes_.extract(id).mapped().letter.value();
+    }
   }
 }
 
@@ -171,8 +173,9 @@ std::vector<Endpoint> Link::other_live_proxies() {
   std::vector<Endpoint> proxies;
   for (const Candidate& node : node_.peers().owners()) {
     const icp::NodeRecord& record = node_.peers().record(node.peer);
-    if (node.peer != mesh::self)
+    if (node.peer != mesh::self) {
       proxies.push_back({.address = record.icp.address, .port = record.http_port});
+    }
   }
   return proxies;
 }
@@ -220,8 +223,9 @@ void Link::carry_out(const Arrival* cause) {
 void Link::take_in(const Arrival& arrival, bool to_group) {
   const std::scoped_lock lock{mutex_};
   const auto verdict = doorman_.check(arrival.from, arrival.bytes, to_group, io::wall_now());
-  if (verdict == mesh::Doorman::Verdict::greet)
+  if (verdict == mesh::Doorman::Verdict::greet) {
     return send({doorman_.greeting(arrival.from, io::wall_now())}, &arrival);
+  }
   if (verdict != mesh::Doorman::Verdict::admit) return refuse(arrival, verdict);
   const mesh::Reception reception = node_.on_datagram(arrival.from, arrival.bytes, io::now());
   if (reception == mesh::Reception::malformed) metrics_.add(Counter::malformed_datagrams);

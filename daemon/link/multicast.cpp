@@ -19,8 +19,9 @@ unsigned interface_with(const std::vector<Address>& addresses) {
   const std::unique_ptr<ifaddrs, decltype(&::freeifaddrs)> owner{list, ::freeifaddrs};
   for (const ifaddrs* entry = list; entry; entry = entry->ifa_next) {
     if (!entry->ifa_addr ||
-        (entry->ifa_addr->sa_family != AF_INET && entry->ifa_addr->sa_family != AF_INET6))
+        (entry->ifa_addr->sa_family != AF_INET && entry->ifa_addr->sa_family != AF_INET6)) {
       continue;
+    }
     const Address its = net::endpoint_of(entry->ifa_addr).address;
     const auto is_there = [&](const Address& ours) {
       return ours == its || (ours.is_loopback() && its.is_loopback());
@@ -54,8 +55,9 @@ Result<net::Descriptor> join_group(const Config& config, int icp_socket) {
   const unsigned interface = config.group_interface
                                  ? ::if_nametoindex(config.group_interface->c_str())
                                  : interface_with(own_addresses(config));
-  if (config.group_interface && interface == 0)
+  if (config.group_interface && interface == 0) {
     return failure("there is no interface " + quote(*config.group_interface));
+  }
 
   net::Descriptor socket = net::open_socket(group.address, SOCK_DGRAM | SOCK_NONBLOCK);
   const bool v4 = group.address.is_v4();

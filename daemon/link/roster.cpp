@@ -31,11 +31,13 @@ class Roster {
   void tell_unresolved() {
     std::vector<std::string> names;
     for (const PeerConfig& peer : config_.peers) {
-      if (peer.name != config_.name && !last_address_.contains(peer.host))
+      if (peer.name != config_.name && !last_address_.contains(peer.host)) {
         names.push_back(peer.name);
+      }
     }
-    if (config_.discover && discovered_.empty())
+    if (config_.discover && discovered_.empty()) {
       names.push_back("the nodes of " + *config_.discover);
+    }
     link_.set_unresolved(std::move(names));
   }
   /// The addresses that our ICP socket can reach, in one family and in an order that no name
@@ -60,8 +62,9 @@ class Roster {
   io::Task<std::vector<mesh::Member>> resolve(const std::vector<PeerConfig>& peers) {
     std::vector<Lookup> lookups;
     lookups.reserve(peers.size());
-    for (const PeerConfig& peer : peers)
+    for (const PeerConfig& peer : peers) {
       lookups.emplace_back(worker_.services.resolver.addresses(worker_.loop, peer.host)).start();
+    }
     std::vector<mesh::Member> members;
     for (std::size_t i = 0; i < peers.size(); ++i) {
       const PeerConfig& peer = peers[i];

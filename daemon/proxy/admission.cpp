@@ -109,8 +109,9 @@ Result<http::Url, Failure> forward_url(const Exchange& exchange) {
     return Failure{
         .status = 404, .type = "destination_not_found", .sentence = "This cache is not a Squid."};
   }
-  if (request.target.starts_with('/'))
+  if (request.target.starts_with('/')) {
     return malformed("this port is a proxy and needs a full URL, as curl --proxy sends");
+  }
   if (!url) return malformed(url.error().message);
   return std::move(*url);
 }
@@ -144,8 +145,9 @@ std::optional<Failure> check_forward_access(Exchange& exchange, Way way) {
       (exchange.marks.gateway && std::ranges::any_of(config.reverse, fronts_it));
   if (exchange.marks.barred) exchange.may_reach_local = false;
   const HostPort& server = exchange.url.server();
-  if (!exchange.may_reach_local && is_surely_local(server))
+  if (!exchange.may_reach_local && is_surely_local(server)) {
     return upstream::local_address_refused(server);
+  }
   if (way == Way::tunnel &&
       std::ranges::find(config.connect_ports, server.port) == config.connect_ports.end()) {
     return denied(fmt::format("Port {} is not in access.connect_ports.", server.port));
@@ -194,8 +196,9 @@ Result<Way, Failure> admit(Exchange& exchange) {
     return denied(fmt::format("{} is not in access.purge.", exchange.client.address.text()));
   }
   exchange.may_reach_local = reverse;
-  if (auto failure = reverse ? std::nullopt : check_forward_access(exchange, way))
+  if (auto failure = reverse ? std::nullopt : check_forward_access(exchange, way)) {
     return std::move(*failure);
+  }
   return way;
 }
 

@@ -43,8 +43,9 @@ class CachedRequest {
       const auto& names = found_.object ? found_.object->variant.names : found_.vary_names;
       variant_ = hash_variant(http::selector_of(names, request_.fields));
       next = co_await try_stored();
-      if (next == Next::fetch && demand_.directives.only_if_cached)
+      if (next == Next::fetch && demand_.directives.only_if_cached) {
         next = co_await join_for_sibling();
+      }
       if (next == Next::fetch) next = co_await fetch();
     }
   }
@@ -55,8 +56,9 @@ class CachedRequest {
   /// What is stored may have been purged while the node was away.
   io::Task<> wait_until_caught_up() {
     const Instant deadline = io::now() + longest_catching_up;
-    while (!link_->is_caught_up() && io::now() < deadline)
+    while (!link_->is_caught_up() && io::now() < deadline) {
       co_await io::sleep(exchange_.worker.loop, 2ms);
+    }
   }
 
   Reuse judge(const store::Object& object, WallTime now) const {
@@ -88,8 +90,9 @@ class CachedRequest {
       base_ = object;
       co_return Next::fetch;
     }
-    if (exchange_.marks.join && !object->body->is_complete() && !may_be_joined())
+    if (exchange_.marks.join && !object->body->is_complete() && !may_be_joined()) {
       co_return Next::fetch;
+    }
 
     ObjectReply reply{exchange_, object};
     co_await reply.plan();
@@ -118,8 +121,9 @@ class CachedRequest {
     order.shared = true;
     order.uses_mesh = !demand_.authorized;
     const auto ours = std::make_shared<store::Fill>(std::move(order));
-    if (store_.join_or_open(key_, ours, stale) == ours)
+    if (store_.join_or_open(key_, ours, stale) == ours) {
       upstream::start_fetch(exchange_.worker, ours);
+    }
   }
 
   store::Order make_order() const {
@@ -209,11 +213,13 @@ class CachedRequest {
   /// A waiting client gets only what it could have had as a hit when it asked (RFC 9111 §4).
   io::Task<Next> serve_shared(store::FillPtr fill, const store::Delivery& delivery) {
     const store::ObjectPtr object = delivery.object;
-    if (!delivery.shareable || judge(*object, exchange_.received) != Reuse::fresh)
+    if (!delivery.shareable || judge(*object, exchange_.received) != Reuse::fresh) {
       co_return go_alone();
+    }
     if (!object->answers(request_.fields)) co_return wait_again();
-    if (exchange_.marks.join && !object->body->is_complete() && !may_be_joined())
+    if (exchange_.marks.join && !object->body->is_complete() && !may_be_joined()) {
       co_return wait_again();
+    }
     ObjectReply reply{exchange_, object};
     co_await reply.plan();
     if (!reply.first_gap().empty() && !object->body->is_broken()) co_return wait_again();
@@ -246,8 +252,9 @@ class CachedRequest {
     store::FillPtr fill = may_wait ? store_.join(key_, make_order()) : nullptr;
     if (!fill) {
       // The fill may have ended between our two looks.
-      if (may_wait && store_.find(key_, request_.fields).object != found_.object)
+      if (may_wait && store_.find(key_, request_.fields).object != found_.object) {
         co_return wait_again();
+      }
       co_return co_await refuse(reason_for_refusal());
     }
     const store::Delivery* delivery = co_await await_delivery(exchange_, *fill, false);
@@ -275,8 +282,9 @@ class CachedRequest {
   io::Task<Next> refuse(std::string_view why) {
     http::Fields fields;
     fields.add(mesh::miss_field, why);
-    if (why == mesh::miss_word(SetbackKind::other_variant))
+    if (why == mesh::miss_word(SetbackKind::other_variant)) {
       fields.add("Vary", fmt::format("{}", fmt::join(found_.vary_names, ", ")));
+    }
     const upstream::Failure failure{
         .status = 504,
         .type = "destination_unavailable",

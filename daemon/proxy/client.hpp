@@ -23,8 +23,9 @@ struct Client {
   void slim_down() {
     constexpr std::size_t usual = 2048;
     stream.slim_down();
-    if (request.fields.heap_bytes() + request.target.capacity() > usual)
+    if (request.fields.heap_bytes() + request.target.capacity() > usual) {
       std::ignore = std::exchange(request, {});
+    }
     if (reply_head.capacity() > usual) std::string{}.swap(reply_head);
   }
 

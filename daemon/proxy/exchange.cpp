@@ -23,8 +23,9 @@ void Exchange::add_cache_status() {
 
 io::Task<> Exchange::reply(http::ResponseHead head, std::string body) {
   head.fields.add("Date", http::format_date(io::wall_now()));
-  if (!head.fields.has("Content-Type"))
+  if (!head.fields.has("Content-Type")) {
     head.fields.add("Content-Type", "text/plain; charset=utf-8");
+  }
   head.fields.add("X-Content-Type-Options", "nosniff");
   if (!head.fields.has("Cache-Control")) head.fields.add("Cache-Control", "no-store");
   begin_reply(head, body.size());

@@ -48,8 +48,9 @@ io::Task<> Listener::accept_all(net::Descriptor descriptor) {
     std::error_code error;
     for (unsigned i = 0; i < accepts_per_turn && !error; ++i) error = accept_one(socket.fd());
     if (!error || error == std::errc::operation_would_block ||
-        error == std::errc::connection_aborted)
+        error == std::errc::connection_aborted) {
       continue;
+    }
     // Out of descriptors or memory. The connection waits in the kernel while we free some.
     for (Worker& worker : workers_) {
       worker.loop.post([&worker] {

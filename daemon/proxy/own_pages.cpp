@@ -31,10 +31,12 @@ io::Task<> answer_purge(Exchange& exchange) {
   std::string lines;
   for (const std::string& name : report.purged) lines += fmt::format("purged: {}\n", name);
   for (const std::string& name : report.unreached) lines += fmt::format("not reached: {}\n", name);
-  for (const std::string& name : report.plain)
+  for (const std::string& name : report.plain) {
     lines += fmt::format("not purged, plain ICP: {}\n", name);
-  for (const ParentConfig& parent : services.config.parents)
+  }
+  for (const ParentConfig& parent : services.config.parents) {
     lines += fmt::format("not purged, parent: {}\n", parent.host);
+  }
   http::ResponseHead head = http::make_response(report.unreached.empty() ? 200 : 504);
   if (!report.unreached.empty()) {
     head.fields.add(

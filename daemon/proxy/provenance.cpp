@@ -24,8 +24,9 @@ void Provenance::append_parameters(std::string& out) const {
   } else if (forward != Forward::none) {
     out.append("; fwd=").append(forward_names[forward]);
   }
-  if (upstream_status != 0)
+  if (upstream_status != 0) {
     out.append("; fwd-status=").append(fmt::format_int{upstream_status}.c_str());
+  }
   if (ttl) out.append("; ttl=").append(fmt::format_int{ttl->count()}.c_str());
   if (stored) out += "; stored";
   if (collapsed) out += "; collapsed";

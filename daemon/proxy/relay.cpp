@@ -46,10 +46,12 @@ class Relay {
     http::RequestHead request = upstream::forwarded(
         exchange_.request, exchange_.url, exchange_.demand.role, worker_.services.signature);
     const http::Framing& framing = exchange_.framing;
-    if (framing.kind == http::Framing::Kind::chunked)
+    if (framing.kind == http::Framing::Kind::chunked) {
       request.fields.add("Transfer-Encoding", "chunked");
-    if (framing.kind == http::Framing::Kind::length)
+    }
+    if (framing.kind == http::Framing::Kind::length) {
       request.fields.add("Content-Length", std::to_string(framing.length));
+    }
     if (exchange_.request.version == http::Version::http_1_0) request.fields.remove("Expect");
     if (!exchange_.upgrade.empty()) {
       request.fields.add("Connection", "upgrade");
@@ -121,8 +123,9 @@ class Relay {
 
   io::Task<bool> download() {
     bool going = true;
-    if (call_->stream().text().empty() && !call_->is_done())
+    if (call_->stream().text().empty() && !call_->is_done()) {
       going = co_await exchange_.responder.send();
+    }
     while (going && !call_->is_done()) {
       const auto bytes = co_await call_->read(patience_);
       // The end of a body that is framed by closing may be our own doing.
@@ -157,8 +160,9 @@ class Relay {
       store.purge({.url = url.text()});
       if (link::Link* link = worker_.services.link) link->on_invalidated(url.text());
     }
-    if (exchange_.request.method == "HEAD" && head.status == 200 && !exchange_.demand.authorized)
+    if (exchange_.request.method == "HEAD" && head.status == 200 && !exchange_.demand.authorized) {
       learn_from_head(head, age);
+    }
   }
 
   /// RFC 9111 §4.3.5: the answer to HEAD renews the stored response, or shows that it is outdated.

@@ -38,8 +38,9 @@ void Responder::begin(const http::ResponseHead& head, std::optional<std::uint64_
   chunked_ = has_body_ && !length && !old_client;
   ends_by_close_ = has_body_ && !length && old_client;
   keep_alive_ = keep_alive && !ends_by_close_ && !client_.worker.services.draining;
-  if (length && http::status_has_body(status_))
+  if (length && http::status_has_body(status_)) {
     add("Content-Length", fmt::format_int{*length}.c_str());
+  }
   if (chunked_) add("Transfer-Encoding", "chunked");
   // With neither a length nor chunks, an ordinary close says that the body is complete. Until it
   // is, any close must be a reset, even the kernel's after the daemon has died.
@@ -84,8 +85,9 @@ io::Task<bool> Responder::send_file(int file, std::uint64_t offset, std::size_t 
   io::Socket& socket = client_.stream.socket();
   std::error_code error =
       co_await socket.write_file(file, offset, size, client_.worker.config.client_timeout);
-  if (!error && chunked_)
+  if (!error && chunked_) {
     error = co_await socket.write("\r\n", client_.worker.config.client_timeout);
+  }
   if (!error) bytes_sent_ += size;
   co_return !error;
 }

@@ -40,8 +40,9 @@ io::Task<const store::Delivery*> await_delivery(Exchange& exchange, store::Fill&
     std::vector<http::ResponseHead> interims =
         is_ours ? fill.take_interims() : std::vector<http::ResponseHead>{};
     for (http::ResponseHead& interim : interims) {
-      if (exchange.responder.status() == 0)
+      if (exchange.responder.status() == 0) {
         co_await exchange.responder.send_interim(std::move(interim));
+      }
     }
     if (delivery) co_return delivery;
     if (!is_ours && fill.has_released_waiters()) break;
@@ -59,8 +60,9 @@ ObjectReply::ObjectReply(Exchange& exchange, store::ObjectPtr object)
 
 void ObjectReply::plan_verbatim() {
   verbatim_ = true;
-  if (http::is_not_modified(exchange_.request.fields, object_->head, exchange_.received))
+  if (http::is_not_modified(exchange_.request.fields, object_->head, exchange_.received)) {
     kind_ = Kind::not_modified;
+  }
 }
 
 io::Task<> ObjectReply::plan() {
@@ -102,8 +104,9 @@ bool ObjectReply::can_decide_on(const std::vector<http::RangeSpec>& specs) const
 http::ByteRange ObjectReply::first_gap() const {
   constexpr http::ByteRange none{.end = 0};
   if (exchange_.request.method == "HEAD" || kind_ == Kind::not_modified ||
-      kind_ == Kind::unsatisfiable)
+      kind_ == Kind::unsatisfiable) {
     return none;
+  }
   if (kind_ == Kind::whole) return reader_.body().first_gap({}, http::open_end);
   const bool may_skip_ahead =
       length_ && can_fetch_gaps() && object_->head.fields.lists("Accept-Ranges", "bytes");
@@ -205,8 +208,9 @@ io::Task<bool> ObjectReply::send_bytes(http::ByteRange range) {
         going = co_await exchange_.wait(verbatim_);
       } else if (going) {
         // A fetch that brought nothing is not tried again.
-        if (portion.state == State::broken || std::exchange(last_gap, range.begin) == range.begin)
+        if (portion.state == State::broken || std::exchange(last_gap, range.begin) == range.begin) {
           break;
+        }
         going = co_await fetch_gap(range);
       }
     }
@@ -219,8 +223,9 @@ io::Task<bool> ObjectReply::send_from_file(const store::Body::Portion& portion,
                                            std::uint64_t offset) {
   const http::ByteRange bytes{.begin = offset, .end = offset + portion.size};
   const bool readable = co_await portion.file->warm_up(exchange_.worker.loop, bytes);
-  if (readable)
+  if (readable) {
     co_return co_await exchange_.responder.send_file(portion.file->fd(), offset, portion.size);
+  }
   exchange_.worker.services.store.discard(store::Key{exchange_.url.text()}, reader_.body());
   co_return false;
 }
@@ -241,8 +246,9 @@ io::Task<bool> ObjectReply::fetch_gap(http::ByteRange range) {
   if (fill == ours) upstream::start_fetch(exchange_.worker, fill);
   const store::Delivery* delivery = co_await await_delivery(exchange_, *fill, fill == ours);
   if (!delivery || !delivery->object || delivery->uncacheable ||
-      (fill != ours && !delivery->shareable))
+      (fill != ours && !delivery->shareable)) {
     co_return false;
+  }
   const store::Object& more = *delivery->object;
   if (!http::is_same_version(object_->head.fields, more.head.fields, more.age.received) ||
       (length_ && more.body->length().value_or(*length_) != *length_)) {

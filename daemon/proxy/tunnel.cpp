@@ -17,8 +17,9 @@ io::Task<std::uint64_t> copy(Tunnel& tunnel, io::Stream& from, io::Stream& to) {
     io::IoResult read;
     if (!error) read = co_await from.read_more(tunnel.last_use + tunnel.timeout);
     if (read.bytes > 0) tunnel.last_use = io::now();
-    if (read.bytes > 0 || (read.timed_out() && io::now() < tunnel.last_use + tunnel.timeout))
+    if (read.bytes > 0 || (read.timed_out() && io::now() < tunnel.last_use + tunnel.timeout)) {
       continue;
+    }
     // What the far side sent before it stopped listening must still arrive, so a failed write
     // leaves the other direction alone.
     if (!error) to.socket().shut_down_writing();

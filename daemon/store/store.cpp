@@ -85,8 +85,9 @@ Found Store::find(const Key& key, const http::Fields& request) {
   Shard& shard = shard_of(key.hash);
   const std::scoped_lock lock{shard.mutex};
   const Entry* entry = entry_of(shard, key);
-  if (!entry || !entry->has_objects())
+  if (!entry || !entry->has_objects()) {
     return {.may_be_on_disk = disk_ && disk_->index().may_have(key.hash)};
+  }
   if (shard.uses.empty()) shards_with_uses_ |= std::uint64_t{1} << (key.hash % shard_count);
   if (shard.uses.empty() || shard.uses.back() != key.hash) shard.uses.push_back(key.hash);
   if (shard.uses.size() == uses_per_batch) report_uses(shard);

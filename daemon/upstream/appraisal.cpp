@@ -96,7 +96,9 @@ class Appraiser {
   }
 
   void renew_base() {
-    out_.storable = out_.delivery.shareable = merge_head() && response_.keep;
+    // The body may have broken off, or outgrown the store, while we were asking.
+    out_.storable = out_.delivery.shareable =
+        merge_head() && response_.keep && !base_->body->is_window() && !base_->body->is_broken();
     out_.supersedes_base = terms().refusal.has_value();
     note_whether_waiting_pays();
     make_object(base_->body);
@@ -219,8 +221,9 @@ bool may_repeat(const Response& response, const store::Object& object) {
 std::optional<std::uint64_t> continues_at(const Response& response, const store::Object& object,
                                           http::ByteRange rest) {
   const auto share = share_of(response);
-  if (!share || !is_part_of(response, *share, object) || share->bytes.begin > rest.begin)
+  if (!share || !is_part_of(response, *share, object) || share->bytes.begin > rest.begin) {
     return std::nullopt;
+  }
   const bool reaches_end = share->bytes.end >= rest.end || share->bytes.end == share->total;
   return reaches_end ? std::optional{share->bytes.begin} : std::nullopt;
 }

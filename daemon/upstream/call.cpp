@@ -60,11 +60,13 @@ io::Task<Result<http::ResponseHead, Failure>> Call::read_head(const io::Patience
   while (parsed.status == net::HeadStatus::incomplete) {
     const io::IoResult got = co_await stream().read_more(patience);
     may_repeat_ = may_repeat_ && got.bytes == 0 && !got.timed_out();
-    if (got.timed_out())
+    if (got.timed_out()) {
       co_return failure(504, "connection_read_timeout", "did not answer in time");
-    if (got.bytes == 0)
+    }
+    if (got.bytes == 0) {
       co_return failure(502, "connection_terminated",
                         "closed the connection before it had answered");
+    }
     parsed = parser.parse(stream().text(), head);
   }
   if (parsed.status == net::HeadStatus::too_large) {
@@ -78,9 +80,10 @@ io::Task<Result<http::ResponseHead, Failure>> Call::read_head(const io::Patience
   }
   stream().consume(parsed.size);
   const auto framing = http::response_framing(method_, head);
-  if (!framing)
+  if (!framing) {
     co_return failure(502, "http_protocol_error",
                       "sent a response that is refused: " + framing.error().message);
+  }
   framing_ = *framing;
   body_ = net::BodyDecoder{framing_};
   server_keeps_alive_ = head.status >= 200 && framing_.kind != http::Framing::Kind::until_close &&

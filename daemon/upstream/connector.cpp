@@ -23,10 +23,12 @@ Failure connect_failure(const HostPort& server, std::error_code error) {
       .type = "destination_ip_unroutable",
       .sentence = fmt::format("Cannot connect to {}: {}.", server.text(), error.message())};
   if (error == std::errc::connection_refused) failure.type = "connection_refused";
-  if (error == std::errc::timed_out)
+  if (error == std::errc::timed_out) {
     failure = {.status = 504, .type = "connection_timeout", .sentence = failure.sentence};
-  if (lacks_descriptors(error))
+  }
+  if (lacks_descriptors(error)) {
     failure = {.status = 503, .type = "connection_limit_reached", .sentence = failure.sentence};
+  }
   return failure;
 }
 
@@ -67,8 +69,9 @@ io::Task<Result<ConnectionPtr, Failure>> Connector::connect(const Destination& d
         .type = "dns_error",
         .sentence = fmt::format("Cannot resolve {}: {}.", server.host, resolved.error().message)};
   }
-  if (!destination.may_be_local)
+  if (!destination.may_be_local) {
     std::erase_if(*resolved, [](const Address& address) { return address.is_local(); });
+  }
   if (resolved->empty()) co_return local_address_refused(server);
 
   const std::vector<Address> addresses = in_dialling_order(*resolved);
@@ -103,8 +106,9 @@ io::Task<Result<ConnectionPtr, std::error_code>> Connector::dial(const Destinati
     if (::bind(fd, source.raw(), source.size) != 0) co_return net::last_error();
   }
   const net::SocketAddress target{Endpoint{.address = address, .port = destination.server.port}};
-  if (::connect(fd, target.raw(), target.size) != 0 && errno != EINPROGRESS)
+  if (::connect(fd, target.raw(), target.size) != 0 && errno != EINPROGRESS) {
     co_return net::last_error();
+  }
 
   auto connection =
       std::make_unique<Connection>(loop_, std::move(socket), destination.server, address);

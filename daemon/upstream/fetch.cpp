@@ -33,8 +33,9 @@ class Fetch {
   Fetch& operator=(const Fetch&) = delete;
 
   ~Fetch() {
-    if (fill_)
+    if (fill_) {
       fail({.status = 503, .type = "proxy_internal_error", .sentence = "The fetch was given up."});
+    }
   }
 
   io::Task<> run() {
@@ -45,16 +46,18 @@ class Fetch {
                                    Intake::largest_storable(store_));
     const store::ObjectPtr object = appraisal.delivery.object;
     const bool from_sibling = object->pedigree.from_sibling;
-    if (appraisal.reveals_change && worker_.services.link)
+    if (appraisal.reveals_change && worker_.services.link) {
       worker_.services.link->on_invalidated(order_->url.text());
+    }
     const bool stored = publish(std::move(appraisal));
     if (intake_) {
       co_await take_body(std::move(*response), *object);
     } else if (stored) {
       store_.settle(key_, *object->body);
     }
-    if (stored && (!intake_ || intake_->is_stored()) && object->body->is_complete())
+    if (stored && (!intake_ || intake_->is_stored()) && object->body->is_complete()) {
       announce(from_sibling);
+    }
   }
 
  private:
@@ -91,13 +94,16 @@ class Fetch {
   bool publish(Appraisal appraisal) {
     store::Delivery& delivery = appraisal.delivery;
     const store::ObjectPtr object = delivery.object;
-    if (appraisal.range)
+    if (appraisal.range) {
       intake_.emplace(worker_, key_, object->body, *appraisal.range, appraisal.is_new_body);
-    if (appraisal.unshareable_for_all)
+    }
+    if (appraisal.unshareable_for_all) {
       store_.note_unshareable(key_.hash, *appraisal.unshareable_for_all);
+    }
     if (appraisal.supersedes_base) store_.discard(key_, *order_->base->body);
-    if (link::Search* search = sources_.search())
+    if (link::Search* search = sources_.search()) {
       search->on_head(hash_variant(object->variant.selector));
+    }
     delivery.hold.emplace(object->body);
     if (intake_ && appraisal.storable) intake_->prepare_to_store();
     delivery.stored = appraisal.storable && store_.publish(key_, *fill_, object);
@@ -145,8 +151,9 @@ class Fetch {
       auto next = co_await sources_.next_after_break(request);
       const auto start = next ? start_of(*next, object) : std::nullopt;
       if (!start) break;
-      if (link::Search* search = sources_.search())
+      if (link::Search* search = sources_.search()) {
         search->on_head(hash_variant(object.variant.selector));
+      }
       position = *start;
       response = std::move(*next);
     }
@@ -189,9 +196,10 @@ class Fetch {
         if (!goes_on && !call.is_done()) co_return false;
       }
       if (overlong) co_return true;
-      if (call.is_done())
+      if (call.is_done()) {
         co_return wanted.end == http::open_end ? position >= wanted.begin
                                                : intake_->remaining().empty();
+      }
     }
   }
 

@@ -26,8 +26,9 @@ Intake::~Intake() {
 }
 
 void Intake::prepare_to_store() {
-  if (belongs_in_file(0) && !body_->file())
+  if (belongs_in_file(0) && !body_->file()) {
     body_->move_to(store_.disk()->new_file(), {}, store_.disk()->file_charge());
+  }
 }
 
 void Intake::set_stored(bool stored) {

@@ -22,8 +22,9 @@ io::Task<> probe(Worker& worker, std::size_t place) {
   const io::Patience patience{.tick = answer_limit};
   const auto head = co_await call.next_head(patience);
   if (!head) co_return mark_parent_down(worker, place, head.error());
-  if (worker.services.parents[place].down.exchange(false))
+  if (worker.services.parents[place].down.exchange(false)) {
     log::info("parent {} is up", destination.server.text());
+  }
 }
 
 void probe_if_due(Worker& worker, std::size_t place) {

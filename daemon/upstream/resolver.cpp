@@ -48,8 +48,9 @@ class Resolver::Engine {
         .timeout = 2000, .tries = 2, .sock_state_cb = on_socket_state, .sock_state_cb_data = this};
     const int status = ares_init_options(
         &channel_, &options, ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_SOCK_STATE_CB);
-    if (status != ARES_SUCCESS)
+    if (status != ARES_SUCCESS) {
       throw std::runtime_error{fmt::format("cannot set up DNS: {}", ares_strerror(status))};
+    }
     std::string list;
     for (const Endpoint& server : servers) list += (list.empty() ? "" : ",") + server.text();
     if (!list.empty()) ares_set_servers_ports_csv(channel_, list.c_str());
@@ -126,8 +127,9 @@ class Resolver::Engine {
     ares_srv_reply* records = nullptr;
     if (status == ARES_SUCCESS) status = ares_parse_srv_reply(packet, size, &records);
     for (const ares_srv_reply* record = records; record; record = record->next) {
-      if (auto server = HostPort::parse(record->host, record->port))
+      if (auto server = HostPort::parse(record->host, record->port)) {
         query->question->services.push_back(std::move(*server));
+      }
     }
     ares_free_data(records);
     conclude(*query->question, status, service_life);

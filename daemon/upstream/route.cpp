@@ -36,12 +36,14 @@ http::RequestHead forwarded(const http::RequestHead& request, const http::Url& u
   http::RequestHead next{.method = request.method, .target = request.target};
   next.fields.add("Host", url.authority());
   for (const http::Field field : request.fields.all()) {
-    if (!http::is_one_of(field.name, {"Host", "Content-Length"}))
+    if (!http::is_one_of(field.name, {"Host", "Content-Length"})) {
       next.fields.add(field.name, field.value);
+    }
   }
   next.fields.add("Via", signature.request_via(request.version));
-  if (role == http::Role::gateway)
+  if (role == http::Role::gateway) {
     next.fields.add("Surrogate-Capability", http::surrogate_capability);
+  }
   return next;
 }
 

@@ -100,8 +100,9 @@ io::Task<Result<Response, mesh::Setback>> Sources::ask_sibling(const mesh::Advic
     const io::Patience no_wait{.tick = 0s};
     [[maybe_unused]] const auto refusal = co_await response->call->read(no_wait);
     if (response->head.fields.first(mesh::miss_field) ==
-        mesh::miss_word(mesh::Setback::Kind::unshareable))
+        mesh::miss_word(mesh::Setback::Kind::unshareable)) {
       listener_.on_unshareable();
+    }
     co_return mesh::read_setback(response->head.fields, order_.request.fields);
   }
   // A cookie on a sibling's copy was meant for someone else.
@@ -127,8 +128,9 @@ bool Sources::is_usable_copy(const Response& response, icp::PurgeId purge) const
   if (head.status >= 500 && order_.base) return false;
   // Only the origin can say that the version of which we have a part is outdated.
   if (order_.gap &&
-      !http::is_same_version(order_.base->head.fields, head.fields, response.age.received))
+      !http::is_same_version(order_.base->head.fields, head.fields, response.age.received)) {
     return false;
+  }
   // The rest of a body is of use however old it is, if it is of the same version.
   if (resuming_) return head.status == 200 || head.status == 206;
   const http::Terms terms = http::terms_of(head, order_.demand.role, response.age.received);

@@ -22,8 +22,9 @@ Result<Framing> by_content_length(const Fields& fields, Framing::Kind if_absent)
 Result<Framing> request_framing(const RequestHead& request) {
   const Fields& fields = request.fields;
   if (!fields.has("Transfer-Encoding")) return by_content_length(fields, Framing::Kind::none);
-  if (fields.has("Content-Length"))
+  if (fields.has("Content-Length")) {
     return Error{"it has both Transfer-Encoding and Content-Length"};
+  }
   if (request.version == Version::http_1_0) return Error{"HTTP/1.0 has no Transfer-Encoding"};
   if (fields.count("Transfer-Encoding") != 1 ||
       !equals_ignoring_case(fields.first("Transfer-Encoding").value_or(""), "chunked")) {
@@ -36,8 +37,9 @@ Result<Framing> response_framing(std::string_view method, const ResponseHead& re
   const bool opens_tunnel = method == "CONNECT" && response.status / 100 == 2;
   if (method == "HEAD" || opens_tunnel || !status_has_body(response.status)) return Framing{};
   const Fields& fields = response.fields;
-  if (!fields.has("Transfer-Encoding"))
+  if (!fields.has("Transfer-Encoding")) {
     return by_content_length(fields, Framing::Kind::until_close);
+  }
   if (response.version == Version::http_1_0) return Error{"HTTP/1.0 has no Transfer-Encoding"};
 
   auto codings = fields.list("Transfer-Encoding");

@@ -105,8 +105,9 @@ Terms terms_of(const ResponseHead& response, Role role, WallTime received) {
       .shared_despite_authorization =
           directives.is_public || directives.must_revalidate || directives.s_maxage.has_value(),
   };
-  if (!directives.no_cache)
+  if (!directives.no_cache) {
     terms.lifetime = lifetime ? *lifetime : heuristic_lifetime(fields, date);
+  }
   // What the origin never called fresh may be personal, so it is not served unvalidated either.
   // An Expires in the past is the old way to say so.
   if (!directives.max_age && is_never_meant_for_reuse(terms)) terms.never_stale = true;
@@ -137,8 +138,9 @@ Age age_of(const Fields& response, WallTime requested, WallTime received) {
 std::optional<Uncacheable> why_uncacheable(const Demand& demand, const Terms& terms) {
   if (demand.authorized && !terms.shared_despite_authorization) return Uncacheable::authorized;
   if (demand.directives.no_store) return Uncacheable::request_no_store;
-  if (!terms.refusal && demand.has_cookie && could_be_served_stale_unasked(terms))
+  if (!terms.refusal && demand.has_cookie && could_be_served_stale_unasked(terms)) {
     return Uncacheable::cookie;
+  }
   return terms.refusal;
 }
 

@@ -30,8 +30,9 @@ class ByteReader {
   template <std::unsigned_integral T>
   T integer() {
     std::uint64_t value = 0;
-    for (const char byte : take(sizeof(T)))
+    for (const char byte : take(sizeof(T))) {
       value = (value << 8U) | static_cast<unsigned char>(byte);
+    }
     return static_cast<T>(value);
   }
 

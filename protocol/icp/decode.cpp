@@ -127,8 +127,9 @@ class BodyReader {
 
   PurgePage page(bool more) {
     PurgePage page{.cursor = word(), .horizon = {.id = word(), .digest = word()}, .more = more};
-    for (std::size_t left = byte(); left > 0 && !in_.failed(); --left)
+    for (std::size_t left = byte(); left > 0 && !in_.failed(); --left) {
       page.purges.push_back(purge(flag()));
+    }
     return page;
   }
 

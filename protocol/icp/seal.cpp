@@ -76,8 +76,9 @@ SealCheck Sealer::check(std::string_view datagram, Parties parties, ReplayWindow
   };
   if (std::ranges::none_of(keys_, opens)) return SealCheck::wrong_key;
   const auto stamp = integer_at<std::uint64_t>(stamped, stamped.size() - stamp_size);
-  if (stamp < microseconds(now - largest_skew) || stamp > microseconds(now + largest_skew))
+  if (stamp < microseconds(now - largest_skew) || stamp > microseconds(now + largest_skew)) {
     return SealCheck::clock_skew;
+  }
   return window.admit(stamp) ? SealCheck::valid : SealCheck::replayed;
 }
 

@@ -64,8 +64,9 @@ std::vector<PeerId> members_above_us(const Peers& peers, std::string_view url) {
   const auto& order = peers.in_listed_order();
   std::vector<CarpMember> members;
   members.reserve(order.size());
-  for (const PeerId peer : order)
+  for (const PeerId peer : order) {
     members.push_back({.name = peers.record(peer).name, .weight = peers[peer].member.weight});
+  }
   std::vector<PeerId> above;
   for (const std::size_t place : carp_ranking(url, members)) {
     if (order[place] == self) break;

@@ -48,8 +48,9 @@ bool Lookup::decide() {
   source_gave_up_ = false;
   phase_ = Phase::following;
   Advice::Kind kind = takes_copy() ? Advice::Kind::copy : Advice::Kind::join;
-  if (around_.settings.algorithms().decision == Decision::pass_to_member)
+  if (around_.settings.algorithms().decision == Decision::pass_to_member) {
     kind = Advice::Kind::member;
+  }
   around_.advice.push_back({.lookup = id_,
                             .kind = kind,
                             .node = around_.peers.record(source_.peer),
@@ -141,8 +142,9 @@ void Lookup::query_holders(Instant now) {
 /// A holder corrects the directory when it is queried, which the direct variant has skipped.
 void Lookup::prompt_correction() {
   if (around_.settings.algorithms().search != Search::ask_owner ||
-      !around_.peers[source_.peer].boot)
+      !around_.peers[source_.peer].boot) {
     return;
+  }
   around_.outbox.send(source_.peer, 0, icp::Query{.url = wish_.url, .quiet = true, .listed = true},
                       Traffic::update);
 }
@@ -162,8 +164,9 @@ void Lookup::multicast() {
 
 /// The members that rank above us stand in for HITs. When all of them fail, it is our turn.
 void Lookup::rank_members() {
-  for (const PeerId peer : members_above_us(around_.peers, wish_.url))
+  for (const PeerId peer : members_above_us(around_.peers, wish_.url)) {
     hits_.push_back({.peer = peer});
+  }
 }
 
 bool Lookup::is_acceptable(const Source& source) const {

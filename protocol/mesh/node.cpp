@@ -119,8 +119,9 @@ void Node::on_invalidated(const std::string& url, Instant now) {
   if (url.size() > icp::longest_url) return;
   if (!has_directory()) {
     for (const Candidate& other : peers_.owners()) {
-      if (other.peer != self)
+      if (other.peer != self) {
         outbox_.send(other.peer, 0, icp::Invalidate{.url = url}, Traffic::purge);
+      }
     }
   } else if (const auto owner = peers_.owner(hash_text(url))) {
     outbox_.send(*owner, 0, icp::Invalidate{.url = url, .pass_on = true}, Traffic::purge);
@@ -136,8 +137,9 @@ void Node::on_invalidate(PeerId from, const icp::Invalidate& invalidate, Instant
     const auto peer = peers_.named(holder.node);
     if (!peer) continue;
     owner_.on_del(*peer, entry.key);
-    if (peer != from && peer != self)
+    if (peer != from && peer != self) {
       outbox_.send(*peer, 0, icp::Invalidate{.url = invalidate.url}, Traffic::purge);
+    }
   }
 }
 
@@ -152,8 +154,9 @@ void Node::on_get(PeerId from, std::uint32_t number, const icp::DirGet& get, Ins
   for (const icp::ListedHolder& holder : std::span{data.holders}.first(data.queried)) {
     const icp::Query query{
         .url = get.url, .listed = true, .variant = get.variant, .reply_to = peers_.record(from)};
-    if (const auto peer = peers_.named(holder.node))
+    if (const auto peer = peers_.named(holder.node)) {
       outbox_.send(*peer, number, query, Traffic::lookup);
+    }
   }
 }
 

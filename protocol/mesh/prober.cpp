@@ -33,8 +33,9 @@ void Prober::on_return() {
 
 void Prober::report_gone(PeerId peer) {
   for (const Candidate& other : peers_.owners()) {
-    if (other.peer != self)
+    if (other.peer != self) {
       outbox_.send(other.peer, 0, icp::Gone{peers_.record(peer)}, Traffic::probe);
+    }
   }
 }
 

@@ -81,8 +81,9 @@ void Purger::on_message(PeerId from, const icp::Body& body, Instant now) {
     carry_out(*purge);
     outbox_.send(from, 0, icp::PurgeAck{purge->id}, Traffic::purge);
   } else if (const auto* ack = std::get_if<icp::PurgeAck>(&body)) {
-    if (const auto found = campaigns_.find(ack->id); found != campaigns_.end())
+    if (const auto found = campaigns_.find(ack->id); found != campaigns_.end()) {
       found->second.acknowledged.insert(from);
+    }
     report_finished(now);
   } else if (const auto* sync = std::get_if<icp::PurgeSync>(&body)) {
     const bool differs = sync->digest != log_.digest();

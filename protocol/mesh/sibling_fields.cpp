@@ -33,16 +33,18 @@ void add_marks(http::Fields& request, const Marks& marks) {
   for (const auto& [word, mark] : words) {
     if (marks.*mark) list.append(list.empty() ? "" : ", ").append(word);
   }
-  if (marks.purge != 0)
+  if (marks.purge != 0) {
     list.append(list.empty() ? "purge=" : ", purge=").append(std::to_string(marks.purge));
+  }
   if (!list.empty()) request.add(request_field, list);
 }
 
 Setback read_setback(const http::Fields& response, const http::Fields& request) {
   using Kind = Setback::Kind;
   const auto word = response.first(miss_field);
-  if (word == miss_word(Kind::unshareable) || word == failed_word)
+  if (word == miss_word(Kind::unshareable) || word == failed_word) {
     return {.kind = Kind::unshareable};
+  }
   if (word != miss_word(Kind::other_variant) || !http::can_ever_match(response)) return {};
   return {.kind = Kind::other_variant,
           .variant = hash_variant(http::variant_of(response, request).selector)};

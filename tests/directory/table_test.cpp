@@ -27,8 +27,9 @@ std::vector<PeerId> peers_of(const std::vector<Holder>& holders) {
 
 DirectoryTable full_bucket(DirectoryPolicy policy) {
   DirectoryTable table{one_bucket, policy};
-  for (KeyHash key = 0; key < DirectoryTable::bucket_entries; ++key)
+  for (KeyHash key = 0; key < DirectoryTable::bucket_entries; ++key) {
     table.add(key, {1, true}, start);
+  }
   return table;
 }
 

@@ -67,7 +67,8 @@ void dbdcm::fuzz(std::string_view input) {
   const Halves halves = split_once(input, '~');
   const http::RequestHead request{.fields = http::fields_of(halves.before)};
   const http::ResponseHead response{.fields = http::fields_of(halves.after.value_or(""))};
-  for (const auto role : {http::Role::proxy, http::Role::gateway})
+  for (const auto role : {http::Role::proxy, http::Role::gateway}) {
     http::check_reuse(request, response, role);
+  }
   http::check_storing(request, response);
 }

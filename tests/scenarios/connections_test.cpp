@@ -52,8 +52,9 @@ TEST_F(Connections, ResolvesNames) {
 TEST_F(Connections, ReusesOneOriginConnection) {
   origin.serve("/*", cacheable("x"));
   Client client = node.connect();
-  for (int i = 0; i < 5; ++i)
+  for (int i = 0; i < 5; ++i) {
     EXPECT_THAT(client.get(origin.url("/" + std::to_string(i))), Came("origin", "x"));
+  }
   EXPECT_EQ(origin.connections(), 1);
 }
 
@@ -102,8 +103,9 @@ TEST_F(Connections, RequestMayArriveAByteAtATime) {
   const auto url = origin.handle("/echo", echo_body);
   Client client = node.connect();
   for (const char byte :
-       "\r\n" + request("POST", url, {"Transfer-Encoding: chunked"}) + "0\r\n\r\n")
+       "\r\n" + request("POST", url, {"Transfer-Encoding: chunked"}) + "0\r\n\r\n") {
     client.send({&byte, 1});
+  }
   EXPECT_THAT(client.receive(), Is("POST "));
 }
 
@@ -173,9 +175,10 @@ TEST_F(Connections, OldClientGetsNeitherChunksNorInterims) {
     EXPECT_TRUE(client.is_closed());
   }
   Client kept = node.connect();
-  for (int i = 0; i < 2; ++i)
+  for (int i = 0; i < 2; ++i) {
     EXPECT_THAT(kept.send("GET " + url + " HTTP/1.0\r\nConnection: keep-alive\r\n\r\n").receive(),
                 Is("plain bytes"));
+  }
 }
 
 TEST_F(Connections, ReadsAnOldServerToItsClose) {

@@ -108,8 +108,9 @@ TEST_F(Disk, StaysWithinItsSize) {
     fetch(fmt::format("/{}/{}", i / 100 % 2 == 0 ? 200'000 : 400'000, i));
     std::uintmax_t used = 0;
     std::error_code gone;
-    for (const fs::path& file : files_under(store))
+    for (const fs::path& file : files_under(store)) {
       used += std::max<std::intmax_t>(0, static_cast<std::intmax_t>(fs::file_size(file, gone)));
+    }
     largest = std::max(largest, used);
   }
   EXPECT_LE(largest, 16 * mebibyte);
@@ -135,8 +136,9 @@ TEST_F(Disk, SurvivesFiftyKillsInTheMiddleOfWrites) {
     for (std::size_t i = random() % 12; i < 12; ++i) clients[i].receive_head();
     node.kill();
     node.start();
-    for (unsigned n = first - std::min(first, 6U); n < next; ++n)
+    for (unsigned n = first - std::min(first, 6U); n < next; ++n) {
       hits += fetch(path_for(n)) == "local" ? 1 : 0;
+    }
     ASSERT_FALSE(HasFailure()) << "in round " << round;
   }
   EXPECT_GT(hits, 200);
@@ -227,8 +229,9 @@ TEST_F(Disk, WritesThatFailAreSurvived) {
     ASSERT_EQ(::prlimit(node.process().pid(), RLIMIT_FSIZE, &limit, nullptr), 0);
   };
   limit_files_to(2000);
-  for (const char* path : {"/3000000/1", "/100000/1", "/3000000/2/chunked", "/100000/2"})
+  for (const char* path : {"/3000000/1", "/100000/1", "/3000000/2/chunked", "/100000/2"}) {
     EXPECT_EQ(fetch(path), "origin");
+  }
   node.send("DELETE", origin.url("/1000/2"));
   EXPECT_EQ(fetch("/1000/1"), "local");
   EXPECT_FALSE(node.has(origin.url("/1000/2")));

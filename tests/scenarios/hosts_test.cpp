@@ -81,8 +81,9 @@ struct UnderLoad : Hosts {
       clients.emplace_back([this, seed](const std::stop_token& stop) {
         constexpr int most_requests = 50'000;
         std::mt19937 random{seed};
-        for (int i = 0; i < most_requests && !stop.stop_requested() && !HasFailure(); ++i)
+        for (int i = 0; i < most_requests && !stop.stop_requested() && !HasFailure(); ++i) {
           one_request(random);
+        }
       });
     }
   }
@@ -123,8 +124,9 @@ struct UnderLoad : Hosts {
 };
 
 TEST_F(UnderLoad, TenPercentOfPacketsAreLost) {
-  for (std::size_t i = 0; i < hosts; ++i)
+  for (std::size_t i = 0; i < hosts; ++i) {
     lan.filter(i, "ip saddr 10.99.0.1-10.99.0.9 numgen random mod 10 0 drop");
+  }
   serve_a_while(600);
   EXPECT_GT(mesh.metric("lookup_timeouts"), 10);
   for (std::size_t i = 0; i < hosts; ++i) lan.filter(i, "");
@@ -133,11 +135,13 @@ TEST_F(UnderLoad, TenPercentOfPacketsAreLost) {
 
 TEST_F(UnderLoad, PartitionSplitsTheMeshAndHeals) {
   serve_a_while();
-  for (std::size_t i = 0; i < hosts; ++i)
+  for (std::size_t i = 0; i < hosts; ++i) {
     lan.filter(i,
                i < 2 ? "ip saddr 10.99.0.3-10.99.0.9 drop" : "ip saddr 10.99.0.1-10.99.0.2 drop");
-  for (std::size_t i = 0; i < hosts; ++i)
+  }
+  for (std::size_t i = 0; i < hosts; ++i) {
     EXPECT_TRUE(mesh[i].metric_reaches(R"(state="down")", i < 2 ? 3 : 2));
+  }
   serve_a_while();
   for (std::size_t i = 0; i < hosts; ++i) lan.filter(i, "");
   expect_healed();

@@ -46,8 +46,9 @@ struct Load : WithOrigin {
     for (unsigned seed = 0; seed < 12; ++seed) {
       clients.emplace_back([&, seed] {
         std::mt19937 random{seed};
-        for (int i = 0; i < 200 && !HasFailure(); ++i)
+        for (int i = 0; i < 200 && !HasFailure(); ++i) {
           one_request(mesh.nodes[random() % mesh.nodes.size()], random);
+        }
       });
     }
     clients.clear();

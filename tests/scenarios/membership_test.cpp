@@ -43,8 +43,9 @@ struct Discovery : WithOrigin {
     }
     for (int n = 0; n < 10; ++n) {
       const auto url = origin.serve(fmt::format("/{}", ++objects), cacheable("a"));
-      for (std::size_t i = 0; i < count; ++i)
+      for (std::size_t i = 0; i < count; ++i) {
         EXPECT_THAT(nodes[i].get(url), Came(i == 0 ? "origin" : "sibling", "a"));
+      }
     }
   }
 
@@ -78,8 +79,9 @@ TEST_F(Discovery, FollowsServiceRecordsOfEitherPort) {
   }
   publish(records);
   start(nodes[0], {R"(mesh.discover = "_icp._udp.mesh.test")"});
-  for (std::size_t i = 1; i < 3; ++i)
+  for (std::size_t i = 1; i < 3; ++i) {
     start(nodes[i], {R"(mesh.discover = "_http._tcp.mesh.test")"});
+  }
   expect_one_fetch_among_first(3);
 }
 
@@ -96,8 +98,9 @@ TEST_F(Discovery, ListedPeersMayBeNamesThatResolveLater) {
     return fmt::format(R"({{ name = "{0}", host = "{0}.test", http_port = {1}, icp_port = {2} }})",
                        name, http_port, icp_port);
   };
-  for (std::size_t i = 0; i < 2; ++i)
+  for (std::size_t i = 0; i < 2; ++i) {
     start(nodes[i], {fmt::format("peer = [{}, {}]", entry("a"), entry("b"))});
+  }
   EXPECT_TRUE(
       eventually([&] { return nodes[0].log().find("b.test gives no peer") != std::string::npos; }));
   publish({address_record("a.test", nodes[0]), address_record("b.test", nodes[1])});

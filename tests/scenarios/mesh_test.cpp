@@ -105,8 +105,9 @@ TEST_F(Dbdcm, ReloadThatFindsANewVersionReachesTheOtherHolders) {
   EXPECT_EQ(mesh.metric(R"(kind="purge")"), 0);
   origin.serve("/a", cacheable("new").with_ranges("new"));
   EXPECT_THAT(mesh[0].get(url, {"Cache-Control: no-cache"}), Is("new"));
-  for (const Node& node : mesh.nodes)
+  for (const Node& node : mesh.nodes) {
     EXPECT_TRUE(eventually([&] { return node.get(url).body == "new"; }));
+  }
 }
 
 TEST_F(Dbdcm, StaleCopyIsRenewedFromASibling) {
@@ -124,8 +125,9 @@ TEST_F(Dbdcm, ReverseListenersShareWhatOnlyAGatewayMayStore) {
   Mesh mesh{2};
   const auto url =
       origin.serve("/a", {"a", {"Cache-Control: private", "CDN-Cache-Control: max-age=600"}});
-  for (Node& node : mesh.nodes)
+  for (Node& node : mesh.nodes) {
     node.restart({reverse_for(node, origin.url()), "access.allow_local_origins = false"});
+  }
   ASSERT_TRUE(mesh.have_met());
   EXPECT_THAT(Client{mesh[0].reverse}.get("/a"), Came("origin", "a"));
   EXPECT_THAT(Client{mesh[1].reverse}.get("/a"), Came("sibling", "a"));

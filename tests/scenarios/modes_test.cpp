@@ -13,9 +13,10 @@ const Headers follows_redirects{"Accept-Proxy-Redirect: 1"};
 std::string parents(const std::vector<Endpoint>& proxies) {
   std::vector<std::string> entries;
   entries.reserve(proxies.size());
-  for (const Endpoint& proxy : proxies)
+  for (const Endpoint& proxy : proxies) {
     entries.push_back(
         fmt::format(R"({{ host = "{}", http_port = {} }})", proxy.address.text(), proxy.port));
+  }
   return fmt::format("parent = [{}]", fmt::join(entries, ", "));
 }
 
@@ -27,8 +28,9 @@ TEST_F(Modes, EveryVariantOfDbdcmSharesOneFetch) {
         R"(mesh.mode = "squid")"}) {
     Mesh mesh{4, {setting}};
     const auto url = origin.serve("/" + std::to_string(++count), cacheable("a"));
-    for (std::size_t i = 0; i < 4; ++i)
+    for (std::size_t i = 0; i < 4; ++i) {
       EXPECT_THAT(mesh[i].get(url), Came(i == 0 ? "origin" : "sibling", "a")) << setting;
+    }
   }
 }
 
@@ -120,8 +122,9 @@ TEST_F(Modes, CarpChoosesTheMemberThatSquidDoes) {
         fmt::format("cache_peer {} parent {} 0 carp weight={} name={} no-digest no-netdb-exchange",
                     mesh[i].host.text(), http_port, weights[i], mesh[i].name));
   }
-  for (Node& node : mesh.nodes)
+  for (Node& node : mesh.nodes) {
     node.restart({R"(mesh.mode = "carp")", fmt::format("peer = [{}]", fmt::join(peers, ", "))});
+  }
   ASSERT_TRUE(mesh.have_met());
   Squid squid;
   squid.start(lines);
@@ -241,8 +244,9 @@ TEST_F(Modes, PacFileSpreadsSitesOverTheLiveNodes) {
   ASSERT_TRUE(mesh[0].metric_reaches(R"(state="down")", 1));
   const auto after = routes(mesh[0]);
   EXPECT_THAT(after, Each(Not(HasSubstr(mesh[3].http.text()))));
-  for (std::size_t i = 0; i < before.size(); ++i)
+  for (std::size_t i = 0; i < before.size(); ++i) {
     EXPECT_TRUE(!goes_to(mesh[0])(before[i]) || goes_to(mesh[0])(after[i]));
+  }
 }
 
 }  // namespace

@@ -10,8 +10,9 @@ struct OneFetch : WithOrigin, testing::WithParamInterface<const char*> {
   std::vector<Client> stampede(const std::string& url, std::size_t variants = 1) {
     std::vector<Client> clients;
     for (std::size_t i = 0; i < 64; ++i) clients.push_back(mesh[i % 8].connect());
-    for (std::size_t i = 0; i < 64; ++i)
+    for (std::size_t i = 0; i < 64; ++i) {
       clients[i].send(request("GET", url, {fmt::format("X-Shop: {}", (i / 8 + i) % variants)}));
+    }
     return clients;
   }
 

@@ -67,8 +67,9 @@ TEST_F(Purge, FillUnderWayCannotBringTheObjectBack) {
   const auto url = origin.serve("/a", cacheable("old version").held_at(3, gate));
   std::vector<Client> clients;
   std::vector<Response> responses;
-  for (std::size_t i = 0; i < 2; ++i)
+  for (std::size_t i = 0; i < 2; ++i) {
     responses.push_back(clients.emplace_back(mesh[i].ask(url)).receive_head());
+  }
   origin.serve("/a", cacheable("new version"));
   EXPECT_EQ(mesh[2].send("PURGE", url).status, 200);
   EXPECT_THAT(mesh[2].get(url), Is("new version"));
@@ -115,8 +116,9 @@ TEST_F(Purge, NodeThatMissedMoreThanTheLogHoldsRevalidatesEverything) {
   origin.serve("/a", cacheable("new").with_ranges("new"));
   Client admin = mesh[0].connect();
   admin.send(request("PURGE", url)).receive();
-  for (int i = 0; i < 1100; ++i)
+  for (int i = 0; i < 1100; ++i) {
     admin.send(request("PURGE", origin.url("/other" + std::to_string(i)))).receive();
+  }
   mesh[0].restart();
 
   mesh[1].start();
@@ -159,8 +161,9 @@ TEST_F(Purge, UnsafeMethodInvalidatesTheHolders) {
     origin.serve("/" + mode, cacheable("new"));
     mesh[3].send("PUT", url, {}, "new");
     EXPECT_THAT(mesh[3].get(url), Came("origin", "new"));
-    for (const Node& node : mesh.nodes)
+    for (const Node& node : mesh.nodes) {
       EXPECT_TRUE(eventually([&] { return node.get(url).body == "new"; }));
+    }
   }
 }
 

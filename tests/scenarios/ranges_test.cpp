@@ -142,24 +142,28 @@ TEST_P(Ranges, OriginWithoutRangesIsAskedOnce) {
   const Gate gate;
   origin.serve("/a", cacheable(body).held_by(gate));
   std::vector<Client> clients;
-  for (std::size_t i = 0; i < 8; ++i)
+  for (std::size_t i = 0; i < 8; ++i) {
     clients.push_back(
         node.ask(url, {fmt::format("Range: bytes={}-{}", i * 100'000, (i * 100'000) + 9)}));
+  }
   ASSERT_TRUE(node.has_waiting(8));
   gate.open();
-  for (std::size_t i = 0; i < 8; ++i)
+  for (std::size_t i = 0; i < 8; ++i) {
     EXPECT_THAT(clients[i].receive(), is_part(i * 100'000, (i * 100'000) + 9));
+  }
   EXPECT_EQ(origin.requests("/a"), 1);
 }
 
 TEST_P(Ranges, ParallelDownloadFetchesEachByteOnce) {
   const std::size_t eighth = body.size() / 8;
   std::vector<Client> clients;
-  for (std::size_t i = 0; i < 8; ++i)
+  for (std::size_t i = 0; i < 8; ++i) {
     clients.push_back(
         node.ask(url, {fmt::format("Range: bytes={}-{}", i * eighth, ((i + 1) * eighth) - 1)}));
-  for (std::size_t i = 0; i < 8; ++i)
+  }
+  for (std::size_t i = 0; i < 8; ++i) {
     EXPECT_THAT(clients[i].receive(), is_part(i * eighth, ((i + 1) * eighth) - 1));
+  }
   EXPECT_THAT(node.get(url), Came("local", body));
   EXPECT_EQ(origin.body_bytes_sent(), body.size());
 }

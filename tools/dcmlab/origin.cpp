@@ -49,8 +49,10 @@ void converse(net::Descriptor socket, const OriginOptions& options) {
     const auto request = client.read_request();
     if (!request || client.read_body([](std::string_view) {})) return;
     std::this_thread::sleep_for(options.delay);
-    if (!answer(client, *request, options) || !http::keeps_alive(request->version, request->fields))
+    if (!answer(client, *request, options) ||
+        !http::keeps_alive(request->version, request->fields)) {
       return;
+    }
   }
 }
 

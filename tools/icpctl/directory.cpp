@@ -44,8 +44,9 @@ Result<Verdict> dir(const Options& options) {
   const auto found = find_owner(options);
   if (!found) return found.error();
   const auto data = read_directory(found->owner.icp, found->url, options.timeout);
-  if (!data)
+  if (!data) {
     return Error{fmt::format("the owner is {}, but {}", found->owner.name, data.error().message)};
+  }
   const icp::DirData& entry = data->body;
   Report report{options};
   report.line("The owner, {}, lists{}", describe(found->owner),

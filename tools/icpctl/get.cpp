@@ -83,9 +83,10 @@ Result<Fetched> fetch(const Endpoint& node, const http::Url& url, http::Fields f
 }
 
 Json tell(const Report& report, const Fetched& transfer) {
-  if (transfer.redirected_by)
+  if (transfer.redirected_by) {
     report.line("317 from {}, then through {}:", transfer.redirected_by->text(),
                 transfer.node.text());
+  }
   const http::Fields& fields = transfer.head.fields;
   const Source source = source_of(fields);
   report.line("{} {}: {}; {} bytes in {:.3f} ms, the first after {:.3f} ms", transfer.head.status,
@@ -133,8 +134,9 @@ Result<Verdict> get(const Options& options) {
   Report report{options};
   report.json = tell(report, *transfer);
   bool all_well = transfer->head.status < 400;
-  if (html.size() > largest_page)
+  if (html.size() > largest_page) {
     return Error{"--page: the page is larger than " + format_size(largest_page)};
+  }
   if (options.page) report.json["images"] = Json::array();
   for (const http::Url& image : inline_images(html, *url)) {
     report.line("{}", image.text());

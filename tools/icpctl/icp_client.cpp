@@ -44,14 +44,16 @@ Result<Answered<Expected>> exchange(const Endpoint& node, icp::Body body, bool a
                               .round_trip = Instant::clock::now() - start,
                               .from_dbdcm = message->boot.has_value()};
   }
-  if (!fault.empty())
+  if (!fault.empty()) {
     return Error{fmt::format("the answer from {} is not ICP: {}", node.text(), fault)};
+  }
   if (error == std::errc::connection_refused) {
     return Error{fmt::format(
         "nothing listens for ICP on {} (UDP); a dbdcm node does so at mesh.listen", node.text())};
   }
-  if (error && error != std::errc::timed_out)
+  if (error && error != std::errc::timed_out) {
     return Error{fmt::format("cannot reach {}: {}", node.text(), error.message())};
+  }
   return Error{
       fmt::format("no answer from {} within {}: it is down or behind a firewall, or this host is "
                   "not in its access.clients",
@@ -75,8 +77,9 @@ Result<Endpoint> find_node(std::string_view text) {
 Result<std::string> key_of(std::string_view url) {
   const auto parsed = http::Url::parse(url);
   if (!parsed) return parsed.error();
-  if (parsed->text().size() > icp::longest_url)
+  if (parsed->text().size() > icp::longest_url) {
     return Error{"the URL is longer than the 8191 bytes that ICP carries"};
+  }
   return parsed->text();
 }
 
@@ -90,8 +93,9 @@ Result<Answered<icp::DirData>> read_directory(const Endpoint& node, const std::s
   // Squid would write a complaint to its log for each datagram that it does not know.
   const auto greeting = ask(node, std::string{icp::probe_url}, true, timeout);
   if (!greeting) return greeting.error();
-  if (!greeting->from_dbdcm)
+  if (!greeting->from_dbdcm) {
     return Error{node.text() + " is a plain ICP cache, and keeps no directory"};
+  }
   auto data =
       exchange<icp::DirData>(node, icp::DirGet{.url = url, .read_only = true}, true, timeout);
   if (!data) return data;

@@ -38,8 +38,9 @@ std::vector<http::Url> inline_images(std::string_view html, const http::Url& pag
     const auto image =
         element.tag == GUMBO_TAG_IMG ? link_in(element, "src", base.value_or(page)) : std::nullopt;
     if (image && !image->is_https() && seen.insert(image->text()).second) images.push_back(*image);
-    for (unsigned i = element.children.length; i-- > 0;)
+    for (unsigned i = element.children.length; i-- > 0;) {
       unvisited.push_back(static_cast<const GumboNode*>(element.children.data[i]));
+    }
   }
   return images;
 }

@@ -31,8 +31,9 @@ Result<Verdict> purge(const Options& options) {
     report.json[verdict == "purged" ? "purged" : failed].push_back(trim(name.value_or("")));
     report.line("{}", rest.before);
   }
-  if (done->head.status != 200)
+  if (done->head.status != 200) {
     report.line("A node that was not reached catches up when it returns.");
+  }
   return report.end(done->head.status == 200 ? Verdict::yes : Verdict::no);
 }
 

@@ -22,8 +22,9 @@ Result<Verdict> query(const Options& options) {
                  {"answer", name_of(answer)},
                  {"hit", reply->body.is_hit()},
                  {"rtt_ms", milliseconds(reply->round_trip)}};
-  if (answer == icp::Answer::denied || answer == icp::Answer::error)
+  if (answer == icp::Answer::denied || answer == icp::Answer::error) {
     return report.end(Verdict::failed);
+  }
   return report.end(reply->body.is_hit() ? Verdict::yes : Verdict::no);
 }
 

@@ -17,8 +17,9 @@ class Trace {
     if (!local) return local.error();
     report_.line("1. Its own store: {}.", explain(*local));
     report_.json["local"] = name_of(local->body.answer);
-    if (local->body.is_hit())
+    if (local->body.is_hit()) {
       return conclude("local", "It serves its own copy, and sends no datagram.");
+    }
 
     const bool owns_it = found_.owner.icp == found_.asked;
     report_.line("2. The URL hashes to the owner {}{}.", describe(found_.owner),
@@ -47,9 +48,10 @@ class Trace {
       report_.line("   It takes {} for the owner: the two nodes disagree about who is up.",
                    describe(*data.body.owner));
     }
-    if (holders.empty())
+    if (holders.empty()) {
       return conclude("origin",
                       "It fetches from the origin at once, unless a plain ICP peer says HIT.");
+    }
 
     holders.resize(std::min<std::size_t>(holders.size(), options_.alpha));
     report_.line("4. It queries {} of them (alpha is {}):", holders.size(), options_.alpha);
@@ -83,8 +85,9 @@ class Trace {
 
   Verdict conclude(std::string_view source, std::string_view sentence) {
     report_.line("{}", sentence);
-    if (source != "local")
+    if (source != "local") {
       report_.line("The lookup costs {} datagrams, and two for each plain ICP peer.", datagrams_);
+    }
     report_.json["source"] = source;
     report_.json["datagrams"] = datagrams_;
     return report_.end(source == "origin" ? Verdict::no : Verdict::yes);

@@ -36,9 +36,10 @@ Result<Transfer> transfer(const Endpoint& node, std::string method, const http::
     done.bytes += bytes.size();
     sink(done.head, bytes);
   });
-  if (error)
+  if (error) {
     return Error{
         fmt::format("after {} bytes from {}: {}", done.bytes, node.text(), error->message)};
+  }
   done.total = Instant::clock::now() - start;
   return done;
 }

@@ -37,8 +37,9 @@ std::uint64_t number(const SQLite::Column& column) {
 
 /// Builds the database under another name, so that the real one always has its header and schema.
 void create(const Layout& layout) {
-  if (const auto error = layout.prepare())
+  if (const auto error = layout.prepare()) {
     throw fs::filesystem_error{"cannot create", layout.root(), error};
+  }
   Catalog::destroy(layout);
   const std::string draft = layout.catalog().string() + ".new";
   fs::remove(draft);
@@ -203,8 +204,9 @@ std::vector<KeyHash> Catalog::keys_under(const std::string& prefix) {
   if (past.empty()) past.push_back('\xfe');
   ++past.back();
   std::vector<KeyHash> keys;
-  for (Run run{connection_->keys_between, prefix, past}; run.step();)
+  for (Run run{connection_->keys_between, prefix, past}; run.step();) {
     keys.push_back(number(run[0]));
+  }
   return keys;
 }
 
@@ -243,8 +245,9 @@ void Catalog::erase(KeyHash key, const std::optional<std::string>& selector,
     ids.push_back(number(run[0]));
     connection.file_bytes -= number(run[3]);
     // The file goes first: on a full disk, deleting the row needs its space.
-    if (!run[2].isNull() && number(run[2]) != spared)
+    if (!run[2].isNull() && number(run[2]) != spared) {
       ::unlink(connection.layout.body(number(run[2])).c_str());
+    }
   }
   for (const std::uint64_t id : ids) Run{connection.erase, id}.step();
 }

@@ -87,8 +87,9 @@ bool Keeper::resolve_doomed_prefixes() {
   while (!doomed_prefixes_.empty()) {
     std::vector<KeyHash> keys;
     if (!with_catalog(
-            [&](Catalog& catalog) { keys = catalog.keys_under(*doomed_prefixes_.begin()); }))
+            [&](Catalog& catalog) { keys = catalog.keys_under(*doomed_prefixes_.begin()); })) {
       return false;
+    }
     doomed_prefixes_.erase(doomed_prefixes_.begin());
     doomed_.insert(keys.begin(), keys.end());
     for (const KeyHash key : keys) index_.set(key, std::nullopt);

@@ -45,13 +45,15 @@ std::optional<std::string> why_not_ours(const fs::path& root) {
 std::optional<std::string> why_not_our_catalog(const fs::path& file) {
   const net::Descriptor in{::open(file.c_str(), O_RDONLY | O_CLOEXEC)};
   std::array<char, 72> header{};
-  if (!in || ::read(in.get(), header.data(), header.size()) != std::ssize(header))
+  if (!in || ::read(in.get(), header.data(), header.size()) != std::ssize(header)) {
     return std::nullopt;
+  }
   icp::ByteReader reader{{header.data(), header.size()}};
   const std::string_view opening = reader.take(60);
   // Without SQLite's fixed bytes it is damaged, and will be made anew.
-  if (!opening.starts_with("SQLite format 3") || opening.substr(21, 3) != std::string{64, 32, 32})
+  if (!opening.starts_with("SQLite format 3") || opening.substr(21, 3) != std::string{64, 32, 32}) {
     return std::nullopt;
+  }
   const auto version = reader.integer<std::uint32_t>();
   reader.take(4);
   if (reader.integer<std::uint32_t>() != sqlite_application_id) {

@@ -59,8 +59,9 @@ std::optional<Row> to_row(std::string url, const Object& object) {
   const auto length = object.body->length();
   const http::Extents extents = file ? file->durable() : object.body->extents();
   const bool complete = length && extents.covers({.end = *length});
-  if (!length || object.body->is_window() || (file ? extents.runs().empty() : !complete))
+  if (!length || object.body->is_window() || (file ? extents.runs().empty() : !complete)) {
     return std::nullopt;
+  }
 
   Row row{.url = std::move(url),
           .selector = object.variant.selector,

@@ -69,10 +69,12 @@ TEST(Storing, S3AnswersToOneRequestAreNeverStored) {
 
 TEST(Storing, OneClientCannotMakeAUrlUncacheableForAll) {
   using enum Uncacheable;
-  for (const auto why : {status, request_no_store, authorized, odd_range})
+  for (const auto why : {status, request_no_store, authorized, odd_range}) {
     EXPECT_FALSE(holds_for_everyone(why));
-  for (const auto why : {no_store, private_response, vary, no_freshness})
+  }
+  for (const auto why : {no_store, private_response, vary, no_freshness}) {
     EXPECT_TRUE(holds_for_everyone(why));
+  }
 }
 
 TEST(Storing, S31PersonalFieldsAreTakenOut) {
@@ -120,8 +122,9 @@ TEST(Freshness, S421Lifetime) {
       {"Last-Modified: @-100000000", 86'400},
       {"Last-Modified: @1000", 0},
   };
-  for (const auto& [lines, seconds] : cases)
+  for (const auto& [lines, seconds] : cases) {
     EXPECT_EQ(terms(lines).lifetime.count(), seconds) << lines;
+  }
 }
 
 TEST(Freshness, Rfc9213TargetedFieldsRuleOnlyAGateway) {

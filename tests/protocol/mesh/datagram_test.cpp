@@ -28,8 +28,9 @@ class OneNode : public testing::Test {
     std::vector<Answer> sent;
     for (const mesh::Datagram& datagram : node.take_datagrams()) {
       const auto message = icp::decode(datagram.bytes);
-      if (const auto* reply = std::get_if<icp::Reply>(&message->body))
+      if (const auto* reply = std::get_if<icp::Reply>(&message->body)) {
         sent.push_back(reply->answer);
+      }
     }
     return sent;
   }

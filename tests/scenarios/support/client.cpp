@@ -23,8 +23,9 @@ net::Descriptor connect(const Endpoint& server, std::optional<Address> from) {
 std::string Response::operator[](std::string_view name) const {
   std::string joined;
   for (const http::Field field : fields.all()) {
-    if (equals_ignoring_case(field.name, name))
+    if (equals_ignoring_case(field.name, name)) {
       joined.append(joined.empty() ? "" : ", ").append(field.value);
+    }
   }
   return joined;
 }
@@ -68,8 +69,9 @@ Response Client::get(std::string_view target, const Headers& headers) {
 Response Client::receive(std::string_view method) {
   std::vector<int> interim;
   Response response = receive_head(method);
-  for (; response.status / 100 == 1; response = receive_head(method))
+  for (; response.status / 100 == 1; response = receive_head(method)) {
     interim.push_back(response.status);
+  }
   response.interim = interim;
   if (response.status != 0) receive_body(response);
   return response;

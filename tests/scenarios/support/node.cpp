@@ -93,11 +93,12 @@ std::uint64_t Node::metric(std::string_view part) const {
   std::string page;
   // Only this thread enters the node's network.
   std::jthread{[&] {
-    if (network_)
+    if (network_) {
       ::setns(net::Descriptor{::open(fmt::format("/proc/{}/ns/net", *network_).c_str(),
                                      O_RDONLY | O_CLOEXEC)}
                   .get(),
               CLONE_NEWNET);
+    }
     page = Client{admin()}.get("/metrics").body;
   }}.join();
   std::optional<std::uint64_t> sum;
@@ -105,8 +106,9 @@ std::uint64_t Node::metric(std::string_view part) const {
     if (line.starts_with('#') || line.find(part) == std::string_view::npos) continue;
     sum = sum.value_or(0) + parse_decimal(line.substr(line.rfind(' ') + 1)).value();
   }
-  if (!sum)
+  if (!sum) {
     throw std::runtime_error{fmt::format("{} has no metric like {}\n{}", name, part, log())};
+  }
   return *sum;
 }
 
@@ -126,8 +128,9 @@ std::string reverse_for(const Node& node, std::string_view origin_url) {
 
 Mesh::Mesh(std::size_t size, const Settings& settings,
            const std::vector<std::string>& other_peers) {
-  for (std::size_t i = 0; i < size; ++i)
+  for (std::size_t i = 0; i < size; ++i) {
     nodes.emplace_back(std::string(1, static_cast<char>('a' + i)), new_host());
+  }
   start(settings, other_peers);
 }
 
@@ -170,8 +173,9 @@ std::vector<std::string> Mesh::holders(const std::string& url, std::size_t asked
 
 std::string Mesh::url_owned_by(std::size_t place, const std::string& prefix) const {
   for (int i = 0; i < 1000; ++i) {
-    if (std::string url = prefix + std::to_string(i); owner(url) == nodes.at(place).name)
+    if (std::string url = prefix + std::to_string(i); owner(url) == nodes.at(place).name) {
       return url;
+    }
   }
   throw std::runtime_error{"the node owns nothing"};
 }

@@ -139,8 +139,9 @@ void Origin::converse(net::Descriptor socket) {
     Handler handler = [](Visit& lost) { lost.send(Page{"no such page", {}}.with_status(404)); };
     for (const auto& [path, candidate] : handlers_) {
       if (path == request->target ||
-          (path.ends_with('*') && request->target.starts_with(path.substr(0, path.size() - 1))))
+          (path.ends_with('*') && request->target.starts_with(path.substr(0, path.size() - 1)))) {
         handler = candidate;
+      }
     }
     lock.unlock();
     handler(visit);

@@ -38,8 +38,9 @@ void write_file(const fs::path& file, std::string_view text) {
 
 std::size_t occurrences(std::string_view text, std::string_view part) {
   std::size_t count = 0;
-  for (auto at = text.find(part); at != std::string_view::npos; at = text.find(part, at + 1))
+  for (auto at = text.find(part); at != std::string_view::npos; at = text.find(part, at + 1)) {
     ++count;
+  }
   return count;
 }
 
@@ -96,8 +97,9 @@ void Process::signal(int number) const {
 
 bool Process::is_running() {
   int raw = 0;
-  if (!status_ && ::waitpid(pid_, &raw, WNOHANG) == pid_)
+  if (!status_ && ::waitpid(pid_, &raw, WNOHANG) == pid_) {
     status_ = WIFEXITED(raw) ? WEXITSTATUS(raw) : 128 + WTERMSIG(raw);
+  }
   return !status_;
 }
 

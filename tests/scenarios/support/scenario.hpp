@@ -43,8 +43,9 @@ inline std::vector<Response> receive_all(std::vector<Client>& clients) {
   std::vector<Response> responses(clients.size());
   std::vector<std::jthread> readers;
   readers.reserve(clients.size());
-  for (std::size_t i = 0; i < clients.size(); ++i)
+  for (std::size_t i = 0; i < clients.size(); ++i) {
     readers.emplace_back([&, i] { responses[i] = clients[i].receive(); });
+  }
   readers.clear();
   return responses;
 }

@@ -42,8 +42,9 @@ access_log stdio:{3}/access.log
     return log.find("Accepting ICP") != std::string::npos &&
            log.find("Accepting HTTP") != std::string::npos && Client{http}.fd() >= 0;
   };
-  if (!eventually(ready))
+  if (!eventually(ready)) {
     throw std::runtime_error{"Squid did not start: " + read_file(folder_ / "stderr") + cache_log()};
+  }
 }
 
 std::string Squid::as_peer() const {
