@@ -32,8 +32,7 @@ TEST_F(Caching, SaysWhyAResponseIsNotStored) {
 }
 
 TEST_F(Caching, EachSpellingOfAUrlIsItsOwnObject) {
-  const auto base =
-      origin.handle("/*", [](Visit& visit) { visit.send(cacheable(visit.request.target)); });
+  origin.handle("/*", [](Visit& visit) { visit.send(cacheable(visit.request.target)); });
   for (const char* source : {"origin", "local"}) {
     for (const std::string path : {"/a%2Fb", "/a/b", "/a//b", "/a/../b", "/g++_1%3a2~rc.deb",
                                    "/p?x=1&y=2", "/p?x=1%26y=2", "/p?", "/{é}|%"}) {

@@ -69,7 +69,7 @@ TEST(Configuration, ErrorNamesTheFileLineKeyAndExpectation) {
       {"[node]\nthreads = true", "test.toml:2: node.threads: expected a whole number"},
       {"[access]\nclients = [\"10.0.0.0/33\"]", "test.toml:2: access.clients: expected a list"},
       {"[mesh]\nmode = \"hints\"",
-       "test.toml:2: mesh.mode: expected one of \"dbdcm\".*found \"hints\""},
+       R"(test.toml:2: mesh.mode: expected one of "dbdcm".*found "hints")"},
       {"[http]\nlisten = \"off\"\n[mesh]",
        "test.toml:2: http.listen: it cannot be \"off\" in a mesh"},
       {"[[reverse]]\nlisten = \":80\"\norigin = \"https://a.test\"",

@@ -109,7 +109,7 @@ struct UnderLoad : Hosts {
     EXPECT_TRUE(eventually([&] { return answered >= goal || HasFailure(); }, 4 * patience));
   }
 
-  void expect_healed() {
+  void expect_healed() const {
     ASSERT_TRUE(mesh.have_met());
     const std::uint64_t before = mesh.metric(R"(source="sibling")");
     serve_a_while();

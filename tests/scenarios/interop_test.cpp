@@ -10,6 +10,7 @@ namespace {
 struct WithSquid : WithOrigin {
   WithSquid() {
     std::vector<std::string> lines;
+    lines.reserve(mesh.nodes.size());
     for (const Node& node : mesh.nodes) {
       lines.push_back(fmt::format("cache_peer {} sibling {} {} no-digest", node.host.text(),
                                   http_port, icp_port));
@@ -134,7 +135,7 @@ TEST_F(Tshark, DecodesOurStandardMessages) {
     return *icp::decode(bytes);
   };
   const auto send = [&](std::uint32_t number, icp::Body body) {
-    net::send_packet(socket->get(), mesh[0].icp, icp::encode({number, {}, std::move(body)}));
+    send_datagram(socket->get(), mesh[0].icp, icp::encode({number, {}, std::move(body)}));
   };
   capture();
   Client client = mesh[0].ask(url);

@@ -43,6 +43,7 @@ struct Load : WithOrigin {
 
   void hammer(const Mesh& mesh) const {
     std::vector<std::jthread> clients;
+    clients.reserve(12);
     for (unsigned seed = 0; seed < 12; ++seed) {
       clients.emplace_back([&, seed] {
         std::mt19937 random{seed};

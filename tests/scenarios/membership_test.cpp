@@ -177,7 +177,7 @@ TEST_F(Keys, OnlyAFreshDatagramUnderTheKeyCounts) {
   };
   const auto is_dropped_as = [&](const std::string& datagram, const char* reason,
                                  std::uint64_t count) {
-    net::send_packet(socket->get(), mesh[0].icp, datagram);
+    send_datagram(socket->get(), mesh[0].icp, datagram);
     return mesh[0].metric_reaches(reason, count) && mesh[0].has(url);
   };
   const std::string good = sealed("key", "a", now);
@@ -187,7 +187,7 @@ TEST_F(Keys, OnlyAFreshDatagramUnderTheKeyCounts) {
   EXPECT_TRUE(is_dropped_as(std::string{good}.replace(21, 1, "\1"), "wrong_key", 3));
   EXPECT_TRUE(is_dropped_as(sealed("key", "a", now - 2min), "clock_skew", 1));
 
-  net::send_packet(socket->get(), mesh[0].icp, good);
+  send_datagram(socket->get(), mesh[0].icp, good);
   EXPECT_TRUE(eventually([&] { return !mesh[0].has(url); }));
   mesh[0].get(url);
   EXPECT_TRUE(is_dropped_as(good, "replayed", 1));

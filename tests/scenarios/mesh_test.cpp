@@ -174,13 +174,12 @@ TEST_F(Dbdcm, MalformedDatagramsAndStrangersUpdatesAreDroppedAndCounted) {
   const std::string query = icp::encode({7, {}, icp::Query{url}});
   for (const std::string& bytes :
        {std::string{}, query.substr(0, 25), query + "x", content(60'000)}) {
-    net::send_packet(client->get(), mesh[0].icp, bytes);
+    send_datagram(client->get(), mesh[0].icp, bytes);
   }
-  net::send_packet(client->get(), mesh[0].icp,
-                   icp::encode({0, 1, icp::DirAdd{{{hash_text(url)}}}}));
-  net::send_packet(client->get(), mesh[0].icp,
-                   icp::encode({8, 1, icp::DirGet{.url = url, .list_asker = true}}));
-  net::send_packet(outsider->get(), mesh[0].icp, query);
+  send_datagram(client->get(), mesh[0].icp, icp::encode({0, 1, icp::DirAdd{{{hash_text(url)}}}}));
+  send_datagram(client->get(), mesh[0].icp,
+                icp::encode({8, 1, icp::DirGet{.url = url, .list_asker = true}}));
+  send_datagram(outsider->get(), mesh[0].icp, query);
   EXPECT_TRUE(mesh[0].metric_reaches(R"(reason="malformed")", 4));
   EXPECT_TRUE(mesh[0].metric_reaches(R"(reason="stranger")", 3));
   EXPECT_EQ(mesh[0].metric("directory_entries"), 0);
@@ -198,7 +197,7 @@ struct LyingSibling : WithOrigin {
       if (!packet) continue;
       const icp::Message query = *icp::decode(packet->bytes);
       const icp::Reply hit{icp::Answer::hit, std::get<icp::Query>(query.body).url};
-      net::send_packet(socket.get(), packet->from, icp::encode({query.number, {}, hit}));
+      send_datagram(socket.get(), packet->from, icp::encode({query.number, {}, hit}));
     }
   }};
   Mesh mesh{1,

@@ -9,9 +9,9 @@ struct OneFetch : WithOrigin, testing::WithParamInterface<const char*> {
 
   std::vector<Client> stampede(const std::string& url, std::size_t variants = 1) {
     std::vector<Client> clients;
-    for (std::size_t i = 0; i < 64; ++i) clients.push_back(mesh[i % 8].connect());
+    while (clients.size() < 64) clients.push_back(mesh[clients.size() % 8].connect());
     for (std::size_t i = 0; i < 64; ++i) {
-      clients[i].send(request("GET", url, {fmt::format("X-Shop: {}", (i / 8 + i) % variants)}));
+      clients[i].send(request("GET", url, {fmt::format("X-Shop: {}", ((i / 8) + i) % variants)}));
     }
     return clients;
   }
@@ -77,7 +77,7 @@ TEST_P(OneFetch, EachOfTwoVariants) {
   rest.open();
   for (std::size_t i = 0; i < 64; ++i) {
     clients[i].receive_body(responses[i]);
-    EXPECT_THAT(responses[i], Is(bodies.at((i / 8 + i) % 2)));
+    EXPECT_THAT(responses[i], Is(bodies.at(((i / 8) + i) % 2)));
   }
   EXPECT_EQ(origin.requests("/a"), 2);
   origin.stop();

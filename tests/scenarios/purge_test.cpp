@@ -66,9 +66,9 @@ TEST_F(Purge, FillUnderWayCannotBringTheObjectBack) {
   const Gate gate;
   const auto url = origin.serve("/a", cacheable("old version").held_at(3, gate));
   std::vector<Client> clients;
-  std::vector<Response> responses;
+  std::vector<Response> responses(2);
   for (std::size_t i = 0; i < 2; ++i) {
-    responses.push_back(clients.emplace_back(mesh[i].ask(url)).receive_head());
+    responses[i] = clients.emplace_back(mesh[i].ask(url)).receive_head();
   }
   origin.serve("/a", cacheable("new version"));
   EXPECT_EQ(mesh[2].send("PURGE", url).status, 200);

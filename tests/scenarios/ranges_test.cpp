@@ -142,6 +142,7 @@ TEST_P(Ranges, OriginWithoutRangesIsAskedOnce) {
   const Gate gate;
   origin.serve("/a", cacheable(body).held_by(gate));
   std::vector<Client> clients;
+  clients.reserve(8);
   for (std::size_t i = 0; i < 8; ++i) {
     clients.push_back(
         node.ask(url, {fmt::format("Range: bytes={}-{}", i * 100'000, (i * 100'000) + 9)}));
@@ -157,6 +158,7 @@ TEST_P(Ranges, OriginWithoutRangesIsAskedOnce) {
 TEST_P(Ranges, ParallelDownloadFetchesEachByteOnce) {
   const std::size_t eighth = body.size() / 8;
   std::vector<Client> clients;
+  clients.reserve(8);
   for (std::size_t i = 0; i < 8; ++i) {
     clients.push_back(
         node.ask(url, {fmt::format("Range: bytes={}-{}", i * eighth, ((i + 1) * eighth) - 1)}));

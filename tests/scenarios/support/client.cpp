@@ -58,7 +58,7 @@ Client::Client(const Endpoint& server, std::optional<Address> from)
     : connection_{connect(server, from)} {}
 
 Client& Client::send(std::string_view bytes) {
-  connection_.send(bytes);
+  std::ignore = connection_.send(bytes);  // A server may answer and close before it has read all.
   return *this;
 }
 

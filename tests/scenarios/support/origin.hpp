@@ -71,7 +71,7 @@ struct Visit {
   }
   std::string read_body() const;
   void send(const Page& page);
-  void send_raw(std::string_view bytes) const { connection.send(bytes); }
+  void send_raw(std::string_view bytes) const { std::ignore = connection.send(bytes); }
   /// Reads and discards until the other side closes.
   void wait_for_close();
 };

@@ -1,5 +1,6 @@
 #include "scenarios/support/process.hpp"
 
+#include <algorithm>
 #include <atomic>
 #include <fstream>
 #include <sstream>

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <random>
+#include <set>
+
 #include <fmt/format.h>
 
 #include "base/text.hpp"
@@ -29,6 +32,10 @@ struct OneNode : WithOrigin {
 /// The path of a URL, which is what an Origin counts requests by.
 inline std::string path_of(const std::string& url) {
   return url.substr(url.find('/', 7));
+}
+
+inline void send_datagram(int fd, const Endpoint& to, std::string_view bytes) {
+  EXPECT_FALSE(net::send_packet(fd, to, bytes));
 }
 
 /// Clients that have each sent a GET.
