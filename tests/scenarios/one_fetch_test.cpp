@@ -1,5 +1,6 @@
 // 64 clients, 8 nodes, one origin fetch.
 #include "scenarios/support/scenario.hpp"
+#include "tools/icpctl/icp_client.hpp"
 
 namespace dbdcm::scenario {
 namespace {
@@ -54,6 +55,12 @@ TEST_P(OneFetch, ColdObjectStreamsToAll) {
 TEST_P(OneFetch, PopularObjectThatExpires) {
   const auto url = origin.serve("/a", expired("old").with_ranges("old"));
   for (const Node& node : mesh.nodes) node.get(url);
+  // An object expires long after its last fill, whose mark must not still be at the owner.
+  ASSERT_TRUE(eventually([&] {
+    return std::ranges::none_of(mesh.nodes, [&](const Node& node) {
+      return icpctl::read_directory(node.icp, url, 10s)->body.filler.has_value();
+    });
+  }));
   const std::size_t before = origin.requests("/a");
   auto clients = stampede(origin.serve("/a", cacheable(body).with_ranges().held_by(head)));
   ASSERT_TRUE(all_are_waiting());
