@@ -1,2 +1,2 @@
-dbdcm_layer(base SOURCES address.cpp check.cpp text.cpp units.cpp USES fmt::fmt)
+dbdcm_layer(base SOURCES address.cpp check.cpp text.cpp text_file.cpp units.cpp USES fmt::fmt)
 target_compile_definitions(dbdcm_base PUBLIC DBDCM_VERSION="${PROJECT_VERSION}")

@@ -9,7 +9,6 @@ dbdcm_layer(daemon
   SOURCES server.cpp
           admin/admin.cpp
           config/complete.cpp config/load.cpp config/print.cpp config/settings.cpp
-          config/text_file.cpp
           io/loop.cpp io/signal.cpp io/socket.cpp io/stream.cpp io/thread_pool.cpp
           link/link.cpp link/multicast.cpp link/roster.cpp link/search.cpp link/udp.cpp
           proxy/admission.cpp proxy/cached.cpp proxy/connection.cpp proxy/exchange.cpp

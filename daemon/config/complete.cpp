@@ -7,7 +7,7 @@
 #include <sched.h>
 #include <unistd.h>
 
-#include "daemon/config/text_file.hpp"
+#include "base/text_file.hpp"
 #include "protocol/mesh/peers.hpp"
 
 namespace dbdcm::config {

@@ -4,9 +4,9 @@
 
 #include <toml++/toml.h>
 
+#include "base/text_file.hpp"
 #include "daemon/config/complete.hpp"
 #include "daemon/config/settings.hpp"
-#include "daemon/config/text_file.hpp"
 
 namespace dbdcm::config {
 namespace {

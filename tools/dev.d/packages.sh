@@ -2,7 +2,7 @@
 # The Debian 12 packages behind each command, and how they are installed.
 
 build_packages=(
-  g++ cmake ninja-build pkg-config ccache libboost1.81-dev libc-ares-dev libcli11-dev
+  g++ cmake ninja-build pkg-config ccache mold libboost1.81-dev libc-ares-dev libcli11-dev
   libcpp-httplib-dev libfmt-dev libspdlog-dev libsqlite3-dev libsqlitecpp-dev libssl-dev
   libgumbo-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev
 )

@@ -5,7 +5,7 @@
 
 #include "base/result.hpp"
 
-namespace dbdcm::config {
+namespace dbdcm {
 
 Result<std::string> read_small_file(const std::filesystem::path& file);
 
@@ -14,4 +14,4 @@ Result<std::string> read_small_file(const std::filesystem::path& file);
 /// meaning would be a guess.
 Result<std::string> read_text_file(const std::filesystem::path& file);
 
-}  // namespace dbdcm::config
+}  // namespace dbdcm

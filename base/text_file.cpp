@@ -1,31 +1,32 @@
-#include "daemon/config/text_file.hpp"
+#include "base/text_file.hpp"
 
 #include <array>
+#include <cstdio>
+#include <memory>
 
-#include <fcntl.h>
 #include <fmt/format.h>
 #include <iconv.h>
-#include <unistd.h>
 
 #include "base/text.hpp"
 #include "base/units.hpp"
-#include "net/descriptor.hpp"
 
-namespace dbdcm::config {
+namespace dbdcm {
 namespace {
 
 constexpr std::size_t largest_file = 4 * mebibyte;
 
 Result<std::string> read_bytes(const std::filesystem::path& file) {
-  const net::Descriptor in{::open(file.c_str(), O_RDONLY | O_CLOEXEC)};
-  if (!in) return Error{net::last_error().message()};
+  const auto failure = [] { return Error{std::generic_category().message(errno)}; };
+  const auto close = [](std::FILE* open) { std::fclose(open); };
+  const std::unique_ptr<std::FILE, decltype(close)> in{std::fopen(file.c_str(), "re")};
+  if (!in) return failure();
   std::string bytes;
   std::array<char, 16 * kibibyte> block{};
   while (bytes.size() <= largest_file) {
-    const ssize_t size = ::read(in.get(), block.data(), block.size());
-    if (size < 0) return Error{net::last_error().message()};
+    const std::size_t size = std::fread(block.data(), 1, block.size(), in.get());
+    if (std::ferror(in.get()) != 0) return failure();
     if (size == 0) return bytes;
-    bytes.append(block.data(), static_cast<std::size_t>(size));
+    bytes.append(block.data(), size);
   }
   return Error{"it is larger than " + format_size(largest_file)};
 }
@@ -93,4 +94,4 @@ Result<std::string> read_text_file(const std::filesystem::path& file) {
   return text;
 }
 
-}  // namespace dbdcm::config
+}  // namespace dbdcm
