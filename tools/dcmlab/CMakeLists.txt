@@ -1,3 +1,14 @@
-target_sources(dbdcm_tools PRIVATE origin.cpp)
+find_package(ZLIB REQUIRED)
+
+target_sources(dbdcm_tools PRIVATE
+  compare/child.cpp compare/cluster.cpp compare/compare.cpp compare/configuration.cpp
+  compare/counters.cpp compare/figures.cpp compare/interruption.cpp compare/measure.cpp
+  compare/method.cpp compare/prepare.cpp compare/programs.cpp compare/results.cpp
+  load/exchange.cpp load/object.cpp load/origin.cpp load/poller.cpp load/replay.cpp
+  report/csv.cpp report/hardware.cpp report/html.cpp report/json.cpp report/output.cpp
+  report/progress.cpp report/report.cpp report/svg.cpp report/text.cpp
+  workload/access_log.cpp workload/lines.cpp workload/log_line.cpp workload/random.cpp
+  workload/workload.cpp)
+target_link_libraries(dbdcm_tools PRIVATE ${ZLIB_LIBRARIES})
 
 dbdcm_program(dcmlab main.cpp dbdcm_tools CLI11::CLI11)

@@ -1,0 +1,16 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "tools/dcmlab/report/report.hpp"
+
+namespace dbdcm::lab {
+
+/// This machine, its load and the date. Call it before the work, which adds to the load.
+std::vector<Fact> describe_hardware();
+
+std::optional<std::uint64_t> available_memory();
+
+}  // namespace dbdcm::lab

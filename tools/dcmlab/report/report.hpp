@@ -1,0 +1,100 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <variant>
+#include <vector>
+
+// What a command has found, in a form that every writer can render. Any text may be a user's: the
+// writers escape it.
+namespace dbdcm::lab {
+
+/// A `share` is held from 0 to 1, and shown to people in percent.
+enum class Unit : std::uint8_t { text, count, number, share, milliseconds, microseconds, bytes };
+
+/// Empty for a figure that cannot be known.
+using Cell = std::variant<std::monostate, double, std::string>;
+
+struct Column {
+  /// Its name in JSON and CSV.
+  std::string key;
+  std::string label;
+  Unit unit = Unit::text;
+  /// People see one table for each group. Columns without a group name the row, and stand in all.
+  std::string group;
+  /// If not, only JSON and CSV have it.
+  bool for_people = true;
+};
+
+struct Table {
+  std::string key;
+  std::string title;
+  std::vector<Column> columns;
+  std::vector<std::vector<Cell>> rows;
+};
+
+struct Fact {
+  Column column;
+  Cell value;
+};
+
+struct Series {
+  std::string name;
+  /// One for each of the chart's places.
+  std::vector<std::optional<double>> values;
+};
+
+struct Chart {
+  enum class Kind : std::uint8_t { bars, lines };
+  Kind kind = Kind::bars;
+  std::string title;
+  Column x;
+  Unit y = Unit::number;
+  /// Names for bars, rising numbers for lines.
+  std::vector<Cell> places;
+  std::vector<Series> series;
+};
+
+struct Passage {
+  std::string heading;
+  std::string text;
+  /// Shown as it is, such as a configuration file.
+  std::string listing;
+};
+
+struct Report {
+  std::string title;
+  std::string command;
+  /// Settings and single results. In JSON they are members of the top object.
+  std::vector<Fact> facts;
+  std::vector<Table> tables;
+  std::vector<Chart> charts;
+  std::vector<Passage> method;
+  std::vector<Fact> hardware;
+  /// What a reader should know, and what makes the figures unfit for use.
+  std::vector<std::string> notes;
+  std::vector<std::string> problems;
+};
+
+template <class Number>
+Cell number(Number value) {
+  return static_cast<double>(value);
+}
+
+template <class Number>
+Cell number(const std::optional<Number>& value) {
+  return value ? number(*value) : Cell{};
+}
+
+/// For people: rounded, with its unit, and "-" if it is absent.
+std::string format_cell(const Cell& cell, Unit unit);
+
+/// The table as people see it: one for each group, without the columns that are wholly absent.
+std::vector<Table> split_by_group(const Table& table);
+
+/// Keeps UTF-8, and writes control characters and stray bytes as \xNN.
+std::string printable(std::string_view text);
+
+}  // namespace dbdcm::lab
