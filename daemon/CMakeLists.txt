@@ -1,3 +1,5 @@
+find_package(nlohmann_json REQUIRED)
+find_package(OpenSSL REQUIRED)
 find_package(spdlog REQUIRED)
 find_package(SQLite3 REQUIRED)
 find_library(SQLITECPP SQLiteCpp REQUIRED)
@@ -7,15 +9,17 @@ pkg_check_modules(tomlplusplus REQUIRED IMPORTED_TARGET tomlplusplus)
 
 dbdcm_layer(daemon
   SOURCES server.cpp
-          admin/admin.cpp
           config/complete.cpp config/load.cpp config/print.cpp config/settings.cpp
           io/loop.cpp io/signal.cpp io/socket.cpp io/stream.cpp io/thread_pool.cpp
-          link/link.cpp link/multicast.cpp link/roster.cpp link/search.cpp link/udp.cpp
+          link/inspector.cpp link/link.cpp link/multicast.cpp link/roster.cpp link/search.cpp
+          link/udp.cpp
           proxy/admission.cpp proxy/cached.cpp proxy/connection.cpp proxy/exchange.cpp
           proxy/listener.cpp proxy/own_pages.cpp proxy/provenance.cpp proxy/relay.cpp
           proxy/responder.cpp
           proxy/send_object.cpp proxy/tunnel.cpp
-          report/access_log.cpp report/log.cpp report/metrics.cpp
+          report/access_log.cpp report/access_record.cpp report/history.cpp report/log.cpp
+          report/metrics.cpp report/outcome.cpp report/redact.cpp report/supervisor.cpp
+          report/verdicts.cpp
           store/body.cpp store/entry.cpp store/heap.cpp store/object.cpp store/store.cpp
           store/disk/body_file.cpp store/disk/catalog.cpp store/disk/disk.cpp store/disk/index.cpp
           store/disk/keeper.cpp store/disk/layout.cpp store/disk/note_file.cpp store/disk/row.cpp
@@ -25,6 +29,7 @@ dbdcm_layer(daemon
           upstream/sources.cpp
   USES dbdcm_net Threads::Threads
   HIDES spdlog::spdlog ${SQLITECPP} SQLite::SQLite3 PkgConfig::cares PkgConfig::httplib
-        PkgConfig::tomlplusplus PkgConfig::xxhash)
+        PkgConfig::tomlplusplus PkgConfig::xxhash nlohmann_json::nlohmann_json OpenSSL::Crypto)
+add_subdirectory(admin)
 
 dbdcm_program(dbdcmd main.cpp dbdcm_daemon CLI11::CLI11)

@@ -11,6 +11,7 @@
 #include "daemon/link/roster.hpp"
 #include "daemon/proxy/listener.hpp"
 #include "daemon/report/log.hpp"
+#include "daemon/report/supervisor.hpp"
 #include "daemon/store/heap.hpp"
 #include "daemon/store/store.hpp"
 #include "net/socket_address.hpp"
@@ -65,25 +66,24 @@ class Server {
                                            store_, metrics_, boot_);
       services_.link = link_.get();
     }
-    if (config_.admin_listen) {
-      auto admin = admin::Admin::open(*config_.admin_listen, services_);
-      if (!admin) return admin.error();
-      admin_ = std::move(*admin);
-    }
+    auto admin = admin::Admin::open(services_, loops_.front());
+    if (!admin) return admin.error();
+    admin_ = std::move(*admin);
     if (config_.access_log) {
-      auto log = AccessLog::open(*config_.access_log, metrics_);
+      auto log = AccessLog::open(*config_.access_log, config_.log_format, metrics_);
       if (!log) return log.error();
       access_log_ = std::move(*log);
       services_.access_log = access_log_.get();
     }
-    return store_.start({.on_gone =
-                             [this](KeyHash key) {
-                               if (link_) link_->on_evicted(key);
-                             },
-                         .on_disk_loaded =
-                             [this] {
-                               if (link_) link_->on_store_loaded();
-                             }});
+    auto error = store_.start({.on_gone =
+                                   [this](KeyHash key) {
+                                     if (link_) link_->on_evicted(key);
+                                   },
+                               .on_disk_loaded =
+                                   [this] {
+                                     if (link_) link_->on_store_loaded();
+                                   }});
+    return error ? error : open_messages();
   }
 
   void start() {
@@ -98,6 +98,7 @@ class Server {
     for (io::Loop& loop : loops_) threads_.emplace_back([&loop] { loop.run(); });
     if (admin_) admin_->start();
     log::info("dbdcmd {} is ready as {}: {}", DBDCM_VERSION, quote(config_.name), describe());
+    notify_supervisor("READY=1\nSTATUS=" + describe());
   }
 
   void run_until_told_to_stop() {
@@ -109,15 +110,15 @@ class Server {
       if (signal == SIGHUP) {
         log::warning("SIGHUP is ignored: restart the daemon to change its settings");
       }
-      if (signal == SIGUSR1) {
-        log::warning("SIGUSR1 is ignored: rotate the access log with copytruncate");
-      }
+      if (signal == SIGUSR1) reopen_logs();
+      if (admin_) admin_->on_time();
     }
   }
 
   /// Takes no more work, and gives the requests under way their time. A second signal ends it.
   void drain() {
     services_.draining = true;
+    notify_supervisor("STOPPING=1");
     if (link_) link_->leave();
     loops_.front().post([this] {
       for (proxy::Listener& listener : listeners_) listener.stop();
@@ -132,13 +133,28 @@ class Server {
     const Instant deadline = io::now() + config_.drain_timeout;
     // A fetch that no client waits for is given only the time to finish its writing.
     Instant last_client = io::now();
-    while (io::now() < deadline && ::sigtimedwait(&signals, nullptr, &pause) < 0) {
+    while (io::now() < deadline) {
+      const int signal = ::sigtimedwait(&signals, nullptr, &pause);
+      if (signal == SIGTERM || signal == SIGINT) break;
+      if (signal == SIGUSR1) reopen_logs();
       if (services_.clients > 0) last_client = io::now();
       if (services_.clients == 0 && (services_.fetches == 0 || io::now() - last_client > 1s)) break;
     }
   }
 
  private:
+  std::optional<Error> open_messages() const {
+    return config_.messages_log == "stderr" ? std::nullopt : log::send_to(config_.messages_log);
+  }
+
+  void reopen_logs() const {
+    if (access_log_) access_log_->reopen();
+    if (const auto error = open_messages()) {
+      log::warning("{}; the old file stays in use", error->message);
+    }
+    log::info("reopened the logs");
+  }
+
   std::string describe() const {
     std::vector<std::string> parts;
     if (config_.http_listen) parts.push_back("forward proxy on " + config_.http_listen->text());
@@ -149,6 +165,7 @@ class Server {
       parts.push_back(fmt::format("{} mesh on {}", mesh::mode_names[config_.mode],
                                   config_.mesh_listen.value().text()));
     }
+    if (admin_) parts.push_back(fmt::format("status at http://{}/", config_.admin_listen->text()));
     return fmt::format("{}", fmt::join(parts, ", "));
   }
 

@@ -9,6 +9,7 @@
 #include "daemon/config/config.hpp"
 #include "daemon/report/access_log.hpp"
 #include "daemon/report/metrics.hpp"
+#include "daemon/report/verdicts.hpp"
 #include "daemon/upstream/connector.hpp"
 #include "protocol/http/signature.hpp"
 
@@ -41,6 +42,7 @@ struct Services {
   std::atomic<std::size_t> fetches = 0;
   std::atomic<std::size_t> waiting = 0;
   std::atomic<bool> draining = false;
+  Verdicts verdicts;
 };
 
 /// What one network thread has to itself.

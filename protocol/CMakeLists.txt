@@ -4,9 +4,9 @@ dbdcm_layer(protocol
   SOURCES http/date.cpp http/directives.cpp http/extents.cpp http/fields.cpp http/framing.cpp
           http/freshness.cpp http/message.cpp http/range.cpp http/signature.cpp http/storing.cpp
           http/url.cpp http/validation.cpp http/variant.cpp
-          icp/decode.cpp icp/encode.cpp icp/seal.cpp
-          mesh/announcer.cpp mesh/carp.cpp mesh/doorman.cpp mesh/lookup.cpp mesh/node.cpp
-          mesh/owner.cpp mesh/pac.cpp mesh/peers.cpp mesh/prober.cpp mesh/purge_log.cpp
-          mesh/purger.cpp mesh/sibling_fields.cpp
+          icp/decode.cpp icp/encode.cpp icp/seal.cpp icp/survey.cpp
+          mesh/announcer.cpp mesh/carp.cpp mesh/contacts.cpp mesh/doorman.cpp mesh/lookup.cpp
+          mesh/node.cpp mesh/owner.cpp mesh/pac.cpp mesh/peers.cpp mesh/prober.cpp
+          mesh/purge_log.cpp mesh/purger.cpp mesh/sibling_fields.cpp
   USES dbdcm_directory
   HIDES OpenSSL::Crypto)

@@ -32,6 +32,7 @@ function(dbdcm_test name)
                        PROPERTIES TIMEOUT 600 LABELS ${kind})
 endfunction()
 
-foreach(folder IN ITEMS base directory protocol/http protocol/icp protocol/mesh net scenarios)
+foreach(folder IN ITEMS base directory protocol/http protocol/icp protocol/mesh net scenarios
+                        operations)
   add_subdirectory(${folder})
 endforeach()

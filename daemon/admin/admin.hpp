@@ -1,28 +1,38 @@
 #pragma once
 
 #include <memory>
-#include <thread>
 
+#include "daemon/report/history.hpp"
 #include "daemon/worker.hpp"
-
-namespace httplib {
-class Server;
-}
 
 namespace dbdcm::admin {
 
-/// The admin port: /metrics and /healthz, on threads of their own.
+class HttpServer;
+
+/// What the routes answer from.
+struct Context {
+  Services& services;
+  /// For the work that only a loop can do.
+  io::Loop& loop;
+  Instant started;
+  History history{started};
+};
+
+/// The admin port, on threads of its own. It must end before the loop stops.
 class Admin {
  public:
-  static Result<std::unique_ptr<Admin>> open(const Endpoint& listen, Services& services);
-  explicit Admin(std::unique_ptr<httplib::Server> server);
+  /// Null if the port is off, or if it has the default address and that is taken.
+  static Result<std::unique_ptr<Admin>> open(Services& services, io::Loop& loop);
+  Admin(net::Descriptor listener, Services& services, io::Loop& loop);
   ~Admin();
 
   void start();
+  /// Call it several times a second.
+  void on_time();
 
  private:
-  std::unique_ptr<httplib::Server> server_;
-  std::jthread thread_;
+  Context context_;
+  std::unique_ptr<HttpServer> server_;
 };
 
 }  // namespace dbdcm::admin

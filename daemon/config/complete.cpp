@@ -32,6 +32,7 @@ std::vector<Network> loopback() {
 void fill_in_defaults(Config& config, const Source& source) {
   if (!source.sets("node.name")) config.name = host_name();
   if (!source.sets("node.threads")) config.threads = usable_cores();
+  config.admin_is_default = !source.sets("admin.listen");
   if (!source.sets("access.clients")) config.clients = loopback();
   if (!source.sets("access.purge")) config.purgers = loopback();
   if (!source.sets("access.allow_local_origins")) {
@@ -55,14 +56,17 @@ void fill_in_defaults(Config& config, const Source& source) {
 }
 
 void anchor_paths(Config& config, const std::filesystem::path& file) {
-  for (auto* path : {&config.disk_path, &config.secret_file, &config.access_log}) {
-    if (!*path) continue;
-    if (path == &config.access_log && equals_ignoring_case(**path, "stdout")) {
-      *path = "stdout";
-    } else {
-      *path = std::filesystem::absolute(file.parent_path() / **path).lexically_normal().string();
-    }
+  const auto anchored = [&](const std::string& path) {
+    return std::filesystem::absolute(file.parent_path() / path).lexically_normal().string();
+  };
+  const auto stream_or_file = [&](const std::string& target, const std::string& stream) {
+    return equals_ignoring_case(target, stream) ? stream : anchored(target);
+  };
+  for (auto* path : {&config.disk_path, &config.secret_file, &config.admin_token_file}) {
+    if (*path) *path = anchored(**path);
   }
+  if (config.access_log) config.access_log = stream_or_file(*config.access_log, "stdout");
+  config.messages_log = stream_or_file(config.messages_log, "stderr");
 }
 
 std::optional<Error> check_listeners(const Config& config, const Source& source) {
@@ -74,8 +78,9 @@ std::optional<Error> check_listeners(const Config& config, const Source& source)
     return source.error("http.listen",
                         R"(it is "off" and there is no [[reverse]], so nothing would listen)");
   }
-  if (config.admin_listen && !config.admin_listen->address.is_loopback()) {
-    return source.error("admin.listen", "an address other than loopback is not supported");
+  if (config.admin_listen && !config.admin_listen->address.is_loopback() &&
+      !config.admin_token_file) {
+    return source.error("admin.listen", "an address other than loopback needs admin.token_file");
   }
   for (std::size_t i = 0; i < config.reverse.size(); ++i) {
     if (config.reverse[i].origin.is_https()) {
@@ -137,6 +142,27 @@ std::optional<Error> read_keys(Config& config, const Source& source) {
                                   *config.secret_file, config.keys.size()));
 }
 
+std::optional<Error> read_admin_token(Config& config, const Source& source) {
+  constexpr std::size_t shortest = 16;
+  constexpr std::size_t longest = 4096;
+  if (!config.admin_token_file) return std::nullopt;
+  const auto text = read_text_file(*config.admin_token_file);
+  if (!text) return source.error("admin.token_file", text.error().message);
+  const std::vector<std::string_view> lines = split_list(*text, '\n');
+  const auto is_allowed = [](char c) {  // RFC 6750 §2.1
+    return is_alpha(c) || is_digit(c) || std::string_view{"-._~+/="}.find(c) != std::string::npos;
+  };
+  if (lines.size() != 1 || lines[0].size() < shortest || lines[0].size() > longest ||
+      !std::ranges::all_of(lines[0], is_allowed)) {
+    return source.error("admin.token_file",
+                        fmt::format("expected one line of {} to {} letters, digits and -._~+/= in "
+                                    "{}, such as `openssl rand -hex 32` writes",
+                                    shortest, longest, *config.admin_token_file));
+  }
+  config.admin_token = lines[0];
+  return std::nullopt;
+}
+
 }  // namespace
 
 std::string indexed_key(std::string_view key, std::size_t index) {
@@ -159,6 +185,7 @@ std::optional<Error> complete(Config& config, const Source& source) {
   anchor_paths(config, source.file);
   if (auto error = check_listeners(config, source)) return error;
   if (auto error = read_keys(config, source)) return error;
+  if (auto error = read_admin_token(config, source)) return error;
   return check_peers(config, source);
 }
 

@@ -15,6 +15,9 @@ namespace dbdcm {
 enum class Redirect : std::uint8_t { nobody, capable, everybody };
 inline constexpr auto redirect_names = names<Redirect>("never", "capable", "always");
 
+enum class LogFormat : std::uint8_t { squid, json };
+inline constexpr auto log_format_names = names<LogFormat>("squid", "json");
+
 inline constexpr std::uint16_t default_http_port = 3128;
 inline constexpr std::uint16_t default_icp_port = 3130;
 
@@ -77,7 +80,14 @@ struct Config : mesh::Settings {
 
   std::vector<Endpoint> dns_servers;
   std::optional<std::string> access_log;
-  std::optional<Endpoint> admin_listen;
+  LogFormat log_format = LogFormat::squid;
+  std::string messages_log = "stderr";
+
+  std::optional<Endpoint> admin_listen = Endpoint::parse("127.0.0.1:3129");
+  bool admin_is_default = true;
+  std::optional<std::string> admin_token_file;
+  /// What that file holds.
+  std::optional<std::string> admin_token;
 };
 
 }  // namespace dbdcm

@@ -75,6 +75,8 @@ constexpr Parsed<std::string> path{.description = "a path, relative to this file
                                    .read = read_line};
 constexpr Parsed<std::string> log_target{.description = R"("stdout", a path relative to this file)",
                                          .read = read_line};
+constexpr Parsed<std::string> messages_target{
+    .description = R"("stderr", or a path relative to this file)", .read = read_line};
 constexpr Parsed<Endpoint> endpoint{
     .description = R"(an address and port such as "10.0.0.1:3128" or "[::1]:3128")",
     .read = read_endpoint};
@@ -181,10 +183,18 @@ const Settings<Config>& general_settings() {
 
       key("dns.servers", &Config::dns_servers, ListOf{dns_server},
           "The name servers to ask. With none, those of `/etc/resolv.conf`."),
-      key("log.access", &Config::access_log, or_off(log_target),
-          "Where the access log goes, in Squid's native format."),
+      key("log.access", &Config::access_log, or_off(log_target), "Where the access log goes."),
+      key("log.format", &Config::log_format, OneOf{log_format_names},
+          "Whether its lines are in Squid's native format, or JSON objects."),
+      key("log.messages", &Config::messages_log, messages_target,
+          "Where messages for the operator go, once the daemon has started."),
+
       key("admin.listen", &Config::admin_listen, or_off(endpoint),
-          "A loopback address, such as `127.0.0.1:3129`, that serves `/metrics` and `/healthz`."),
+          "The status page, the metrics and the JSON API. If the key is absent and the port is "
+          "taken, the daemon runs without them."),
+      key("admin.token_file", &Config::admin_token_file, or_off(path),
+          "A file with the bearer token that the admin port then demands. An address other than "
+          "loopback needs one."),
   };
   return settings;
 }

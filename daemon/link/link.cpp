@@ -206,6 +206,9 @@ void Link::carry_out(const Arrival* cause) {
     if (advice.timed_out) metrics_.add(Counter::lookup_timeouts);
     deliver(mailboxes_.at(advice.lookup), advice);
   }
+  const mesh::Listings listings = node_.take_listings();
+  if (listings.right > 0) metrics_.add(Counter::right_listings, listings.right);
+  if (listings.wrong > 0) metrics_.add(Counter::wrong_listings, listings.wrong);
   mesh::Purger& purger = node_.purger();
   for (mesh::PurgeReport& report : purger.take_reports()) {
     report.unreached.insert(report.unreached.end(), unresolved_.begin(), unresolved_.end());
@@ -222,15 +225,30 @@ void Link::carry_out(const Arrival* cause) {
 
 void Link::take_in(const Arrival& arrival, bool to_group) {
   const std::scoped_lock lock{mutex_};
-  const auto verdict = doorman_.check(arrival.from, arrival.bytes, to_group, io::wall_now());
+  const Instant now = io::now();
+  const WallTime wall = io::wall_now();
+  if (auto page = contacts_.answer_survey(arrival.from, arrival.bytes, node_.settings(),
+                                          !config_.keys.empty(), now, wall)) {
+    return send({std::move(*page)}, &arrival);
+  }
+  const auto verdict = doorman_.check(arrival.from, arrival.bytes, to_group, wall);
+  keep_contact(arrival, verdict, now);
   if (verdict == mesh::Doorman::Verdict::greet) {
-    return send({doorman_.greeting(arrival.from, io::wall_now())}, &arrival);
+    return send({doorman_.greeting(arrival.from, wall)}, &arrival);
   }
   if (verdict != mesh::Doorman::Verdict::admit) return refuse(arrival, verdict);
-  const mesh::Reception reception = node_.on_datagram(arrival.from, arrival.bytes, io::now());
+  const mesh::Reception reception = node_.on_datagram(arrival.from, arrival.bytes, now);
   if (reception == mesh::Reception::malformed) metrics_.add(Counter::malformed_datagrams);
   if (reception == mesh::Reception::stranger) metrics_.add(Counter::stranger_datagrams);
   carry_out(&arrival);
+}
+
+void Link::keep_contact(const Arrival& arrival, mesh::Doorman::Verdict verdict, Instant now) {
+  auto answer = contacts_.on_datagram(arrival.from, arrival.bytes, verdict, now);
+  const auto inquiry = answer ? inquiries_.find(answer->message.number) : inquiries_.end();
+  if (inquiry == inquiries_.end()) return;
+  inquiry->second.emplace(answer->from, std::move(answer->message.body));
+  answered_.notify_all();
 }
 
 void Link::refuse(const Arrival& arrival, mesh::Doorman::Verdict verdict) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <condition_variable>
 #include <memory>
 #include <mutex>
 #include <unordered_map>
@@ -10,6 +11,7 @@
 #include "daemon/link/udp.hpp"
 #include "daemon/report/metrics.hpp"
 #include "daemon/store/store.hpp"
+#include "protocol/mesh/contacts.hpp"
 #include "protocol/mesh/doorman.hpp"
 #include "protocol/mesh/node.hpp"
 
@@ -56,7 +58,9 @@ class Link {
   std::string render_gauges();
 
  private:
+  friend class Inspector;
   friend class Search;
+  using Answers = std::map<PeerId, icp::Body>;
   template <class Letter>
   struct Mailbox {
     io::Waker waker;
@@ -74,6 +78,7 @@ class Link {
   void report_peer_changes(Instant now);
   void send(std::vector<mesh::Datagram> datagrams, const Arrival* cause);
   void take_in(const Arrival& arrival, bool to_group);
+  void keep_contact(const Arrival& arrival, mesh::Doorman::Verdict verdict, Instant now);
   void refuse(const Arrival& arrival, mesh::Doorman::Verdict verdict);
   io::Task<> receive(io::Loop& loop, net::Descriptor descriptor, bool is_group);
   io::Task<> keep_time(io::Loop& loop);
@@ -100,6 +105,13 @@ class Link {
   std::vector<bool> reported_up_;
   Instant next_report_;
   bool left_ = false;
+
+  // For the Inspector.
+  mesh::Contacts contacts_{node_.peers()};
+  std::map<std::uint32_t, Answers> inquiries_;
+  std::uint32_t inquiries_made_ = 0;
+  std::condition_variable answered_;
+  Instant probed_at_;
 };
 
 }  // namespace dbdcm::link

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/report/outcome.hpp"
 #include "protocol/http/date.hpp"
 
 namespace dbdcm::proxy {
@@ -62,6 +63,7 @@ void Exchange::report() const {
   metrics.add(provenance.counter());
   metrics.add(Counter::sent_bytes, responder.bytes_sent());
   if (provenance.collapsed) metrics.add(Counter::collapsed);
+  count_outcome(*this);
   if (!worker.access_log) return;
   const WallTime now = io::wall_now();
   const bool names_url = request.method != "CONNECT" && !url.text().empty();

@@ -1,10 +1,8 @@
 #include "daemon/report/access_log.hpp"
 
 #include <fcntl.h>
-#include <fmt/compile.h>
 #include <unistd.h>
 
-#include "base/text.hpp"
 #include "base/units.hpp"
 #include "daemon/io/clock.hpp"
 #include "daemon/report/log.hpp"
@@ -16,35 +14,22 @@ constexpr std::size_t block_size = 64 * kibibyte;
 constexpr std::size_t largest_backlog = 16 * mebibyte;
 constexpr Duration longest_delay = 50ms;
 
-std::string word(std::string_view text) {
-  return text.empty() ? "-" : percent_escape(text);
+Result<net::Descriptor> open_file(const std::string& target) {
+  net::Descriptor file{
+      target == "stdout" ? ::fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0)
+                         : ::open(target.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0640)};
+  if (file) return file;
+  const std::error_code cause = net::last_error();
+  return Error{fmt::format("log.access: cannot open {}: {}", target, cause.message())};
 }
 
 }  // namespace
 
-void append_squid_line(std::string& out, const AccessRecord& record) {
-  const auto millis = record.finished.time_since_epoch().count();
-  const std::size_t query = record.url.find('?');
-  const std::string_view url =
-      record.url.substr(0, query == std::string_view::npos ? query : query + 1);
-  fmt::format_to(std::back_inserter(out),
-                 FMT_COMPILE("{}.{:03} {:6} {} {}{}/{:03} {} {} {} - {}{}/{} {}\n"), millis / 1000,
-                 millis % 1000, record.took.count(), record.client.text(), record.result,
-                 record.aborted ? "_ABORTED" : "", record.status, record.bytes, word(record.method),
-                 word(url), record.timed_out ? "TIMEOUT_" : "", record.hierarchy,
-                 record.next_hop ? record.next_hop->text() : "-",
-                 word(trim(split_once(record.content_type, ';').before)));
-}
-
-Result<std::unique_ptr<AccessLog>> AccessLog::open(const std::string& target, Metrics& metrics) {
-  net::Descriptor file{
-      target == "stdout" ? ::dup(STDOUT_FILENO)
-                         : ::open(target.c_str(), O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0640)};
-  if (!file) {
-    const std::error_code cause = net::last_error();
-    return Error{fmt::format("log.access: cannot open {}: {}", target, cause.message())};
-  }
-  return std::make_unique<AccessLog>(std::move(file), metrics);
+Result<std::unique_ptr<AccessLog>> AccessLog::open(const std::string& target, LogFormat format,
+                                                   Metrics& metrics) {
+  auto file = open_file(target);
+  if (!file) return file.error();
+  return std::make_unique<AccessLog>(target, std::move(*file), format, metrics);
 }
 
 void AccessLog::write(std::string lines) {
@@ -56,6 +41,15 @@ void AccessLog::write(std::string lines) {
   });
 }
 
+void AccessLog::reopen() {
+  writer_.post([this] {
+    auto file = open_file(target_);
+    if (!file) return log::warning("{}; the old file stays in use", file.error().message);
+    file_ = std::move(*file);
+    complained_ = false;
+  });
+}
+
 void AccessLog::lose(std::string_view lines, std::string_view cause) {
   metrics_.add(Counter::lost_log_lines,
                static_cast<std::uint64_t>(std::ranges::count(lines, '\n')));
@@ -64,12 +58,14 @@ void AccessLog::lose(std::string_view lines, std::string_view cause) {
 
 void AccessLogBuffer::add(const AccessRecord& record) {
   if (lines_.empty()) timer_.fire_by(io::now() + longest_delay);
-  append_squid_line(lines_, record);
+  (log_.format() == LogFormat::json ? append_json_line : append_squid_line)(lines_, record);
   if (lines_.size() >= block_size) flush();
 }
 
 void AccessLogBuffer::flush() {
-  if (!lines_.empty()) log_.write(std::exchange(lines_, {}));
+  // The log gets a copy of the right size, and this buffer keeps its room.
+  if (!lines_.empty()) log_.write(lines_);
+  lines_.clear();
 }
 
 }  // namespace dbdcm

@@ -1,16 +1,24 @@
 #pragma once
 
+#include <optional>
+#include <string>
 #include <string_view>
 #include <utility>
 
 #include <fmt/format.h>
 
-// Messages for the operator, on standard error.
+#include "base/result.hpp"
+
+// Messages for the operator, on standard error. A thread of their own writes them.
 namespace dbdcm::log {
 
 enum class Level : std::uint8_t { info, warning, error };
 
+/// The message is kept to one line, and any URL in it loses its password and its query.
 void write(Level level, std::string_view message);
+
+/// Makes standard error this file. Calling it again opens the file afresh.
+std::optional<Error> send_to(const std::string& path);
 
 template <class... Args>
 void info(fmt::format_string<Args...> format, Args&&... args) {

@@ -32,12 +32,19 @@ void Metrics::add(Counter counter, std::uint64_t amount) {
   stripe.values[static_cast<std::size_t>(counter)].fetch_add(amount, std::memory_order_relaxed);
 }
 
+std::uint64_t Metrics::total(Counter counter) const {
+  std::uint64_t sum = 0;
+  for (const Stripe& stripe : stripes_) {
+    sum += stripe.values[static_cast<std::size_t>(counter)].load(std::memory_order_relaxed);
+  }
+  return sum;
+}
+
 std::string Metrics::render() const {
   std::string text;
   for (std::size_t i = 0; i < specs.size(); ++i) {
-    std::uint64_t total = 0;
-    for (const Stripe& stripe : stripes_) total += stripe.values[i].load(std::memory_order_relaxed);
-    text += render_sample(specs[i].series, "counter", specs[i].help, total);
+    text +=
+        render_sample(specs[i].series, "counter", specs[i].help, total(static_cast<Counter>(i)));
   }
   return text;
 }

@@ -14,11 +14,16 @@
   X(origin_requests, "dbdcm_requests_total{source=\"origin\"}", "") \
   X(own_replies, "dbdcm_requests_total{source=\"none\"}", "") \
   X(sent_bytes, "dbdcm_sent_bytes_total", "Bytes sent to clients, heads included.") \
+  X(saved_bytes, "dbdcm_saved_bytes_total", "Bytes sent to clients, other than siblings, that the uplink did not carry for them.") \
+  X(shared_objects, "dbdcm_shared_objects_total", "Local hits that answered a sibling.") \
+  X(shared_bytes, "dbdcm_shared_bytes_total", "Bytes sent to siblings in those hits.") \
   X(collapsed, "dbdcm_collapsed_requests_total", "Requests that waited for another's fetch.") \
   X(shed_connections, "dbdcm_shed_connections_total", "Connections closed or refused for want of file descriptors.") \
   X(false_hits, "dbdcm_false_hits_total", "Sibling fetches that brought nothing usable.") \
   X(lookups, "dbdcm_lookups_total", "Misses that consulted the mesh.") \
   X(lookup_timeouts, "dbdcm_lookup_timeouts_total", "Lookups that ended in silence.") \
+  X(right_listings, "dbdcm_directory_listings_total{outcome=\"right\"}", "Fills for which the directory named a holder, by whether a sibling then supplied the object.") \
+  X(wrong_listings, "dbdcm_directory_listings_total{outcome=\"wrong\"}", "") \
   X(lookup_datagrams, "dbdcm_datagrams_sent_total{kind=\"lookup\"}", "Datagrams sent, by what they were for.") \
   X(update_datagrams, "dbdcm_datagrams_sent_total{kind=\"update\"}", "") \
   X(probe_datagrams, "dbdcm_datagrams_sent_total{kind=\"probe\"}", "") \
@@ -49,6 +54,7 @@ enum class Counter : std::uint8_t {
 class Metrics {
  public:
   void add(Counter counter, std::uint64_t amount = 1);
+  std::uint64_t total(Counter counter) const;
   /// In Prometheus's text format.
   std::string render() const;
 

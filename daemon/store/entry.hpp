@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <string>
 #include <vector>
 
@@ -20,6 +21,12 @@ class Entry {
 
   /// The newest response for a request with these fields (RFC 9111 §4.1).
   ObjectPtr select(const http::Fields& request) const;
+  /// Oldest first.
+  std::vector<ObjectPtr> objects() const {
+    std::vector<ObjectPtr> all(variants_.size());
+    std::ranges::transform(variants_, all.begin(), &Stored::object);
+    return all;
+  }
   /// The fields on which the newest response depends.
   const std::vector<std::string>& vary_names() const;
   mesh::Holding holding(VariantHash variant, WallTime now, WallTime distrusted_until) const;

@@ -325,6 +325,27 @@ std::vector<KeyHash> Store::held_keys() {
   return keys;
 }
 
+std::vector<ObjectPtr> Store::peek(const Key& key) {
+  Shard& shard = shard_of(key.hash);
+  const std::scoped_lock lock{shard.mutex};
+  const Entry* entry = entry_of(shard, key);
+  return entry ? entry->objects() : std::vector<ObjectPtr>{};
+}
+
+std::vector<std::pair<std::string, ObjectPtr>> Store::list(std::string_view prefix,
+                                                           std::size_t most) {
+  std::vector<std::pair<std::string, ObjectPtr>> found;
+  for (Shard& shard : shards_) {
+    const std::scoped_lock lock{shard.mutex};
+    for (const auto& [key, entry] : shard.entries) {
+      if (found.size() == most) return found;
+      if (!entry->has_objects() || !entry->url().starts_with(prefix)) continue;
+      found.emplace_back(entry->url(), entry->objects().back());
+    }
+  }
+  return found;
+}
+
 std::string Store::render_gauges() {
   std::unique_lock lock{residents_mutex_};
   const std::size_t urls = residents_.size();

@@ -45,6 +45,11 @@ class Store final : public mesh::Holdings {
   /// Brings what the disk has for the key into memory, and looks again.
   io::Task<Found> load(io::Loop& loop, const Key& key, const http::Fields& request);
 
+  // For operators. These two see the memory tier only, and count as no use of what they see.
+  std::vector<ObjectPtr> peek(const Key& key);
+  /// Up to `most` URLs in no order, each with its newest response.
+  std::vector<std::pair<std::string, ObjectPtr>> list(std::string_view prefix, std::size_t most);
+
   /// An open fill that suits the candidate's order, or else the candidate, which is now open and
   /// must be run. Given what find() returned, it returns null if there is a newer response since.
   FillPtr join_or_open(const Key& key, const FillPtr& candidate,

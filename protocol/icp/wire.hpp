@@ -36,6 +36,7 @@ inline constexpr std::uint32_t filling = 0x0010'0000;
 inline constexpr std::uint32_t promised = 0x0020'0000;
 
 inline constexpr std::uint32_t sealed = 0x0040'0000;
+inline constexpr std::uint32_t survey = 0x0080'0000;
 
 // The flags byte of a GET.
 inline constexpr std::uint32_t read_only = 0x01;

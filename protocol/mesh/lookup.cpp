@@ -192,6 +192,7 @@ void Lookup::on_data(PeerId from, const icp::DirData& data, Instant now) {
     if (left == 0) break;
     if (usable || who == Querier::owner) --left;
     if (!usable) continue;
+    had_listing_ = true;
     if (who == Querier::requester) {
       unqueried_.push_back(*peer);
     } else if (who == Querier::direct) {

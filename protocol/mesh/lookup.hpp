@@ -44,6 +44,8 @@ class Lookup {
   const Wish& wish() const { return wish_; }
   bool is_filler() const { return filler_ == self; }
   bool awaits_data() const { return asked_owner_.has_value(); }
+  /// Whether the directory named another node as a holder.
+  bool had_listing() const { return had_listing_; }
   /// Whether others may wait for this fill's head.
   bool can_promise() const;
   /// Whether it has a head, but nobody sends it the body.
@@ -96,6 +98,7 @@ class Lookup {
   std::vector<PeerId> failed_;
   Source source_;
 
+  bool had_listing_ = false;
   bool asked_again_ = false;
   bool told_variant_ = false;
   bool variant_only_ = false;

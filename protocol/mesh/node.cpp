@@ -246,6 +246,9 @@ void Node::finish(LookupId id, Ending ending, Instant now) {
   by_key_.erase({lookup.key(), id});
   by_wake_time_.erase({wake_at, id});
   for (const Question& question : held) answer(question, now);
+  if (lookup.had_listing() && ending != Ending::no_copy) {
+    ++(ending == Ending::copied_from_sibling ? listings_.right : listings_.wrong);
+  }
 
   if (has_directory()) {
     const bool empty_handed = ending == Ending::no_copy && lookups_for(lookup.key()).empty() &&

@@ -15,6 +15,12 @@ namespace dbdcm::mesh {
 
 enum class Reception : std::uint8_t { accepted, malformed, stranger };
 
+/// Fills for which the directory named a holder, by whether a sibling then had the object.
+struct Listings {
+  unsigned right = 0;
+  unsigned wrong = 0;
+};
+
 /// One member of the mesh as a state machine. After any call, its driver sends the datagrams, hands
 /// out the advice, and calls on_timer by the deadline.
 class Node {
@@ -61,6 +67,7 @@ class Node {
 
   std::vector<Datagram> take_datagrams() { return outbox_.take_datagrams(); }
   std::vector<Advice> take_advice() { return std::exchange(advice_, {}); }
+  Listings take_listings() { return std::exchange(listings_, {}); }
 
   const Settings& settings() const { return settings_; }
   const Peers& peers() const { return peers_; }
@@ -108,6 +115,7 @@ class Node {
   Owner owner_;
   Purger purger_;
   std::vector<Advice> advice_;
+  Listings listings_;
   Surroundings around_{.settings = settings_,
                        .peers = peers_,
                        .prober = prober_,

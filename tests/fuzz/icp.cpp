@@ -1,4 +1,5 @@
 #include "protocol/icp/message.hpp"
+#include "protocol/icp/survey.hpp"
 #include "target.hpp"
 
 void dbdcm::fuzz(std::string_view input) {
@@ -8,6 +9,10 @@ void dbdcm::fuzz(std::string_view input) {
     datagram[2] = static_cast<char>(datagram.size() >> 8U);
     datagram[3] = static_cast<char>(datagram.size());
   }
+  if (const auto page = icp::decode_survey_page(datagram)) {
+    check(icp::encode(*page).size() <= icp::survey_size, "no page outgrows its request");
+  }
+  check(!icp::decode_survey_request(datagram) || icp::decode(datagram), "a survey is a probe too");
   const auto message = icp::decode(datagram);
   if (!message) return check(!message.error().message.empty(), "a reason for every refusal");
 

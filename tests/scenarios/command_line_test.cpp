@@ -97,6 +97,7 @@ TEST(Configuration, ReadsTheSameHoweverItWasSaved) {
 
 TEST(Configuration, SamplesLoadAndTheReferenceIsCurrent) {
   for (const auto& sample : fs::directory_iterator{source_root / "conf"}) {
+    if (sample.path().extension() != ".toml") continue;
     EXPECT_THAT(dbdcmd({"--config", sample.path(), "--check"}), Ends(0, "\\[node\\]"));
   }
   EXPECT_EQ(dbdcmd({"--reference"}).output, read_file(source_root / "docs/configuration.md"));

@@ -49,6 +49,7 @@ struct Disk : WithOrigin {
   }
 
   std::size_t complaints() const { return occurrences(node.log(), "disk store:"); }
+  bool complains_once() const { return node.logs("disk store:") && complaints() == 1; }
 
   Node node{
       {R"(cache.disk_path = "store")", R"(cache.memory = "4MB")", R"(timeouts.drain = "10s")"}};
@@ -176,7 +177,7 @@ TEST_F(Disk, BodyFileThatIsDeletedOrCutIsFetchedAgain) {
   for (const auto& path : paths) fetch(path);
   damage_all(cut);
   for (const auto& path : paths) EXPECT_EQ(fetch(path), "origin");
-  EXPECT_EQ(complaints(), 1);
+  EXPECT_TRUE(complains_once());
 
   node.restart();
   damage_all(cut);
@@ -184,7 +185,7 @@ TEST_F(Disk, BodyFileThatIsDeletedOrCutIsFetchedAgain) {
   node.restart();
   fs::remove_all(store / "bodies");
   for (const auto& path : paths) EXPECT_EQ(fetch(path), "origin");
-  EXPECT_EQ(complaints(), 1);
+  EXPECT_TRUE(complains_once());
   node.restart();
   for (const auto& path : paths) EXPECT_EQ(fetch(path), "local");
 }
@@ -204,7 +205,7 @@ TEST_F(Disk, DamagedDatabaseCostsOnlyHits) {
         << content(size, 9);
     node.start();
     for (int i = 0; i < 20; ++i) fetch(fmt::format("/50000/{}", i));
-    EXPECT_EQ(complaints(), 1) << offset << node.log();
+    EXPECT_TRUE(complains_once()) << offset << node.log();
     EXPECT_TRUE(stores_again(1000)) << offset;
   }
 }
@@ -235,7 +236,7 @@ TEST_F(Disk, WritesThatFailAreSurvived) {
   node.send("DELETE", origin.url("/1000/2"));
   EXPECT_EQ(fetch("/1000/1"), "local");
   EXPECT_FALSE(node.has(origin.url("/1000/2")));
-  EXPECT_EQ(complaints(), 1);
+  EXPECT_TRUE(complains_once());
   limit_files_to(RLIM_INFINITY);
   EXPECT_TRUE(stores_again(1'000'000));
   EXPECT_FALSE(node.has(origin.url("/1000/2")));
@@ -264,7 +265,7 @@ TEST_F(Disk, FullDiskStopsOnlyTheStoring) {
   EXPECT_FALSE(node.has(origin.url("/big")));
   EXPECT_EQ(fetch("/1000/1"), "local");
   for (int i = 0; i < 30; ++i) fetch(fmt::format("/{}/{}", i % 2 == 0 ? 100'000 : 2'000'000, i));
-  EXPECT_EQ(complaints(), 1);
+  EXPECT_TRUE(complains_once());
 
   fs::remove(inside / "filler");
   EXPECT_THAT(node.get(origin.url("/big")), Came("origin", body));

@@ -62,7 +62,7 @@ TEST_F(Hosts, SiblingWhoseHttpPortIsBlockedIsPassedOver) {
   lan.filter(0, fmt::format("ip saddr 10.99.0.2 tcp dport {} drop", http_port));
   mesh[0].get(base + "blocked");
   EXPECT_THAT(mesh[1].get(base + "blocked"), Came("origin", "a"));
-  EXPECT_THAT(mesh[1].log(), HasSubstr("is its TCP port open?"));
+  EXPECT_TRUE(mesh[1].logs("is its TCP port open?"));
   lan.filter(0, "");
   mesh[0].get(base + "passed-over");
   EXPECT_THAT(mesh[1].get(base + "passed-over"), Came("origin", "a"));

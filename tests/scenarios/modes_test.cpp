@@ -184,7 +184,7 @@ TEST_F(Modes, FrozenParentIsPassedOverAndASlowOriginIsNot) {
   EXPECT_THAT(patient.receive(), Came("parent", "slow"));
   parent.process().signal(SIGSTOP);
   EXPECT_THAT(leaf.get(origin.serve("/a", cacheable("a"))), Came("origin", "a"));
-  EXPECT_THAT(leaf.log(), HasSubstr("passing over a parent"));
+  EXPECT_TRUE(leaf.logs("passing over a parent"));
 }
 
 TEST_F(Modes, ParentIsNamedInAPurgeAndItsOlderCopyIsNotTaken) {

@@ -8,7 +8,8 @@ build_packages=(
 )
 test_packages=(
   libgtest-dev libgmock-dev librapidcheck-dev curl squid tshark wireshark-common apt-utils
-  iproute2 nftables dnsmasq-base libpacparser1
+  iproute2 nftables dnsmasq-base libpacparser1 calamaris chromium chromium-driver prometheus
+  libfaketime
 )
 lint_packages=(git clang-22 clang-format-22 clang-tidy-22 shellcheck)
 fuzz_packages=(clang-22 libclang-rt-22-dev)
@@ -30,7 +31,7 @@ install_without_services() (
   as_root chmod +x "$policy"
 
   new_services=()
-  for service in squid nginx trafficserver; do
+  for service in squid nginx trafficserver prometheus; do
     [[ -e /etc/init.d/$service ]] || new_services+=("$service")
   done
   as_root apt-get update -qq

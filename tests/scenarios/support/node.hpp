@@ -56,6 +56,10 @@ class Node {
     return metric_reaches("dbdcm_waiting_requests", requests);
   }
   std::string log() const { return read_file(folder / "stderr"); }
+  /// Waits for a message, which a thread of its own writes a moment after the event.
+  bool logs(std::string_view text) const {
+    return eventually([&] { return log().find(text) != std::string::npos; });
+  }
 
   /// Its entry for a peer list.
   std::string as_peer(std::string_view more = "") const;

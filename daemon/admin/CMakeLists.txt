@@ -1,0 +1,12 @@
+# The status page goes into the program.
+set(page_files "")
+foreach(name IN ITEMS index.html icon.svg style.css api.js chart.js explain.js format.js main.js mesh.js)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "page/${name}")
+  file(READ "page/${name}" text)
+  string(APPEND page_files "  if (name == \"${name}\") return R\"embedded(${text})embedded\";\n")
+endforeach()
+configure_file(page.cpp.in page.cpp @ONLY)
+
+target_sources(dbdcm_daemon PRIVATE admin.cpp gate.cpp http_server.cpp mesh_routes.cpp
+                                    node_routes.cpp object_routes.cpp reasons.cpp reply.cpp
+                                    routes.cpp "${CMAKE_CURRENT_BINARY_DIR}/page.cpp")

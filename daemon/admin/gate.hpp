@@ -1,0 +1,14 @@
+#pragma once
+
+#include "daemon/admin/request.hpp"
+#include "daemon/config/config.hpp"
+
+namespace dbdcm::admin {
+
+/// What a route gives away or does, in rising order.
+enum class Stake : std::uint8_t { probe, page, metrics, data, change };
+
+/// The refusal, if this request may not have a route with this stake.
+std::optional<Reply> guard(const Config& config, const Request& request, Stake stake);
+
+}  // namespace dbdcm::admin

@@ -1,0 +1,99 @@
+// The routes that describe the mesh, as this node sees it.
+#include <fmt/format.h>
+
+#include "daemon/admin/reply.hpp"
+#include "daemon/admin/routes.hpp"
+#include "daemon/admin/whereabouts.hpp"
+#include "daemon/io/clock.hpp"
+
+namespace dbdcm::admin {
+namespace {
+
+constexpr Millis longest_wait = 10s;
+
+std::string_view name_of(mesh::Doorman::Verdict refusal) {
+  using Verdict = mesh::Doorman::Verdict;
+  if (refusal == Verdict::unsealed) return "unsealed";
+  if (refusal == Verdict::we_have_no_key) return "no_key_here";
+  return refusal == Verdict::clock_skew ? "clock_skew" : "wrong_key";
+}
+
+Json to_json(const link::PeerView& peer, Instant probed_at) {
+  const mesh::Contact& contact = peer.contact;
+  const bool answered = contact.last_answer >= probed_at;
+  Json json = admin::to_json(peer.member.node);
+  json["weight"] = peer.member.weight;
+  json["state"] = link::standing_names[peer.standing];
+  json["answered"] = answered;
+  json["rtt_ms"] = contact.round_trip && peer.standing != link::Standing::down
+                       ? Json(milliseconds(*contact.round_trip))
+                       : Json();
+  json["silence_ms"] =
+      contact.last_arrival ? Json((io::now() - *contact.last_arrival) / 1ms) : Json();
+  json["dropped"] =
+      !answered && contact.last_refusal >= probed_at ? Json(name_of(contact.refusal)) : Json();
+  return json;
+}
+
+}  // namespace
+
+Reply peers(Context& context, const Request& request) {
+  const auto wait = request.parameter("wait");
+  const std::optional<Millis> asked = parse_duration(wait.value_or("0s"));
+  if (!asked || *asked > longest_wait) {
+    return refusal(400, "wait must be a time with its unit, of at most 10s.");
+  }
+  link::MeshView view;
+  Instant probed_at;
+  if (link::Link* link = context.services.link) {
+    link::Inspector inspector{*link};
+    probed_at = inspector.probe(wait ? *asked : patience_of(context.services.config));
+    view = inspector.view();
+  }
+  Json json{{"peers", Json::array()},
+            {"unresolved", view.unresolved},
+            {"unlisted", Json::array()},
+            {"digest", fmt::format("{:016x}", view.digest)},
+            {"source", view.source ? Json(view.source->text()) : Json()}};
+  for (const link::PeerView& peer : view.members) {
+    json["peers"].push_back(to_json(peer, probed_at));
+  }
+  for (const Endpoint& node : view.outsiders) json["unlisted"].push_back(node.text());
+  return json_reply(json);
+}
+
+Reply directory(Context& context, const Request& request) {
+  const Services& services = context.services;
+  if (!services.link || services.config.algorithms().search != mesh::Search::ask_owner) {
+    return refusal(404, "Only a mesh in dbdcm mode has a directory.");
+  }
+  link::Inspector inspector{*services.link};
+  const auto url = request.parameter("url");
+  if (!url) {
+    const link::MeshView view = inspector.view();
+    return json_reply({{"entries", view.directory_entries},
+                       {"bytes", view.directory_bytes},
+                       {"right", services.metrics.total(Counter::right_listings)},
+                       {"wrong", services.metrics.total(Counter::wrong_listings)}});
+  }
+  const auto key = key_of(services.config, *url);
+  if (!key) return refusal(400, key.error().message);
+  if (key->size() > icp::longest_url) return refusal(400, "The url is too long for the mesh.");
+  Json json{{"key", *key}};
+  add_entry(json, inspector.read_directory(*key, patience_of(services.config)));
+  return json_reply(json);
+}
+
+void add_entry(Json& json, const link::Whereabouts& found) {
+  json["owner"] = found.owner ? to_json(*found.owner) : Json();
+  json["filler"] = found.entry && found.entry->filler ? to_json(*found.entry->filler) : Json();
+  json["listed"] = found.entry ? Json::array() : Json();
+  if (!found.entry) return;
+  for (const icp::ListedHolder& holder : found.entry->holders) {
+    Json listed = to_json(holder.node);
+    listed["settled"] = holder.settled;
+    json["listed"].push_back(std::move(listed));
+  }
+}
+
+}  // namespace dbdcm::admin

@@ -1,0 +1,64 @@
+#pragma once
+
+#include "daemon/link/link.hpp"
+
+namespace dbdcm::link {
+
+enum class Standing : std::uint8_t { self, dbdcm, plain, unheard, down };
+inline constexpr auto standing_names = names<Standing>("self", "dbdcm", "plain", "unheard", "down");
+
+struct PeerView {
+  mesh::Member member;
+  Standing standing = Standing::unheard;
+  mesh::Contact contact;
+};
+
+struct MeshView {
+  /// In the order of the list, ourselves among them.
+  std::vector<PeerView> members;
+  std::uint64_t digest = 0;
+
+  std::optional<Address> source;
+  std::vector<std::string> unresolved;
+  std::vector<Endpoint> outsiders;
+  std::size_t directory_entries = 0;
+  std::size_t directory_bytes = 0;
+};
+
+struct Whereabouts {
+  /// The keeper of the directory entry, or in CARP mode of the object.
+  std::optional<icp::NodeRecord> owner;
+  /// Absent if there is no directory, or its owner did not answer.
+  std::optional<icp::DirData> entry;
+  /// What the peers that were queried said, if anything.
+  std::vector<std::pair<icp::NodeRecord, std::optional<icp::Answer>>> answers;
+  std::size_t unasked = 0;
+};
+
+/// An operator's questions to the mesh. They leave from the node's own socket, so they fare as its
+/// lookups do, but their silence counts against nobody. They block, so no loop may ask them.
+class Inspector {
+ public:
+  static constexpr std::size_t most_queried = 64;
+
+  explicit Inspector(Link& link) : link_{link} {}
+
+  MeshView view();
+  /// Measures every peer's round trip, unless that was done moments ago. Returns when the probes
+  /// left.
+  Instant probe(Duration patience);
+  Whereabouts locate(const std::string& url, Duration patience);
+  /// The same without the queries.
+  Whereabouts read_directory(const std::string& url, Duration patience);
+
+ private:
+  using Lock = std::unique_lock<std::mutex>;
+
+  /// It lets go of the lock while it waits.
+  Link::Answers ask(Lock& lock, const std::vector<PeerId>& peers, const icp::Body& question,
+                    Duration patience);
+
+  Link& link_;
+};
+
+}  // namespace dbdcm::link

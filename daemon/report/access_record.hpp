@@ -1,0 +1,33 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "base/address.hpp"
+#include "base/time.hpp"
+
+namespace dbdcm {
+
+/// What the access log says of one request.
+struct AccessRecord {
+  WallTime finished;
+  Millis took{0};
+  Address client;
+  std::string_view result;
+  bool aborted = false;
+  int status = 0;
+  std::uint64_t bytes = 0;
+  std::string_view method;
+  std::string_view url;
+  std::string_view hierarchy;
+  bool timed_out = false;
+  std::optional<Address> next_hop;
+  std::string_view content_type;
+};
+
+// Both cut the URL after its "?", and allocate nothing while `out` has room.
+void append_squid_line(std::string& out, const AccessRecord& record);
+void append_json_line(std::string& out, const AccessRecord& record);
+
+}  // namespace dbdcm
