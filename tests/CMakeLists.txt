@@ -33,6 +33,6 @@ function(dbdcm_test name)
 endfunction()
 
 foreach(folder IN ITEMS base directory protocol/http protocol/icp protocol/mesh net scenarios
-                        operations)
+                        operations dcmlab)
   add_subdirectory(${folder})
 endforeach()

@@ -14,7 +14,8 @@ Result<std::string> fetch_page(const Endpoint& server, std::string_view path) {
   auto socket = net::connect_to(server, 5s);
   if (!socket) return socket.error();
   net::HttpConnection connection{std::move(*socket)};
-  connection.send(
+  // A failure shows in the read.
+  std::ignore = connection.send(
       fmt::format("GET {} HTTP/1.1\r\nHost: {}\r\nConnection: close\r\n\r\n", path, server.text()));
   const auto head = connection.read_response();
   if (!head)

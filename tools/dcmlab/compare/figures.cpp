@@ -35,6 +35,11 @@ void add_usage(Figures& figures, const Usage& usage, std::size_t requests,
   std::ranges::transform(usage.cpu, cpu.begin(), in_milliseconds);
   if (!cpu.empty()) figures.cpu_per_request_us = ratio(sum(cpu) * 1000, requests);
   figures.cpu_balance = imbalance(cpu);
+  // The machine's time comes in ticks, which are too coarse for a short run.
+  if (!cpu.empty() && usage.machine.all >= 2s) {
+    const double others = in_milliseconds(usage.machine.busy - usage.harness_cpu) - sum(cpu);
+    figures.other_cpu = ratio(std::max(others, 0.0), in_milliseconds(usage.machine.all));
+  }
   figures.harness_cpu_per_request_us = ratio(in_milliseconds(usage.harness_cpu) * 1000, requests);
 }
 

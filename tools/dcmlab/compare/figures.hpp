@@ -8,6 +8,7 @@
 
 #include "tools/dcmlab/compare/counters.hpp"
 #include "tools/dcmlab/load/replay.hpp"
+#include "tools/dcmlab/report/hardware.hpp"
 
 namespace dbdcm::lab {
 
@@ -34,7 +35,7 @@ struct Figures {
   Figure answered, failed, local_hits, sibling_hits, misses, origin_fetches_per_object;
   Figure datagrams_per_request, datagram_bytes_per_request;
   Figure datagrams_per_lookup, updates_per_lookup, lookup_timeouts;
-  Figure cpu_per_request_us, harness_cpu_per_request_us, cpu_balance, request_balance;
+  Figure cpu_per_request_us, harness_cpu_per_request_us, other_cpu, cpu_balance, request_balance;
   Figure direct_ms, proxy_ms, caching_ms, redirection_ms;
 };
 
@@ -45,6 +46,7 @@ struct Usage {
   /// By node, or empty.
   std::vector<Duration> cpu;
   Duration harness_cpu{};
+  MachineTime machine;
 };
 
 Figures work_out_figures(const Workload& workload, const Replay& replay, const Usage& usage,

@@ -47,11 +47,15 @@ Figures measure_workload(const Cluster& cluster, const BackgroundOrigin& origin,
   if (!traffic_before) return {.problem = traffic_before.error().message};
   const std::uint64_t fetches_before = origin.requests();
   const std::vector<Duration> cpu_before = cluster.cpu_times();
+  const MachineTime machine_before = machine_time();
   const Duration harness_before = own_cpu_time();
 
   const Replay result = replay(workload, plan, watcher);
 
   Usage usage{.harness_cpu = own_cpu_time() - harness_before};
+  const MachineTime machine = machine_time();
+  usage.machine = {.all = machine.all - machine_before.all,
+                   .busy = machine.busy - machine_before.busy};
   std::this_thread::sleep_for(settling_time);
   usage.origin_fetches = origin.requests() - fetches_before;
   if (const auto cpu = cluster.cpu_times(); cpu.size() == cpu_before.size()) {

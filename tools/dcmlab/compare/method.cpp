@@ -75,7 +75,8 @@ std::vector<Passage> describe_method(const CompareOptions& options) {
       {.heading = "CPU and balance",
        .text =
            "CPU time is user and system time, from the kernel's clock for each process. That of "
-           "dcmlab is for the clients and the origin. Balance is the busiest node over the "
+           "dcmlab is for the clients and the origin, and other work is the share of the machine "
+           "that went to neither. Balance is the busiest node over the "
            "mean, so 1 is even."},
   };
   if (options.trials > 0) {

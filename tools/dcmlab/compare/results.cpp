@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <numeric>
 
 #include <fmt/format.h>
 
@@ -47,7 +48,8 @@ constexpr std::array figure_specs{
   DBDCM_FIGURE(lookup_timeouts, "timeouts", share, datagrams, nullptr),
   DBDCM_FIGURE(cpu_per_request_us, "nodes' CPU/request", microseconds, load, "CPU time of the nodes per request"),
   DBDCM_FIGURE(harness_cpu_per_request_us, "dcmlab's", microseconds, load, nullptr),
-  DBDCM_FIGURE(cpu_balance, "CPU max/mean", number, load, nullptr),
+  DBDCM_FIGURE(other_cpu, "other work", share, load, nullptr),
+DBDCM_FIGURE(cpu_balance, "CPU max/mean", number, load, nullptr),
   DBDCM_FIGURE(request_balance, "answers max/mean", number, load, "Answers of the busiest node, over the mean"),
   DBDCM_FIGURE(direct_ms, "direct", milliseconds, four, nullptr),
   DBDCM_FIGURE(proxy_ms, "proxy", milliseconds, four, nullptr),
@@ -115,6 +117,26 @@ Chart bar_chart(std::span<const Figures> rows, const FigureSpec& spec) {
   return chart;
 }
 
+/// The figures of one group that have one unit, at the last point of a sweep.
+Chart group_chart(std::span<const Figures> rows, std::string_view group, Unit unit) {
+  Chart chart{.title = std::string{group}, .y = unit};
+  const auto belongs = [&](const FigureSpec& spec) {
+    return spec.group == group && spec.unit == unit;
+  };
+  for (const FigureSpec& spec : figure_specs) {
+    if (belongs(spec)) chart.places.emplace_back(spec.label);
+  }
+  for (const Figures& row : rows) {
+    if (row.point != rows.back().point) continue;
+    Series& series = chart.series.emplace_back(Series{.name = row.mode});
+    for (const FigureSpec& spec : figure_specs) {
+      if (belongs(spec)) series.values.push_back(row.*spec.member);
+    }
+  }
+  if (rows.front().point != rows.back().point) chart.title += ", at the last point";
+  return chart;
+}
+
 /// The other dimensions are held at their largest values.
 Chart line_chart(std::span<const Figures> rows, const FigureSpec& spec,
                  std::span<const Dimension> axes, const Dimension& swept,
@@ -155,6 +177,8 @@ std::vector<Chart> charts(std::span<const Figures> rows, std::span<const Dimensi
     }
     if (all.size() == before) all.push_back(bar_chart(rows, spec));
   }
+  all.push_back(group_chart(rows, answers, Unit::share));
+  if (rows.back().direct_ms) all.push_back(group_chart(rows, four, Unit::milliseconds));
   return all;
 }
 
@@ -170,6 +194,10 @@ std::vector<Fact> settings(const Workload& workload, const CompareOptions& optio
       {.column = {.key = "objects", .label = "distinct objects", .unit = Unit::count},
        .value = number(workload.sizes.size())},
   };
+  if (!options.workload.trace.empty()) {
+    facts.push_back({.column = {.key = "object_bytes", .label = "their size", .unit = Unit::bytes},
+                     .value = number(std::reduce(workload.sizes.begin(), workload.sizes.end()))});
+  }
   for (const Dimension& axis : axes) {
     if (axis.values.size() == 1)
       facts.push_back({.column = axis.column, .value = axis.values.front()});
@@ -195,6 +223,13 @@ void add_results(Report& report, std::span<const Figures> rows, const Workload& 
   report.facts = settings(workload, options, axes);
   report.tables.push_back(results_table(rows, axes));
   report.charts = charts(rows, axes, options.modes);
+  if (const Figure others = std::ranges::max(rows, {}, &Figures::other_cpu).other_cpu;
+      others > 0.1) {
+    report.notes.push_back(
+        fmt::format("other work took up to {} of this machine during a run, so the "
+                    "times are too high and may not compare",
+                    format_cell(*others, Unit::share)));
+  }
 }
 
 }  // namespace dbdcm::lab

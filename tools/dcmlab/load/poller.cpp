@@ -1,5 +1,8 @@
 #include "tools/dcmlab/load/poller.hpp"
 
+#include <algorithm>
+#include <tuple>
+
 #include <sys/epoll.h>
 #include <sys/timerfd.h>
 #include <unistd.h>

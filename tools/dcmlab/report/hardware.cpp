@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 #include <sched.h>
 #include <sys/utsname.h>
+#include <unistd.h>
 
 #include "base/text.hpp"
 #include "base/text_file.hpp"
@@ -58,6 +59,21 @@ std::vector<Fact> describe_hardware() {
 
 std::optional<std::uint64_t> available_memory() {
   return memory_figure("MemAvailable");
+}
+
+MachineTime machine_time() {
+  const auto text = read_small_file("/proc/stat");
+  if (!text) return {};
+  // cpu user nice system idle iowait irq softirq steal
+  const auto words = split_list(split_once(*text, '\n').before, ' ');
+  const Duration tick = Duration{1s} / ::sysconf(_SC_CLK_TCK);
+  MachineTime time;
+  for (std::size_t i = 1; i < std::min<std::size_t>(words.size(), 9); ++i) {
+    const Duration spent = tick * static_cast<std::int64_t>(parse_decimal(words[i]).value_or(0));
+    time.all += spent;
+    if (i <= 3 || i == 8) time.busy += spent;
+  }
+  return time;
 }
 
 }  // namespace dbdcm::lab

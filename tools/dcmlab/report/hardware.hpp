@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "base/time.hpp"
 #include "tools/dcmlab/report/report.hpp"
 
 namespace dbdcm::lab {
@@ -12,5 +13,13 @@ namespace dbdcm::lab {
 std::vector<Fact> describe_hardware();
 
 std::optional<std::uint64_t> available_memory();
+
+/// The time of all cores since the machine started.
+struct MachineTime {
+  Duration all{};
+  /// On processes, and what a hypervisor took.
+  Duration busy{};
+};
+MachineTime machine_time();
 
 }  // namespace dbdcm::lab

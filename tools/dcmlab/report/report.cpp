@@ -16,11 +16,12 @@ std::string with_separators(double value) {
   return value < 0 ? "-" + digits : digits;
 }
 
-std::string three_digits(double value) {
+/// Below `fine_below` it has three decimals.
+std::string three_digits(double value, double fine_below = 0.9995) {
   const double size = std::abs(value);
   if (size == 0 || size >= 99.95) return with_separators(value);
   if (size >= 9.995) return fmt::format("{:.1f}", value);
-  return fmt::format("{:.{}f}", value, size >= 2 ? 2 : 3);
+  return fmt::format("{:.{}f}", value, size >= fine_below ? 2 : 3);
 }
 
 std::string format_bytes(double value) {
@@ -73,7 +74,8 @@ std::string format_cell(const Cell& cell, Unit unit) {
   if (!value) return "-";
   switch (unit) {
     case Unit::count: return with_separators(*value);
-    case Unit::number: return three_digits(*value);
+    // Ratios near 1 differ in their third decimal.
+    case Unit::number: return three_digits(*value, 2);
     case Unit::share: return fmt::format("{:.1f}%", *value * 100);
     case Unit::milliseconds: return three_digits(*value) + " ms";
     case Unit::microseconds: return three_digits(*value) + " µs";

@@ -129,7 +129,7 @@ class Plot {
   std::string draw() const {
     std::string shapes = axes();
     for (std::size_t i = chart_.series.size(); i-- > 0;) {
-      shapes += fmt::format("<g class=\"c{}\">{}</g>\n", i % colour_count, curve(chart_.series[i]));
+      shapes += fmt::format("<g class=\"c{}\">{}</g>\n", i % colour_count, curve(i));
     }
     return drawing(chart_, bottom + 46, shapes);
   }
@@ -167,8 +167,10 @@ class Plot {
     return shapes + label((left + right) / 2, bottom + 36, "middle", caption);
   }
 
-  /// An absent value leaves a gap.
-  std::string curve(const Series& series) const {
+  /// An absent value leaves a gap. A later curve has larger dots, to show from behind an equal one.
+  std::string curve(std::size_t place) const {
+    const Series& series = chart_.series[place];
+    const double radius = 2.6 + (0.9 * static_cast<double>(place % colour_count));
     std::string path;
     std::string dots;
     for (std::size_t i = 0; i < series.values.size(); ++i) {
@@ -176,9 +178,9 @@ class Plot {
       const double x = x_of(across_.ticks.at(i));
       const double y = y_of(*series.values[i]);
       path += fmt::format("{}{:.1f} {:.1f}", i > 0 && series.values[i - 1] ? 'L' : 'M', x, y);
-      dots +=
-          fmt::format(R"(<circle cx="{:.1f}" cy="{:.1f}" r="3.5"><title>{}: {}</title></circle>)",
-                      x, y, escape_markup(series.name), format_cell(*series.values[i], chart_.y));
+      dots += fmt::format(
+          R"(<circle cx="{:.1f}" cy="{:.1f}" r="{:.1f}"><title>{}: {}</title></circle>)", x, y,
+          radius, escape_markup(series.name), format_cell(*series.values[i], chart_.y));
     }
     return fmt::format(R"(<path d="{}"/>{})", path, dots);
   }
