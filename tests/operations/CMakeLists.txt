@@ -1,1 +1,3 @@
-dbdcm_test(operations_tests SOURCES admin_test.cpp logs_test.cpp support.cpp USES scenario_support)
+dbdcm_test(operations_tests
+  SOURCES admin_test.cpp browser.cpp doctor_test.cpp logs_test.cpp support.cpp watchers_test.cpp
+  USES scenario_support)

@@ -1,7 +1,8 @@
 pkg_check_modules(gumbo REQUIRED IMPORTED_TARGET gumbo)
 
-target_sources(dbdcm_tools PRIVATE directory.cpp get.cpp icp_client.cpp inline_images.cpp purge.cpp
-                                   query.cpp report.cpp trace.cpp transfer.cpp)
+target_sources(dbdcm_tools PRIVATE admin_client.cpp diagnosis.cpp directory.cpp doctor.cpp
+                                   examination.cpp get.cpp icp_client.cpp inline_images.cpp
+                                   purge.cpp query.cpp report.cpp status.cpp trace.cpp transfer.cpp)
 target_link_libraries(dbdcm_tools PRIVATE ${gumbo_LINK_LIBRARIES})
 
 dbdcm_program(icpctl main.cpp dbdcm_tools CLI11::CLI11)

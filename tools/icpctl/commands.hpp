@@ -24,6 +24,9 @@ struct Options {
   bool page = false;
   bool prefix = false;
   Millis transfer_timeout = 1min;
+
+  std::string admin = "127.0.0.1:3129";
+  std::string token_file;
 };
 
 /// What the shell is told. An Error is status 2.
@@ -37,6 +40,10 @@ Result<Verdict> dir(const Options& options);
 Result<Verdict> trace(const Options& options);
 Result<Verdict> get(const Options& options);
 Result<Verdict> purge(const Options& options);
+Result<Verdict> status(const Options& options);
+Result<Verdict> peers(const Options& options);
+Result<Verdict> stats(const Options& options);
+Result<Verdict> doctor(const Options& options);
 
 void print_error(const Options& options, const Error& error);
 

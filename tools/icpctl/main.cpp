@@ -15,7 +15,14 @@ class CommandLine {
     app_.add_flag("--json", options_.json, "Print one JSON object");
     app_.require_subcommand(0, 1);
     app_.footer(
-        "Exit status: 0 for a hit or a success, 1 for a miss, 2 for no answer or an error.");
+        "Exit status: 0 for a hit or a success, 1 for a miss or a fault found, 2 for no answer or "
+        "an error.");
+
+    admin_command("status", "Sum up how a node is doing", status);
+    admin_command("peers", "List a node's peers, with the state and round trip of each", peers);
+    admin_command("stats", "Print all of a node's counters, with what they count", stats);
+    admin_command("doctor", "Find what is wrong between a node and its peers, and how to fix it",
+                  doctor);
 
     with_url(with_node(icp_command("query", "Ask one cache over ICP whether it has a URL", query)));
     with_node(icp_command("ping", "See whether a cache answers ICP, and how fast", ping))
@@ -73,6 +80,15 @@ class CommandLine {
     CLI::App& sub = command(name, help, action);
     add_time_option(sub, "--timeout", options_.timeout, "How long to wait for each answer");
     return sub;
+  }
+
+  void admin_command(const char* name, const char* help, Action action) {
+    CLI::App& sub = icp_command(name, help, action);
+    sub.add_option("-a,--admin", options_.admin, "The node's admin port")
+        ->type_name("HOST:PORT")
+        ->capture_default_str();
+    sub.add_option("--token-file", options_.token_file, "A file with its token, if it has one")
+        ->type_name("FILE");
   }
 
   CLI::App& mesh_command(const char* name, const char* help, Action action) {
