@@ -22,6 +22,8 @@ add_subdirectory(protocol)
 add_subdirectory(net)
 add_subdirectory(daemon)
 add_subdirectory(tools)
+add_subdirectory(man)
+include(cmake/install.cmake)
 
 if(DBDCM_TESTS)
   enable_testing()

@@ -11,7 +11,9 @@ test_packages=(
   iproute2 nftables dnsmasq-base libpacparser1 calamaris chromium chromium-driver prometheus
   libfaketime
 )
-lint_packages=(git clang-22 clang-format-22 clang-tidy-22 shellcheck)
+lint_packages=(git clang-22 clang-format-22 clang-tidy-22 shellcheck eslint node-typescript)
+package_packages=(build-essential debhelper lintian)
+install_packages=(adduser curl git iproute2 logrotate mandoc systemd)
 fuzz_packages=(clang-22 libclang-rt-22-dev)
 conformance_packages=(curl iproute2 jq)
 bench_packages=(nginx-light wrk curl procps iproute2)

@@ -11,7 +11,7 @@ const sources = [
   ["origin", "the origin"],
 ];
 const bars = 60;
-const plot = { left: 46, right: 560, top: 8, bottom: 180 };
+const plot = { left: 46, right: 560, top: 8, bottom: 222 };
 const barWidth = (plot.right - plot.left) / bars;
 
 /** @param {Served} served */
@@ -44,7 +44,7 @@ function axes(top, step) {
   return [
     ...parts,
     shape("text", { x: plot.left, y }, `${span(bars * step)} ago`),
-    shape("text", { x: middle, y, "text-anchor": "middle" }, `requests per ${span(step)}`),
+    shape("text", { x: middle, y, "text-anchor": "middle" }, `a bar is ${span(step)}`),
     shape("text", { x: plot.right, y, "text-anchor": "end" }, "now"),
   ];
 }

@@ -42,7 +42,7 @@ function showTiles({ requests, bytes, mesh, memory, disk }) {
       : "this node keeps no directory");
   const tier = disk || memory;
   showTile("store", size(tier.bytes), tier.bytes / tier.limit,
-    `${count(tier.urls)} URLs, ${size(tier.limit)} of ${disk ? "disk" : "memory"}`);
+    `of ${size(tier.limit)} ${disk ? "on disk" : "in memory"}, ${count(tier.urls)} URLs`);
 }
 
 /** @param {Status} status */

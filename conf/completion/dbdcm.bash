@@ -1,0 +1,23 @@
+# shellcheck shell=bash
+# Completion for dbdcmd, dcmlab and icpctl. It reads their --help, so it knows what they do.
+
+_dbdcm() {
+  local program=$1 word=$2 before=$3 help words typed
+  help=$("$program" --help 2>/dev/null)
+  words=$(sed -n '/^Subcommands:/,/^$/s/^  \([a-z][^ ]*\).*/\1/p' <<<"$help")
+  for typed in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
+    if [[ -n $typed ]] && grep -qxF -e "$typed" <<<"$words"; then
+      help=$("$program" "$typed" --help 2>/dev/null)
+      words=
+    fi
+  done
+  # After an option that takes a value, the shell offers files.
+  if [[ $before =~ ^-[-a-z]+$ ]] && grep -qE -e "^  (-.,)?$before(,--[-a-z]+)? [A-Z]" <<<"$help"; then
+    words=
+  elif [[ $word == -* ]]; then
+    words=$(sed -nE 's/^  (-.,)?(--[-a-z0-9]+).*/\2/p' <<<"$help")
+  fi
+  mapfile -t COMPREPLY < <(compgen -W "$words" -- "$word")
+}
+
+complete -o default -F _dbdcm dbdcmd dcmlab icpctl

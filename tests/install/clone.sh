@@ -1,0 +1,18 @@
+# shellcheck shell=bash
+# clone.sh CHECKOUT BUILD: builds a clone at the checkout's path, installs it, and deletes it.
+# shellcheck source=tests/install/common.sh
+. /run/kit/common.sh
+
+export CCACHE_DIR=/run/ccache CCACHE_CONFIGPATH=/run/kit/ccache.conf CCACHE_READONLY=1
+export CCACHE_TEMPDIR=/tmp/ccache CCACHE_STATSLOG=/tmp/ccache.log
+git config --global safe.directory '*'
+git clone --quiet /run/kit/dbdcm.git "$1"
+cd "$1" || exit
+mapfile -t options </run/kit/options
+cmake -S . -B "$2" -G Ninja --no-warn-unused-cli "${options[@]}" >/dev/null
+cmake --build "$2" >/tmp/build.log || { cat /tmp/build.log; false; }
+echo "install: $(grep -c '^cache_miss' /tmp/ccache.log) of $(grep -c '^#' /tmp/ccache.log) objects were not in ccache"
+cmake --install "$2" >/dev/null
+find "$1" -mindepth 1 -delete
+
+check_installation /usr/local
