@@ -39,6 +39,7 @@ TEST(Exchange, TellsWhereAnAnswerCameFrom) {
   EXPECT_EQ(source("Cache-Status: b; hit, hit; fwd=uri-miss"), Source::sibling);
   EXPECT_EQ(source("X-Cache: MISS from b\r\nX-Cache: HIT from a"), Source::local);
   EXPECT_EQ(source("X-Cache: HIT from b\r\nX-Cache: MISS from a"), Source::sibling);
+  EXPECT_EQ(source("X-Cache: MISS from a\r\nX-Cache-Lookup: HIT from a:1"), Source::local);
   EXPECT_EQ(source("Lab-Request: 6"), Source::hit);
 }
 

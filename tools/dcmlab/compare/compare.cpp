@@ -81,7 +81,9 @@ class Comparison {
   }
 
   std::optional<Figures> run_once(const std::string& mode, const Point& point) {
-    std::string name = fmt::format("{}, {} nodes, {} clients", mode, point.nodes, point.clients);
+    std::string name =
+        fmt::format("{}, {} node{}, {} client{}", mode, point.nodes, point.nodes == 1 ? "" : "s",
+                    point.clients, point.clients == 1 ? "" : "s");
     if (options_.sizes.size() > 1) name += ", " + format_size(point.size);
     progress_.begin_stage(name);
     Cluster cluster{prepared_.proxies, prepared_.admins};

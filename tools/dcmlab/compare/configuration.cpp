@@ -72,6 +72,10 @@ maximum_object_size {largest} KB
 maximum_object_size_in_memory {largest} KB
 read_ahead_gap 256 KB
 
+# Clients that miss together share one fetch. Siblings do not, lest two wait for each other.
+collapsed_forwarding on
+collapsed_forwarding_access allow localhost !manager
+
 # Without these two, Squid rates the origin as near and stops asking its siblings.
 minimum_direct_rtt 0
 minimum_direct_hops 0

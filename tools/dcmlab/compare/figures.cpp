@@ -71,7 +71,7 @@ Figures work_out_figures(const Workload& workload, const Replay& replay, const U
   figures.p99_ms = percentile(latencies, 0.99);
   figures.requests_per_second = ratio(answered, in_milliseconds(replay.elapsed) / 1000);
   figures.misses = ratio(count(Source::origin), answered);
-  figures.origin_fetches_per_object = ratio(usage.origin_fetches, objects);
+  if (answered > 0) figures.origin_fetches_per_object = ratio(usage.origin_fetches, objects);
   figures.request_balance = imbalance(answers_by_node);
   std::optional<std::size_t> lookups;
   if (count(Source::hit) == 0) {

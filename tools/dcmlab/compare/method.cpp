@@ -49,7 +49,8 @@ void add_configurations(std::vector<Passage>& method, const CompareOptions& opti
   if (std::ranges::find(options.modes, modes::real_squid) != options.modes.end()) {
     method.push_back(
         {.heading = "real-squid: " + version_of(options.node.squid, "-v"),
-         .text = "Each is one process with a memory cache of the same size, no log and no helper. "
+         .text = "Each is one process with a memory cache of the same size, collapsed forwarding "
+                 "for its clients, no log and no helper. "
                  "All others are its ICP siblings, with the same timeout as ours. Cache digests "
                  "are off, since they are exchanged too rarely to help a short run. The listing "
                  "is that of the first node of two.",

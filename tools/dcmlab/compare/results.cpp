@@ -210,7 +210,10 @@ std::vector<Fact> settings(const Workload& workload, const CompareOptions& optio
         .value = number(options.delay.count())},
        {.column = {.key = "cache_bytes", .label = "cache a node", .unit = Unit::bytes},
         .value = options.proxies.empty() ? number(options.node.cache_size) : Cell{}},
-       {.column = {.key = "rounds", .label = "rounds", .unit = Unit::count},
+       {.column = {.key = "rounds",
+                   .label = "rounds",
+                   .unit = Unit::count,
+                   .for_people = options.rounds > 1},
         .value = number(options.rounds)}});
   return facts;
 }

@@ -19,9 +19,13 @@ Source source_of_hit(const http::Fields& fields) {
         [](std::string_view word) { return word == "hit" || word == "collapsed"; });
     return local ? Source::local : Source::sibling;
   }
-  const auto caches = fields.list("X-Cache");
-  if (caches.empty()) return Source::hit;
-  return starts_with_ignoring_case(caches.back(), "HIT") ? Source::local : Source::sibling;
+  const auto says_hit = [&fields](std::string_view name) {
+    const auto caches = fields.list(name);
+    return !caches.empty() && starts_with_ignoring_case(caches.back(), "HIT");
+  };
+  // For an object that is still arriving, Squid admits the hit only in the second field.
+  if (says_hit("X-Cache") || says_hit("X-Cache-Lookup")) return Source::local;
+  return fields.has("X-Cache") ? Source::sibling : Source::hit;
 }
 
 }  // namespace

@@ -36,7 +36,8 @@ dd { margin: 0; font-weight: 600; } summary { cursor: pointer; margin-top: 6px; 
 .legend { display: flex; flex-wrap: wrap; gap: 0 16px; font-size: 13px; }
 .legend i { display: inline-block; width: 10px; height: 10px; margin-right: 6px;
   border-radius: 3px; background: currentColor; }
-svg { display: block; width: 100%; max-width: 640px; font-size: 12px; fill: currentColor; }
+svg { display: block; width: 100%; max-width: 640px; overflow: visible; font-size: 12px;
+  fill: currentColor; }
 svg text { fill: var(--soft); } svg text.value { fill: var(--ink); }
 svg line { stroke: var(--rule); }
 svg path { fill: none; stroke: currentColor; stroke-width: 2; stroke-linejoin: round; }
@@ -61,7 +62,7 @@ std::string listing_html(std::string_view listing) {
 std::string facts_html(const std::vector<Fact>& facts) {
   std::string out;
   for (const Fact& fact : facts) {
-    if (std::holds_alternative<std::monostate>(fact.value)) continue;
+    if (!fact.is_shown()) continue;
     out += fmt::format("<div><dt>{}</dt><dd>{}</dd></div>\n", escape_markup(fact.column.label),
                        escape_markup(format_cell(fact.value, fact.column.unit)));
   }

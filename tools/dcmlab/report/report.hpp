@@ -38,6 +38,10 @@ struct Table {
 struct Fact {
   Column column;
   Cell value;
+
+  bool is_shown() const {
+    return column.for_people && !std::holds_alternative<std::monostate>(value);
+  }
 };
 
 struct Series {

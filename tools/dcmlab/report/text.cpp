@@ -18,7 +18,7 @@ std::string facts_text(const std::vector<Fact>& facts) {
   std::string out;
   std::size_t used = 0;
   for (const Fact& fact : facts) {
-    if (std::holds_alternative<std::monostate>(fact.value)) continue;
+    if (!fact.is_shown()) continue;
     const std::string item = fmt::format("{}: {}", printable(fact.column.label),
                                          format_cell(fact.value, fact.column.unit));
     if (used > 0) {
