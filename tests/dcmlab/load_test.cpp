@@ -1,3 +1,6 @@
+#include <fmt/format.h>
+#include <gmock/gmock.h>
+
 #include "net/http_connection.hpp"
 #include "net/socket_address.hpp"
 #include "tools/dcmlab/compare/figures.hpp"

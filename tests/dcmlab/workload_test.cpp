@@ -1,5 +1,7 @@
 #include "tools/dcmlab/workload/workload.hpp"
 
+#include <fmt/format.h>
+#include <gmock/gmock.h>
 #include <sys/mman.h>
 #include <zlib.h>
 
