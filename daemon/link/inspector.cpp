@@ -104,7 +104,7 @@ Whereabouts Inspector::locate(const std::string& url, Duration patience) {
     return found.entry ? std::ranges::any_of(found.entry->holders, is_it)
                        : found.owner == peers.record(peer);
   };
-  std::ranges::stable_partition(asked, is_likely);
+  std::ranges::partition(asked, is_likely);
   found.unasked = asked.size() - std::min(asked.size(), most_queried);
   asked.resize(asked.size() - found.unasked);
   found.answers.reserve(asked.size());

@@ -62,7 +62,8 @@ class Line {
     char* at = at_;
     for (const char c : part) {
       const auto byte = static_cast<unsigned char>(c);
-      if (byte > ' ' && byte < 0x7f && !(in_quotes && (c == '"' || c == '\\'))) {
+      const bool ends_string = in_quotes && (c == '"' || c == '\\');
+      if (byte > ' ' && byte < 0x7f && !ends_string) {
         *at++ = c;
         continue;
       }

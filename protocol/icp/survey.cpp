@@ -10,7 +10,7 @@ namespace {
 
 using wire::Opcode;
 
-constexpr std::uint32_t flags = wire::capable | wire::survey;
+constexpr std::uint32_t survey_flags = wire::capable | wire::survey;
 
 /// What a QUERY has before its URL.
 constexpr std::size_t gap_of(Opcode opcode) {
@@ -27,7 +27,7 @@ std::string wrap(Opcode opcode, std::uint32_t number, std::uint32_t boot, std::s
   append_integer(out, wire::version);
   append_integer(out, static_cast<std::uint16_t>(survey_size - room_in(opcode) + rest.size()));
   append_integer(out, number);
-  append_integer(out, flags);
+  append_integer(out, survey_flags);
   append_integer(out, boot);
   out.append(4 + gap_of(opcode), '\0').append(probe_url).push_back('\0');
   return out.append(rest);
@@ -47,7 +47,7 @@ std::optional<Unwrapped> unwrap(Opcode opcode, std::string_view datagram) {
     return std::nullopt;
   }
   const auto number = in.integer<std::uint32_t>();
-  if ((in.integer<std::uint32_t>() & flags) != flags) return std::nullopt;
+  if ((in.integer<std::uint32_t>() & survey_flags) != survey_flags) return std::nullopt;
   const auto boot = in.integer<std::uint32_t>();
   in.take(4 + gap_of(opcode));
   if (in.terminated() != probe_url || in.failed()) return std::nullopt;

@@ -4,7 +4,8 @@
 . /run/kit/common.sh
 
 export CCACHE_DIR=/run/ccache CCACHE_CONFIGPATH=/run/kit/ccache.conf CCACHE_READONLY=1
-export CCACHE_TEMPDIR=/tmp/ccache CCACHE_STATSLOG=/tmp/ccache.log
+# Without the inode cache, a precompiled header is hashed anew for every object.
+export CCACHE_INODECACHE=1 CCACHE_NOSTATS=1 CCACHE_TEMPDIR=/tmp/ccache CCACHE_STATSLOG=/tmp/ccache.log
 git config --global safe.directory '*'
 git clone --quiet /run/kit/dbdcm.git "$1"
 cd "$1" || exit

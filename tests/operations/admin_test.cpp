@@ -12,8 +12,9 @@ Response purge(const Node& node, const Json& order, const Headers& headers = {as
   return ask_admin(node, "/api/purge", headers, "POST", order.dump());
 }
 
-MATCHER_P2(Refuses, status, text, "") {
-  return arg.status == status && arg.body.find(text) != std::string::npos;
+testing::Matcher<Response> refuses(int status, const std::string& text) {
+  return AllOf(testing::Field(&Response::status, status),
+               testing::Field(&Response::body, HasSubstr(text)));
 }
 
 using Admin = OneNode;
@@ -46,10 +47,10 @@ TEST_F(Admin, WebPageCanNeitherPurgeNorRead) {
 TEST_F(Admin, ProxyClientsAreNotLoopback) {
   const std::string base = "http://" + admin_of(node).text();
   for (const std::string path : {"/", "/healthz", "/metrics", "/api/status"}) {
-    EXPECT_THAT(node.get(base + path, {"Connection: Via"}), Refuses(403, "through a proxy"));
+    EXPECT_THAT(node.get(base + path, {"Connection: Via"}), refuses(403, "through a proxy"));
   }
   node.restart({"access.purge = []"});
-  EXPECT_THAT(purge(node, {{"url", origin.url()}}), Refuses(403, "access.purge"));
+  EXPECT_THAT(purge(node, {{"url", origin.url()}}), refuses(403, "access.purge"));
 }
 
 TEST_F(Admin, TokenGuardsAllButProbesAndThePage) {
@@ -79,7 +80,8 @@ TEST(AdminSettings, OtherAddressesNeedAGoodToken) {
   };
   EXPECT_THAT(check(R"(admin.listen = "0.0.0.0:3129")"), Ends(1, "needs admin.token_file"));
   EXPECT_THAT(check(R"(admin.token_file = "token")"), Ends(1, "admin.token_file: .*No such file"));
-  for (const std::string& text : {std::string{"short"}, token + "\n" + token, token + " x"}) {
+  for (const std::string& text :
+       {std::string{"short"}, fmt::format("{0}\n{0}", token), token + " x"}) {
     write_file(node.folder / "token", text);
     EXPECT_THAT(check("node.threads = 1"), Ends(1, "expected one line of 16"));
   }
@@ -88,19 +90,20 @@ TEST(AdminSettings, OtherAddressesNeedAGoodToken) {
 }
 
 TEST_F(Admin, BadRequestsAreRefusedByName) {
-  EXPECT_THAT(ask_admin(node, "/nothing"), Refuses(404, "/api/peers"));
-  EXPECT_THAT(ask_admin(node, "/api/explain?url=a.test"), Refuses(400, "start with http"));
-  EXPECT_THAT(ask_admin(node, "/api/explain?url=http://a.test/&b=1"), Refuses(400, "no parameter"));
-  EXPECT_THAT(ask_admin(node, "/api/peers?wait=1h"), Refuses(400, "at most 10s"));
-  EXPECT_THAT(ask_admin(node, "/api/directory"), Refuses(404, "dbdcm mode"));
+  EXPECT_THAT(ask_admin(node, "/nothing"), refuses(404, "/api/peers"));
+  EXPECT_THAT(ask_admin(node, "/api/explain?url=a.test"), refuses(400, "start with http"));
+  EXPECT_THAT(ask_admin(node, "/api/explain?url=http://a.test/&b=1"), refuses(400, "no parameter"));
+  EXPECT_THAT(ask_admin(node, "/api/peers?wait=1h"), refuses(400, "at most 10s"));
+  EXPECT_THAT(ask_admin(node, "/api/directory"), refuses(404, "dbdcm mode"));
   for (const std::string& body :
        {std::string{}, std::string{"{"}, std::string(30'000, '['), std::string{R"({"url": 1})"},
         std::string{R"({"url": "http://a.test/", "prefx": true})"}}) {
-    EXPECT_THAT(ask_admin(node, "/api/purge", {as_json}, "POST", body), Refuses(400, "must be"));
+    EXPECT_THAT(ask_admin(node, "/api/purge", {as_json}, "POST", body), refuses(400, "must be"));
   }
   EXPECT_EQ(ask_admin(node, "/api/purge", {as_json}, "POST", std::string(40'000, ' ')).status, 413);
   EXPECT_EQ(ask_admin(node, "/api/purge", {"Transfer-Encoding: chunked"}, "POST").status, 411);
   EXPECT_EQ(ask_admin(node, "/" + std::string(9000, 'a')).status, 414);
+  EXPECT_EQ(ask_admin(node, "/" + std::string(8000, 'a'), {}, "POST", "a").status, 405);
   EXPECT_EQ(ask_admin(node, "/healthz", Headers(20'000, "A: b")).status, 400);
   std::string ranges = "Range: bytes=0-";
   while (ranges.size() < 8000) ranges += ",0-";
@@ -178,12 +181,13 @@ TEST_F(AdminOfAMesh, SigtermEndsReadinessAndTellsThePeersWhileItDrains) {
   ASSERT_TRUE(eventually([&] { return origin.requests("/slow") == 1; }));
   mesh[1].process().signal(SIGTERM);
   EXPECT_TRUE(mesh[0].metric_reaches(R"(state="down")", 1));
-  EXPECT_THAT(ask_admin(mesh[1], "/readyz"), Refuses(503, "draining"));
+  EXPECT_THAT(ask_admin(mesh[1], "/readyz"), refuses(503, "draining"));
   EXPECT_EQ(ask_admin(mesh[1], "/healthz").status, 200);
   mesh[1].process().signal(SIGUSR1);
   ASSERT_TRUE(mesh[1].logs("reopened"));
   gate.open();
   EXPECT_THAT(busy.receive(), Is("slow"));
+  busy.stop_sending();
   EXPECT_EQ(mesh[1].process().wait(), 0);
 }
 
@@ -204,6 +208,17 @@ TEST_F(Admin, ExplainsWhyAUrlIsNotStored) {
   EXPECT_EQ(reason(Page{"a", {}}), "no-freshness");
   EXPECT_EQ(reason(cacheable("a"), {"Authorization: Basic eDp5"}), "authorized");
   EXPECT_EQ(reason(cacheable(content(2 * mebibyte))), "not-kept");
+}
+
+TEST_F(Admin, KeepsHistoryWhileNobodyLooks) {
+  const auto url = origin.serve("/a", cacheable("a"));
+  node.get(url);
+  ASSERT_TRUE(node.metric_reaches("dbdcm_requests_total", 1));
+  const std::uint64_t then = node.metric("dbdcm_uptime_seconds");
+  ASSERT_TRUE(eventually([&] { return node.metric("dbdcm_uptime_seconds") > then + 1; }));
+  const Json steps = api(node, "/api/history")["scales"][0]["requests"];
+  EXPECT_EQ(steps.back()["origin"], 0);
+  EXPECT_EQ(std::ranges::count_if(steps, [](const Json& step) { return step["origin"] == 1; }), 1);
 }
 
 TEST_F(Admin, ListsObjectsWithoutTheirQueries) {

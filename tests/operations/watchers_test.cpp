@@ -36,7 +36,7 @@ TEST_F(Watched, StatusPageShowsMarkupAsText) {
   EXPECT_GE(browser.run("return document.querySelectorAll('#chart rect').length"), 3);
 
   browser.enter("#url", url);
-  for (const std::string& part : {url, "Held by\na" + markup + ", b" + markup,
+  for (const std::string& part : {url, fmt::format("Held by\na{0}, b{0}", markup),
                                   "Owner\n" + mesh.owner(url), std::string{"x=<i>"}}) {
     EXPECT_TRUE(browser.shows("#explanation", part));
   }

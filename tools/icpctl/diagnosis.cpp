@@ -40,7 +40,7 @@ class Judge {
     if (peer_.answered) {
       check_round_trip();
       check_door();
-    } else if (!misnamed && !locked_out && !(peer_.view && !our_entry())) {
+    } else if (!misnamed && !locked_out && !omits_us()) {
       explain_silence();
     }
   }
@@ -63,6 +63,7 @@ class Judge {
     return found == peer_.view->members.end() ? nullptr : &*found;
   }
 
+  bool omits_us() const { return peer_.view && !our_entry(); }
   bool hears_us() const { return our_entry() && our_entry()->silence <= exam_.took; }
 
   bool check_identity() {
@@ -108,7 +109,7 @@ class Judge {
       return report("secret", "{0} has a mesh.secret_file, and {1} {2}.", same_key,
                     view ? "has none" : "has none or does not list it");
     }
-    if (peer_.answered || (view && !our_entry())) return false;
+    if (peer_.answered || omits_us()) return false;
     const bool drops_ours = !skewed && exam_.has_key && peer_.spoke && hears_us();
     if (peer_.dropped != "wrong_key" && !drops_ours) return skewed;
     return report("secret", "{0} and {1} have different keys{2}.", same_key,

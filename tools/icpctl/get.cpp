@@ -35,7 +35,7 @@ Source source_of(const http::Fields& fields) {
   return source;
 }
 
-std::string describe(const Source& source) {
+std::string describe_source(const Source& source) {
   if (source.kind == "local") return "local hit";
   if (source.kind == "sibling") return "sibling hit from " + source.peer;
   if (source.kind == "origin") return "miss, fetched from the origin";
@@ -90,8 +90,8 @@ Json tell(const Report& report, const Fetched& transfer) {
   const http::Fields& fields = transfer.head.fields;
   const Source source = source_of(fields);
   report.line("{} {}: {}; {} bytes in {:.3f} ms, the first after {:.3f} ms", transfer.head.status,
-              transfer.head.reason, describe(source), transfer.bytes, milliseconds(transfer.total),
-              milliseconds(transfer.first_byte));
+              transfer.head.reason, describe_source(source), transfer.bytes,
+              milliseconds(transfer.total), milliseconds(transfer.first_byte));
   if (const auto why = fields.first("Proxy-Status")) report.line("Proxy-Status: {}", *why);
   return {{"url", transfer.url},
           {"node", transfer.node.text()},
