@@ -12,7 +12,8 @@ cd "$1" || exit
 mapfile -t options </run/kit/options
 cmake -S . -B "$2" -G Ninja --no-warn-unused-cli "${options[@]}" >/dev/null
 cmake --build "$2" >/tmp/build.log || { cat /tmp/build.log; false; }
-echo "install: $(grep -c '^cache_miss' /tmp/ccache.log) of $(grep -c '^#' /tmp/ccache.log) objects were not in ccache"
+awk '/^#/ { all++ } /^cache_miss/ { missed++ }
+  END { printf "install: %d of %d objects were not in ccache\n", missed, all }' /tmp/ccache.log
 cmake --install "$2" >/dev/null
 find "$1" -mindepth 1 -delete
 
