@@ -1,10 +1,12 @@
 #pragma once
 
 #include <charconv>
+#include <cmath>
 
 #include <CLI/CLI.hpp>
 #include <fmt/format.h>
 
+#include "base/names.hpp"
 #include "base/text.hpp"
 #include "base/units.hpp"
 
@@ -59,6 +61,73 @@ inline WordReader<std::uint32_t> count_reader(std::uint32_t least, std::uint32_t
   return {.parse = parse, .expected = fmt::format("a whole number from {} to {}", least, most)};
 }
 
+inline WordReader<double> real_reader(double least, double most, bool is_whole = false) {
+  const auto parse = [=](std::string_view word) -> std::optional<double> {
+    double number = 0;
+    const auto [end, error] = std::from_chars(word.begin(), word.end(), number);
+    const bool fits =
+        error == std::errc{} && end == word.end() && number >= least && number <= most;
+    return fits && (!is_whole || number == std::floor(number)) ? std::optional{number}
+                                                               : std::nullopt;
+  };
+  return {
+      .parse = parse,
+      .expected = fmt::format("a {}number from {} to {}", is_whole ? "whole " : "", least, most)};
+}
+
+/// Unlike the times of a configuration, these keep the fraction in "0.2ms".
+inline WordReader<Duration> fine_time_reader(Millis least, Millis most) {
+  const auto parse = [=](std::string_view word) -> std::optional<Duration> {
+    double number = 0;
+    const auto [end, error] =
+        std::from_chars(word.begin(), word.end(), number, std::chars_format::fixed);
+    const auto unit = parse_duration("1" + std::string{end, word.end()});
+    if (error != std::errc{} || !parse_duration(word)) return std::nullopt;
+    const auto time = unit.value_or(0ms) * number;
+    if (time < least || time > most) return std::nullopt;
+    return std::chrono::round<Duration>(time);
+  };
+  return {.parse = parse,
+          .expected = fmt::format("a time with its unit, from {} to {}", format_duration(least),
+                                  format_duration(most))};
+}
+
+inline WordReader<std::uint64_t> size_reader(std::uint64_t least, std::uint64_t most) {
+  const auto parse = [=](std::string_view word) {
+    const auto size = parse_size(word);
+    return size >= least && size <= most ? size : std::nullopt;
+  };
+  return {.parse = parse,
+          .expected = fmt::format("a size with its unit, from {} to {}", format_size(least),
+                                  format_size(most))};
+}
+
+template <class Enum, std::size_t Count>
+WordReader<Enum> name_reader(const Names<Enum, Count>& names) {
+  return {.parse = [names](std::string_view word) { return names.find(word); },
+          .expected = fmt::format("one of {}", fmt::join(names.words, ", "))};
+}
+
+/// `Target` is the enum, or an optional one.
+template <class Target, class Enum, std::size_t Count>
+CLI::Option* add_name_option(CLI::App& app, const std::string& name, Target& value,
+                             const Names<Enum, Count>& names, const std::string& help) {
+  const std::optional<Enum> usual = value;
+  return add_read_option(app, name, value,
+                         fmt::format("{}: {}", help, fmt::join(names.words, ", ")),
+                         name_reader(names))
+      ->type_name("NAME")
+      ->default_str(usual ? std::string{names[*usual]} : "");
+}
+
+template <class Enum, std::size_t Count>
+CLI::Option* add_name_list(CLI::App& app, const std::string& name, std::vector<Enum>& values,
+                           const Names<Enum, Count>& names, const std::string& help) {
+  return add_read_list(app, name, values, fmt::format("{}: {}", help, fmt::join(names.words, ", ")),
+                       name_reader(names))
+      ->type_name("NAME,...");
+}
+
 inline CLI::Option* add_time_option(CLI::App& app, const std::string& name, Millis& value,
                                     const std::string& help) {
   const std::string shown = format_duration(value);
@@ -103,16 +172,7 @@ inline CLI::Option* add_count_list(CLI::App& app, const std::string& name,
 
 inline CLI::Option* add_real_option(CLI::App& app, const std::string& name, double& value,
                                     double least, double most, const std::string& help) {
-  const auto parse = [least, most](std::string_view word) -> std::optional<double> {
-    double number = 0;
-    const auto [end, error] = std::from_chars(word.begin(), word.end(), number);
-    const bool fits =
-        error == std::errc{} && end == word.end() && number >= least && number <= most;
-    return fits ? std::optional{number} : std::nullopt;
-  };
-  const WordReader<double> reader{.parse = parse,
-                                  .expected = fmt::format("a number from {} to {}", least, most)};
-  return add_read_option(app, name, value, help, reader)
+  return add_read_option(app, name, value, help, real_reader(least, most))
       ->type_name("NUMBER")
       ->default_str(fmt::format("{}", value));
 }

@@ -2,13 +2,15 @@
 # Completion for dbdcmd, dcmlab and icpctl. It reads their --help, so it knows what they do.
 
 _dbdcm() {
-  local program=$1 word=$2 before=$3 help words typed
+  local program=$1 word=$2 before=$3 help words typed command=()
+  local subcommands='/^Subcommands:/,/^$/s/^  \([a-z][^ ]*\).*/\1/p'
   help=$("$program" --help 2>/dev/null)
-  words=$(sed -n '/^Subcommands:/,/^$/s/^  \([a-z][^ ]*\).*/\1/p' <<<"$help")
+  words=$(sed -n "$subcommands" <<<"$help")
   for typed in "${COMP_WORDS[@]:1:COMP_CWORD-1}"; do
     if [[ -n $typed ]] && grep -qxF -e "$typed" <<<"$words"; then
-      help=$("$program" "$typed" --help 2>/dev/null)
-      words=
+      command+=("$typed")
+      help=$("$program" "${command[@]}" --help 2>/dev/null)
+      words=$(sed -n "$subcommands" <<<"$help")
     fi
   done
   # After an option that takes a value, the shell offers files.

@@ -120,6 +120,48 @@ TEST(AccessLog, ReadsTheSameHoweverItWasSaved) {
   }
 }
 
+std::string entries_in(const std::string& bytes) {
+  const net::Descriptor file{::memfd_create("log", 0)};
+  EXPECT_FALSE(net::write_fully(file.get(), bytes));
+  std::string found;
+  const auto summary =
+      read_access_log(fmt::format("/dev/fd/{}", file.get()), [&](const LogEntry& entry) {
+        found += fmt::format("{}|{}|{}|{}|{}|{}\n", entry.time.time_since_epoch().count(),
+                             entry.client, entry.method, entry.url, entry.status, entry.bytes);
+        return true;
+      });
+  return summary ? found + summary->first_unreadable : summary.error().message;
+}
+
+TEST(AccessLog, ReadsJsonAndCsvByTheNamesOfTheirFields) {
+  for (
+      const char* bytes :
+      {R"({"time":971211336.5,"duration_ms":8,"client":"c","aborted":false,"status":200,"bytes":305,"method":"GET","url":"/a,\"b","next_hop":null})",
+       R"({"more":{"url":"/no","list":[1]},"URL":"/a,\"b","ts":971211336500,"size":"305","ip":"c"})",
+       "time,client,method,url,status,bytes\n971211336.5,c,GET,\"/a,\"\"b\",200,305\n",
+       "A title\nsep=;\n\"Client "
+       "IP\";Note;URL;Bytes;Timestamp\r\n;;;;\r\nc;;/a,\"b;305.0;971211336,5\r\n",
+       "note\turl\tsize\tdate\ttime\tip\n\t/a,\"b\t305\t2000-10-10\t20:55:36.5\tc\n",
+       "url|size|time|ip\nurl|size|time|ip\n/a,\"b | 305 | 2000-10-10T22:25:36.500+01:30 | c\n"}) {
+    EXPECT_EQ(entries_in(bytes), "971211336500|c|GET|/a,\"b|200|305\n") << bytes;
+  }
+  EXPECT_EQ(entries_in("host,path\na.test,/à\n"), "0||GET|http://a.test/à|200|0\n");
+  EXPECT_EQ(entries_in(R"({"status":400,"method":null,"url":null})"), "0||||400|0\n");
+}
+
+TEST(AccessLog, SaysWhatIsWrongWithJsonAndCsv) {
+  for (const auto& [bytes, cause] : {std::pair{"url,time\n/a,01/02/2024", "its time"},
+                                     {"url,bytes\n/a,1,024", "more fields"},
+                                     {"url,bytes\n/a,\"1,024\"", "its size"},
+                                     {"url,bytes\n/a", "fewer fields"},
+                                     {"url,bytes\n\"/a,1", "quote"},
+                                     {"page,bytes\n/a,1", "url column"},
+                                     {R"({"url":"/a")", "whole JSON object"},
+                                     {R"({"page":"/a"})", "no URL"}}) {
+    EXPECT_THAT(entries_in(bytes), AllOf(HasSubstr("not an access log"), HasSubstr(cause)));
+  }
+}
+
 TEST(AccessLog, LinesMayStraddleBlocks) {
   std::string many;
   for (int i = 0; i < 2000; ++i) many += replaced(clean, '\n', "\r\n");

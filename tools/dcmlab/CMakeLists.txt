@@ -5,10 +5,13 @@ target_sources(dbdcm_tools PRIVATE
   compare/counters.cpp compare/figures.cpp compare/interruption.cpp compare/measure.cpp
   compare/method.cpp compare/prepare.cpp compare/programs.cpp compare/results.cpp
   load/exchange.cpp load/object.cpp load/origin.cpp load/poller.cpp load/replay.cpp
-  report/csv.cpp report/hardware.cpp report/html.cpp report/json.cpp report/output.cpp
-  report/progress.cpp report/report.cpp report/svg.cpp report/text.cpp
-  workload/access_log.cpp workload/lines.cpp workload/log_line.cpp workload/random.cpp
-  workload/workload.cpp)
+  model/queue.cpp model/queue_report.cpp model/scale.cpp model/scale_report.cpp
+  plan/caches.cpp plan/epochs.cpp plan/experiment.cpp plan/plan.cpp plan/plan_file.cpp
+  report/building.cpp report/csv.cpp report/hardware.cpp report/html.cpp report/json.cpp
+  report/output.cpp report/progress.cpp report/report.cpp report/svg.cpp report/text.cpp
+  workload/access_log.cpp workload/json_line.cpp workload/lines.cpp workload/log_line.cpp
+  workload/log_time.cpp workload/named_fields.cpp workload/random.cpp workload/spool.cpp
+  workload/trace.cpp workload/workload.cpp workload/zipf_log.cpp)
 target_link_libraries(dbdcm_tools PRIVATE ${ZLIB_LIBRARIES})
 
 dbdcm_program(dcmlab main.cpp dbdcm_tools CLI11::CLI11)

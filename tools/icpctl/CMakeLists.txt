@@ -2,6 +2,7 @@ pkg_check_modules(gumbo REQUIRED IMPORTED_TARGET gumbo)
 
 target_sources(dbdcm_tools PRIVATE admin_client.cpp diagnosis.cpp directory.cpp doctor.cpp
                                    examination.cpp get.cpp icp_client.cpp inline_images.cpp
+                                   preload.cpp preload_list.cpp
                                    purge.cpp query.cpp report.cpp status.cpp trace.cpp transfer.cpp)
 target_link_libraries(dbdcm_tools PRIVATE ${gumbo_LINK_LIBRARIES})
 

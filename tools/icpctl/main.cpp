@@ -1,4 +1,5 @@
 #include "tools/icpctl/commands.hpp"
+#include "tools/icpctl/preload.hpp"
 #include "tools/unit_options.hpp"
 
 namespace {
@@ -49,6 +50,7 @@ class CommandLine {
     CLI::App& remove = with_url(command("purge", "Remove a URL from every node", purge));
     with_proxy(remove, "The HTTP port of any node");
     remove.add_flag("--prefix", options_.prefix, "Remove every URL that starts with this one");
+    add_preload();
   }
 
   int run(int argc, char** argv) {
@@ -67,22 +69,42 @@ class CommandLine {
   }
 
  private:
-  using Action = Result<Verdict> (*)(const Options&);
+  using Action = std::function<Result<Verdict>(const Options&)>;
 
-  CLI::App& command(const char* name, const char* help, Action action) {
+  void add_preload() {
+    CLI::App& sub =
+        command("preload", "Have the nodes fetch a plan from dcmlab, or a list of URLs",
+                [this](const Options& options) { return preload(options, preloading_); });
+    sub.add_option("list", preloading_.file,
+                   "A URL on each line, or a node's number and a URL; - for standard input")
+        ->type_name("FILE")
+        ->required();
+    with_proxy(sub, "The HTTP ports of the nodes, in the order of their numbers");
+    sub.add_flag("--everywhere", preloading_.everywhere,
+                 "Send a URL without a number to every node, and not to the next in turn");
+    sub.add_option("--base", preloading_.base, "The server for lines that have only a path")
+        ->type_name("URL");
+    add_real_option(sub, "--rate", preloading_.rate, 0.001, 1e6,
+                    "The most requests a second, to all nodes together");
+    add_size_option(sub, "--bandwidth", preloading_.bandwidth, "The most bytes a second")
+        ->default_str("any");
+    add_count_option(sub, "--parallel", preloading_.parallel, 1, 256, "The most transfers at once");
+  }
+
+  CLI::App& command(const char* name, const char* help, const Action& action) {
     CLI::App& sub = *app_.add_subcommand(name, help);
     sub.add_flag("--json", options_.json, "Print one JSON object");
     sub.callback([this, action] { action_ = action; });
     return sub;
   }
 
-  CLI::App& icp_command(const char* name, const char* help, Action action) {
+  CLI::App& icp_command(const char* name, const char* help, const Action& action) {
     CLI::App& sub = command(name, help, action);
     add_time_option(sub, "--timeout", options_.timeout, "How long to wait for each answer");
     return sub;
   }
 
-  void admin_command(const char* name, const char* help, Action action) {
+  void admin_command(const char* name, const char* help, const Action& action) {
     CLI::App& sub = icp_command(name, help, action);
     sub.add_option("-a,--admin", options_.admin, "The node's admin port")
         ->type_name("HOST:PORT")
@@ -91,7 +113,7 @@ class CommandLine {
         ->type_name("FILE");
   }
 
-  CLI::App& mesh_command(const char* name, const char* help, Action action) {
+  CLI::App& mesh_command(const char* name, const char* help, const Action& action) {
     CLI::App& sub = with_url(icp_command(name, help, action));
     sub.add_option("-n,--node", options_.node, "The ICP socket of any node")
         ->type_name("HOST:PORT")
@@ -121,7 +143,8 @@ class CommandLine {
 
   CLI::App app_{"Looks into a mesh of dbdcm caches, or at any cache that speaks ICP.", "icpctl"};
   Options options_;
-  Action action_ = nullptr;
+  PreloadOptions preloading_;
+  Action action_;
 };
 
 }  // namespace

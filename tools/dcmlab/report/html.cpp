@@ -18,6 +18,7 @@ constexpr std::string_view opening = R"(<!DOCTYPE html>
   :root { --page: #14181f; --card: #1d232d; --ink: #e6eaf0; --soft: #9aa6b8; --rule: #323b49; } }
 .c0 { color: #1f77d0 } .c1 { color: #e08a00 } .c2 { color: #12a077 } .c3 { color: #d6453d }
 .c4 { color: #9168d6 } .c5 { color: #7d8896 } .c6 { color: #d46aa8 } .c7 { color: #3fb3d6 }
+.c8 { color: #8c6239 } .c9 { color: #94a816 }
 body { font: 15px/1.5 system-ui, sans-serif; color: var(--ink); background: var(--page);
   max-width: 1080px; margin: 0 auto; padding: 32px 20px 64px; }
 h1 { font-size: 28px; margin: 0 0 12px; } h2 { font-size: 20px; margin: 36px 0 12px; }
@@ -101,11 +102,11 @@ std::string table_html(const Table& table) {
   return out + "</tbody></table></section>\n";
 }
 
-std::string passage_html(const Passage& passage) {
+std::string passage_html(const Passage& passage, bool is_open) {
   const std::string listing =
-      passage.listing.empty()
-          ? ""
-          : "<details><summary>Listing</summary>" + listing_html(passage.listing) + "</details>";
+      passage.listing.empty() ? ""
+                              : fmt::format("<details{}><summary>Listing</summary>{}</details>",
+                                            is_open ? " open" : "", listing_html(passage.listing));
   return fmt::format("<section><h3>{}</h3><p>{}</p>{}</section>\n", escape_markup(passage.heading),
                      escape_markup(passage.text), listing);
 }
@@ -136,6 +137,7 @@ std::string to_html(const Report& report) {
   for (const std::string& note : report.notes) {
     out += fmt::format("<p class=\"note\"><b>Note:</b> {}</p>\n", escape_markup(note));
   }
+  for (const Passage& passage : report.findings) out += passage_html(passage, true);
   out += facts_html(report.facts) + "<div class=\"charts\">\n";
   for (const Chart& chart : report.charts) out += chart_html(chart);
   out += "</div>\n";
@@ -144,7 +146,7 @@ std::string to_html(const Report& report) {
     for (const Table& part : split_by_group(table)) out += table_html(part);
   }
   if (!report.method.empty()) out += "<h2>Method</h2>\n";
-  for (const Passage& passage : report.method) out += passage_html(passage);
+  for (const Passage& passage : report.method) out += passage_html(passage, false);
   if (!report.hardware.empty()) out += "<h2>Hardware</h2>\n" + facts_html(report.hardware);
   return out + "</html>\n";
 }

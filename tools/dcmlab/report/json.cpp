@@ -35,6 +35,18 @@ Json table_json(const Table& table) {
   return rows;
 }
 
+Json passages_json(const std::vector<Passage>& passages) {
+  Json list = Json::array();
+  for (const Passage& passage : passages) {
+    Json entry;
+    entry["heading"] = passage.heading;
+    entry["text"] = passage.text;
+    if (!passage.listing.empty()) entry["listing"] = passage.listing;
+    list.push_back(std::move(entry));
+  }
+  return list;
+}
+
 }  // namespace
 
 std::string to_json(const Report& report) {
@@ -45,15 +57,9 @@ std::string to_json(const Report& report) {
   for (const Table& table : report.tables) top[table.key] = table_json(table);
   top["notes"] = report.notes;
   top["problems"] = report.problems;
-  add_facts(top["hardware"], report.hardware);
-  top["method"] = Json::array();
-  for (const Passage& passage : report.method) {
-    Json entry;
-    entry["heading"] = passage.heading;
-    entry["text"] = passage.text;
-    if (!passage.listing.empty()) entry["listing"] = passage.listing;
-    top["method"].push_back(std::move(entry));
-  }
+  if (!report.findings.empty()) top["findings"] = passages_json(report.findings);
+  if (!report.hardware.empty()) add_facts(top["hardware"], report.hardware);
+  top["method"] = passages_json(report.method);
   return top.dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
 }
 

@@ -1,5 +1,6 @@
 #include "tools/dcmlab/report/output.hpp"
 
+#include <algorithm>
 #include <filesystem>
 
 #include <fcntl.h>
@@ -27,7 +28,7 @@ Writer writer_for(const fs::path& file) {
 
 std::optional<std::string> obstacle(const fs::path& file, const fs::path& input) {
   std::error_code ignored;
-  if (!writer_for(file)) return "its name must end in .html, .json, .csv or .txt";
+
   if (fs::is_directory(file, ignored)) return "it is a directory";
   if (fs::equivalent(file, input, ignored)) return "it is the input";
   const fs::path written = fs::exists(file, ignored) ? file : file.parent_path() / ".";
@@ -42,13 +43,32 @@ std::error_code write_file(const std::string& file, std::string_view text) {
 
 }  // namespace
 
+bool has_page(const OutputOptions& options) {
+  return std::ranges::any_of(options.files,
+                             [](const std::string& file) { return writer_for(file) == to_html; });
+}
+
 std::optional<Error> check_output(const OutputOptions& options, const std::string& input_file) {
   for (const std::string& file : options.files) {
-    if (const auto cause = obstacle(file, input_file)) {
-      return Error{fmt::format("cannot write {}: {}", file, *cause)};
+    if (!writer_for(file)) {
+      return Error{
+          fmt::format("cannot write {}: its name must end in .html, .json, .csv or .txt", file)};
     }
+    if (auto error = check_savable(file, input_file)) return error;
   }
   return std::nullopt;
+}
+
+std::optional<Error> check_savable(const std::string& file, const std::string& input_file) {
+  const auto cause = obstacle(file, input_file == "-" ? "/dev/stdin" : input_file);
+  if (!cause) return std::nullopt;
+  return Error{fmt::format("cannot write {}: {}", file, *cause)};
+}
+
+std::optional<Error> save_text(const std::string& file, std::string_view text) {
+  const std::error_code error = write_file(file, text);
+  if (!error) return std::nullopt;
+  return Error{fmt::format("cannot write {}: {}", file, error.message())};
 }
 
 bool publish(const Report& report, const OutputOptions& options) {

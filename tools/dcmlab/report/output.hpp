@@ -23,8 +23,15 @@ struct OutputOptions {
   bool quiet = false;
 };
 
+/// Whether one of the files is an HTML page.
+bool has_page(const OutputOptions& options);
+
 /// Finds a file that could not be written, before the work that would be lost. It changes none.
 std::optional<Error> check_output(const OutputOptions& options, const std::string& input_file);
+
+/// The same for a file that is no report, and its writing.
+std::optional<Error> check_savable(const std::string& file, const std::string& input_file);
+std::optional<Error> save_text(const std::string& file, std::string_view text);
 
 /// Writes to standard output and the files, with notes and problems on standard error. Returns
 /// whether all was written.

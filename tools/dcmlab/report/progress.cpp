@@ -22,8 +22,11 @@ std::size_t terminal_width() {
 
 }  // namespace
 
-Progress::Progress(std::size_t stages, bool quiet)
-    : stages_{stages}, quiet_{quiet}, on_terminal_{!quiet && ::isatty(STDERR_FILENO) == 1} {}
+Progress::Progress(std::size_t stages, bool quiet, Duration silence)
+    : stages_{stages},
+      quiet_{quiet},
+      on_terminal_{!quiet && ::isatty(STDERR_FILENO) == 1},
+      silent_until_{started_ + silence} {}
 
 Progress::~Progress() {
   if (on_terminal_) write_error_stream("\r\033[K");
@@ -31,15 +34,19 @@ Progress::~Progress() {
 
 void Progress::begin_stage(std::string name) {
   name_ = fmt::format("{}/{} {}", ++stage_, stages_, std::move(name));
-  if (!quiet_ && !on_terminal_) write_error_stream(name_ + '\n');
+  is_stage_told_ = false;
   next_drawing_ = {};
   show(0);
 }
 
 void Progress::show(double share) {
-  if (!on_terminal_) return;
+  if (quiet_ || is_stage_told_) return;
   const Instant now = Instant::clock::now();
-  if (now < next_drawing_) return;
+  if (now < std::max(next_drawing_, silent_until_)) return;
+  if (!on_terminal_) {
+    is_stage_told_ = true;
+    return write_error_stream(name_ + '\n');
+  }
   next_drawing_ = now + 100ms;
   constexpr std::size_t bar_width = 20;
   const double done = (static_cast<double>(stage_) - 1 + std::clamp(share, 0.0, 1.0)) /
@@ -48,7 +55,7 @@ void Progress::show(double share) {
   const std::string line = fmt::format("[{:.<{}}] {:3.0f}% {:3}s  {}", bar, bar_width, done * 100,
                                        std::chrono::floor<Seconds>(now - started_).count(), name_);
   // A line that wraps could not be drawn over.
-  write_error_stream(fmt::format("\r{}\033[K", line.substr(0, terminal_width() - 1)));
+  write_error_stream(fmt::format("\r{}\033[K\r", line.substr(0, terminal_width() - 1)));
 }
 
 }  // namespace dbdcm::lab

@@ -9,7 +9,11 @@ namespace dbdcm::lab {
 /// Shows on standard error how far long work has come: a bar on a terminal, else a line a stage.
 class Progress {
  public:
-  Progress(std::size_t stages, bool quiet);
+  /// For work that is often too short to be worth a word.
+  static constexpr Duration brief = 1s;
+
+  /// Nothing shows until `silence` has passed.
+  Progress(std::size_t stages, bool quiet, Duration silence = 0s);
   Progress(const Progress&) = delete;
   Progress& operator=(const Progress&) = delete;
   ~Progress();
@@ -25,7 +29,9 @@ class Progress {
   std::size_t stage_ = 0;
   std::string name_;
   Instant started_ = Instant::clock::now();
+  Instant silent_until_;
   Instant next_drawing_;
+  bool is_stage_told_ = false;
 };
 
 }  // namespace dbdcm::lab

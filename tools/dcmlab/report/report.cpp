@@ -32,6 +32,16 @@ std::string format_bytes(double value) {
   return fmt::format("{:.3g} {}", value, units.at(unit));
 }
 
+std::string format_seconds(double value) {
+  constexpr std::array<std::pair<double, const char*>, 4> units{
+      {{86'400, "d"}, {3600, "h"}, {60, "min"}, {1, "s"}}};
+  for (const auto& [size, name] : units) {
+    if (value >= 1000 * size) return fmt::format("{} {}", with_separators(value / size), name);
+    if (value >= size) return fmt::format("{:.3g} {}", value / size, name);
+  }
+  return fmt::format("{:.3g} ms", value * 1000);
+}
+
 /// The length of the printable UTF-8 character at the front, or zero.
 std::size_t character_size(std::string_view text) {
   const unsigned lead = static_cast<unsigned char>(text.front());
@@ -80,6 +90,8 @@ std::string format_cell(const Cell& cell, Unit unit) {
     case Unit::milliseconds: return three_digits(*value) + " ms";
     case Unit::microseconds: return three_digits(*value) + " µs";
     case Unit::bytes: return format_bytes(*value);
+    case Unit::seconds: return format_seconds(*value);
+    case Unit::plain:
     case Unit::text: break;
   }
   return fmt::format("{}", *value);

@@ -11,8 +11,18 @@
 // writers escape it.
 namespace dbdcm::lab {
 
-/// A `share` is held from 0 to 1, and shown to people in percent.
-enum class Unit : std::uint8_t { text, count, number, share, milliseconds, microseconds, bytes };
+/// A `share` is held from 0 to 1, and shown to people in percent. A `plain` number is not rounded.
+enum class Unit : std::uint8_t {
+  text,
+  count,
+  number,
+  plain,
+  share,
+  seconds,
+  milliseconds,
+  microseconds,
+  bytes
+};
 
 /// Empty for a figure that cannot be known.
 using Cell = std::variant<std::monostate, double, std::string>;
@@ -71,6 +81,8 @@ struct Passage {
 struct Report {
   std::string title;
   std::string command;
+  /// The answer in words, which stands before all figures.
+  std::vector<Passage> findings;
   /// Settings and single results. In JSON they are members of the top object.
   std::vector<Fact> facts;
   std::vector<Table> tables;

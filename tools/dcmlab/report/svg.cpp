@@ -96,8 +96,12 @@ std::string drawing(const Chart& chart, double height, std::string_view shapes) 
 }
 
 std::string draw_bars(const Chart& chart) {
-  constexpr double left = 92;
-  constexpr double longest = width - left - 70;
+  double left = 92;
+  for (const Cell& place : chart.places) {
+    const auto letters = static_cast<double>(format_cell(place, chart.x.unit).size());
+    left = std::clamp(12 + (6.5 * letters), left, width / 2);
+  }
+  const double longest = width - left - 70;
   const bool grouped = chart.series.size() > 1;
   const double pitch = grouped ? 15 : 22;
   const double high = std::ranges::max(known_values(chart));
@@ -170,7 +174,8 @@ class Plot {
   /// An absent value leaves a gap. A later curve has larger dots, to show from behind an equal one.
   std::string curve(std::size_t place) const {
     const Series& series = chart_.series[place];
-    const double radius = 2.6 + (0.9 * static_cast<double>(place % colour_count));
+    const double growth = std::min(0.9, 3 / static_cast<double>(chart_.series.size()));
+    const double radius = 2.6 + (growth * static_cast<double>(place));
     std::string path;
     std::string dots;
     for (std::size_t i = 0; i < series.values.size(); ++i) {

@@ -1,3 +1,5 @@
+#include "base/text.hpp"
+
 #include <algorithm>
 
 #include <fmt/format.h>
@@ -32,6 +34,29 @@ std::string facts_text(const std::vector<Fact>& facts) {
   return out.empty() ? out : out + '\n';
 }
 
+std::string passage_text(const Passage& passage) {
+  std::string out = fmt::format("\n{}\n ", printable(passage.heading));
+  const std::string text = printable(passage.text);
+  std::size_t used = 1;
+  for (std::optional<std::string_view> rest = text; rest;) {
+    const auto [word, after] = split_once(*rest, ' ');
+    if (used + 1 + width_of(word) > line_width) {
+      out += "\n ";
+      used = 1;
+    }
+    out.append(" ").append(word);
+    used += 1 + width_of(word);
+    rest = after;
+  }
+  out += passage.listing.empty() ? "\n" : "\n\n";
+  for (std::optional<std::string_view> rest = passage.listing; rest && !rest->empty();) {
+    const auto [line, after] = split_once(*rest, '\n');
+    out += (line.empty() ? "" : "    ") + printable(line) + '\n';
+    rest = after;
+  }
+  return out;
+}
+
 std::string table_text(const Table& table) {
   std::vector<std::string> lines(table.rows.size() + 1);
   for (std::size_t i = 0; i < table.columns.size(); ++i) {
@@ -54,6 +79,7 @@ std::string table_text(const Table& table) {
 
 std::string to_text(const Report& report) {
   std::string out = printable(report.title) + '\n' + facts_text(report.facts);
+  for (const Passage& passage : report.findings) out += passage_text(passage);
   for (const Table& table : report.tables) {
     for (const Table& part : split_by_group(table)) out += table_text(part);
   }

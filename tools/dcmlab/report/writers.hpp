@@ -26,6 +26,6 @@ std::string to_svg(const Chart& chart);
 std::string escape_markup(std::string_view text);
 
 /// The style sheet has this many colours, as the classes c0, c1 and so on.
-inline constexpr std::size_t colour_count = 8;
+inline constexpr std::size_t colour_count = 10;
 
 }  // namespace dbdcm::lab

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "base/units.hpp"
-#include "tools/dcmlab/workload/lines.hpp"
+#include "tools/dcmlab/workload/named_fields.hpp"
 
 namespace dbdcm::lab {
 namespace {
@@ -12,10 +12,39 @@ namespace {
 constexpr std::uint64_t most_unreadable_at_start = 1000;
 constexpr std::size_t shown_size = 120;
 
+/// Tells the format of each line by itself, until a CSV header has come.
+class LineParser {
+ public:
+  ParsedLine parse(std::string_view whole_line, std::string_view stripped) {
+    if (csv_) return csv_->parse(whole_line, fields_);
+    return stripped.starts_with('{') ? parse_json_line(stripped, fields_)
+                                     : parse_log_line(stripped);
+  }
+
+  /// Files that were joined have it again.
+  bool is_header(std::string_view line) const { return csv_ && line == header_; }
+  bool has_header() const { return csv_.has_value(); }
+
+  bool take_header(std::string_view line) {
+    auto layout = strip_blanks(line).starts_with('{') ? std::nullopt : CsvLayout::from_header(line);
+    if (!layout) return false;
+    csv_ = std::move(layout);
+    header_ = line;
+    return true;
+  }
+
+ private:
+  NamedFields fields_;
+  std::optional<CsvLayout> csv_;
+  std::string header_;
+};
+
 }  // namespace
 
-Result<LogSummary> read_access_log(const std::string& file, const EntrySink& sink) {
+Result<LogSummary> read_access_log(const std::string& file, const EntrySink& sink,
+                                   const ShareSink& progress) {
   LogSummary summary;
+  LineParser parser;
   const auto reject = [&](std::string_view line, std::uint64_t number, std::string_view fault) {
     if (summary.unreadable++ == 0) {
       summary.first_unreadable =
@@ -24,17 +53,24 @@ Result<LogSummary> read_access_log(const std::string& file, const EntrySink& sin
     }
     return summary.entries > 0 || summary.unreadable < most_unreadable_at_start;
   };
-  const auto error = read_lines(file, [&](std::string_view line, std::uint64_t number) {
+  const auto take_line = [&](std::string_view line, std::uint64_t number) {
     if (line.size() > longest_line) {
       return reject(line, number, "it is longer than " + format_size(longest_line));
     }
-    line = strip_blanks(line);
-    if (line.empty() || line.starts_with('#')) return true;
-    const auto entry = parse_log_line(line);
-    if (!entry) return reject(line, number, entry.error());
-    ++summary.entries;
-    return sink(*entry);
-  });
+    const std::string_view text = strip_blanks(line);
+    if (is_empty_row(text) || text.starts_with('#') || parser.is_header(line)) return true;
+    const auto entry = parser.parse(line, text);
+    if (entry) {
+      ++summary.entries;
+      return sink(*entry);
+    }
+    const bool may_be_header = summary.entries == 0 || parser.has_header();
+    if (!may_be_header || !parser.take_header(line)) return reject(text, number, entry.error());
+    // What stood above the first header was a title.
+    if (summary.entries == 0) summary = {};
+    return true;
+  };
+  const auto error = read_lines(file, take_line, progress);
   if (error) return Error{fmt::format("cannot read {}: {}", log_name(file), error->message)};
   if (summary.unreadable > summary.entries) {
     return Error{fmt::format(
@@ -43,6 +79,11 @@ Result<LogSummary> read_access_log(const std::string& file, const EntrySink& sin
   }
   if (summary.entries == 0) return Error{log_name(file) + " is empty"};
   return summary;
+}
+
+std::string unreadable_note(const std::string& file, const LogSummary& summary) {
+  return fmt::format("{}: unreadable lines: {}. The first is {}", log_name(file),
+                     summary.unreadable, summary.first_unreadable);
 }
 
 std::string log_name(const std::string& file) {

@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <fmt/format.h>
 #include <iconv.h>
+#include <sys/stat.h>
 #include <unistd.h>
 #include <zlib.h>
 
@@ -72,10 +73,14 @@ class Splitter {
 
   /// Returns whether to go on.
   bool feed(std::string_view text) {
+    if (text.empty()) return true;
+    // It is kept from line to line, or a file with only CR would be searched again for each.
+    const char* next_feed = text.data() + std::min(text.find('\n'), text.size());
     while (!text.empty()) {
       if (std::exchange(after_return_, false) && text.front() == '\n') text.remove_prefix(1);
-      const auto size = static_cast<std::size_t>(
-          std::ranges::find_if(text, [](char c) { return c == '\n' || c == '\r'; }) - text.begin());
+      if (next_feed < text.data()) next_feed = text.data() + std::min(text.find('\n'), text.size());
+      const std::string_view to_feed{text.data(), next_feed};
+      const std::size_t size = std::min(to_feed.find('\r'), to_feed.size());
       line_ += text.substr(0, std::min(size, longest_line + 1 - line_.size()));
       whole_size_ += size;
       if (size == text.size()) break;
@@ -116,10 +121,13 @@ std::optional<Error> failure_of(gzFile input) {
 
 }  // namespace
 
-std::optional<Error> read_lines(const std::string& file, const LineSink& sink) {
+std::optional<Error> read_lines(const std::string& file, const LineSink& sink,
+                                const ShareSink& progress) {
   const int fd = file == "-" ? ::dup(STDIN_FILENO) : ::open(file.c_str(), O_RDONLY | O_CLOEXEC);
   if (fd < 0) return Error{net::last_error().message()};
   const std::unique_ptr<gzFile_s, int (*)(gzFile)> input{::gzdopen(fd, "rb"), ::gzclose};
+  struct stat status{};
+  const auto file_size = static_cast<double>(::fstat(fd, &status) == 0 ? status.st_size : 0);
   std::string buffer(block_size, '\0');
   std::optional<Decoder> decoder;
   Splitter splitter{sink};
@@ -131,6 +139,8 @@ std::optional<Error> read_lines(const std::string& file, const LineSink& sink) {
       }
       decoder.emplace(block);
     }
+    if (progress)
+      progress(file_size > 0 ? static_cast<double>(::gzoffset(input.get())) / file_size : 0);
     if (!splitter.feed(decoder->decode(block))) return std::nullopt;
     if (splitter.open_line_size() > longest_skipped) {
       return Error{"it is not text: a line is longer than " + format_size(longest_skipped)};

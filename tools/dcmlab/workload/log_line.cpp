@@ -4,82 +4,33 @@
 #include <array>
 #include <optional>
 
-#include "base/names.hpp"
 #include "base/text.hpp"
+#include "tools/dcmlab/workload/log_time.hpp"
 
 namespace dbdcm::lab {
 namespace {
 
 using namespace std::string_view_literals;
-using Parsed = Result<LogEntry, std::string_view>;
-
-constexpr auto bad_status = "its status is not a number of three digits"sv;
-constexpr auto bad_size = "its size is not a whole number of bytes"sv;
 
 /// Takes the next word off the front.
 std::string_view take_word(std::string_view& text) {
-  text = trim(text);
-  const std::string_view word{
-      text.begin(), std::ranges::find_if(text, [](char c) { return c == ' ' || c == '\t'; })};
-  text.remove_prefix(word.size());
-  return word;
-}
-
-std::optional<int> parse_status(std::string_view word) {
-  const auto status = parse_decimal(word);
-  return status && *status < 1000 ? std::optional{static_cast<int>(*status)} : std::nullopt;
-}
-
-std::optional<std::uint64_t> parse_bytes(std::string_view word) {
-  return word == "-" ? 0 : parse_decimal(word);
-}
-
-/// As in "1797831406.099".
-std::optional<WallTime> parse_epoch(std::string_view word) {
-  const auto [whole, fraction] = split_once(word, '.');
-  const auto seconds = parse_decimal(whole);
-  if (!seconds || whole.size() > 11 || (fraction && !parse_decimal(*fraction))) return std::nullopt;
-  std::string thousandths{fraction.value_or("").substr(0, 3)};
-  thousandths.resize(3, '0');
-  return WallTime{Millis{(*seconds * 1000) + *parse_decimal(thousandths)}};
-}
-
-/// As in "10/Oct/2000:13:55:36 -0700".
-std::optional<WallTime> parse_common_time(std::string_view text) {
-  using namespace std::chrono;
-  constexpr auto month_names = names<unsigned>("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul",
-                                               "Aug", "Sep", "Oct", "Nov", "Dec");
-  std::string_view stamp = take_word(text);
-  const auto take = [&stamp](char separator) {
-    const Halves halves = split_once(stamp, separator);
-    stamp = halves.after.value_or("");
-    return halves.before;
-  };
-  const auto day_number = parse_decimal(take('/')).value_or(0);
-  const auto month_number = month_names.find(take('/'));
-  const auto year_number = parse_decimal(take(':')).value_or(0);
-  const auto hour = parse_decimal(take(':')).value_or(99);
-  const auto minute = parse_decimal(take(':')).value_or(99);
-  const auto second = parse_decimal(take('.')).value_or(99);
-  const std::string_view zone = trim(text).empty() ? "+0000" : trim(text);
-  const auto offset = parse_decimal(zone.substr(1));
-  if (!month_number || day_number > 31 || year_number < 1970 || year_number > 9999 || hour > 23 ||
-      minute > 59 || second > 60 || !offset || zone.size() != 5 || zone.find_first_of("+-") != 0) {
-    return std::nullopt;
-  }
-  const year_month_day date{year{static_cast<int>(year_number)}, month{*month_number + 1},
-                            day{static_cast<unsigned>(day_number)}};
-  if (!date.ok()) return std::nullopt;
-  const minutes ahead{(*offset / 100 * 60) + (*offset % 100)};
-  return sys_days{date} + Seconds{(hour * 3600) + (minute * 60) + second} +
-         (zone.front() == '-' ? ahead : -ahead);
+  const auto is_gap = [](char c) { return c == ' ' || c == '\t'; };
+  const auto* start = std::find_if_not(text.begin(), text.end(), is_gap);
+  const auto* end = std::find_if(start, text.end(), is_gap);
+  text = {end, text.end()};
+  return {start, end};
 }
 
 /// time duration client result/status bytes method URL ...
-Parsed parse_native(WallTime time, std::string_view rest) {
-  take_word(rest);
-  LogEntry entry{.time = time, .client = take_word(rest)};
-  const auto result = split_once(take_word(rest), '/').after;
+ParsedLine parse_native(WallTime time, std::string_view rest) {
+  const auto duration = parse_decimal(take_word(rest));
+  const std::string_view client = take_word(rest);
+  const auto [code, result] = split_once(take_word(rest), '/');
+  LogEntry entry{.time = time,
+                 .client = client,
+                 .result = code,
+                 .duration_ms = duration,
+                 .aborted = code.ends_with("_ABORTED")};
   if (!result) return "its fourth field is not a result such as TCP_MISS/200"sv;
   const auto status = parse_status(*result);
   if (!status) return bad_status;
@@ -102,9 +53,11 @@ std::size_t closing_quote(std::string_view text) {
 }
 
 /// client identity user [time] "method URL version" status bytes ...
-Parsed parse_common(std::string_view client, std::string_view rest) {
+ParsedLine parse_common(std::string_view client, std::string_view rest) {
   const auto [stamp, after_stamp] = split_once(split_once(rest, '[').after.value_or(""), ']');
-  if (!after_stamp) return "it is not in Squid's native format, nor in Common or Combined"sv;
+  if (!after_stamp) {
+    return "it is not in Squid's native format, Common, Combined or JSON, nor CSV under a header that names a url column"sv;
+  }
   const auto time = parse_common_time(stamp);
   if (!time) return "its time is not like [10/Oct/2000:13:55:36 -0700]"sv;
   rest = trim(*after_stamp);
@@ -130,7 +83,26 @@ Parsed parse_common(std::string_view client, std::string_view rest) {
 
 }  // namespace
 
-Result<LogEntry, std::string_view> parse_log_line(std::string_view line) {
+std::optional<int> parse_status(std::string_view word) {
+  const auto status = parse_decimal(word);
+  return status && *status < 1000 ? std::optional{static_cast<int>(*status)} : std::nullopt;
+}
+
+std::optional<std::uint64_t> parse_bytes(std::string_view word) {
+  return word == "-" ? 0 : parse_decimal(word);
+}
+
+bool is_served_get(const LogEntry& entry) {
+  const bool served =
+      entry.status == 200 || entry.status == 203 || entry.status == 206 || entry.status == 304;
+  return served && equals_ignoring_case(entry.method, "GET");
+}
+
+bool is_empty_row(std::string_view line) {
+  return line.find_first_not_of(",;|\" \t") == std::string_view::npos;
+}
+
+ParsedLine parse_log_line(std::string_view line) {
   const std::string_view first = take_word(line);
   const auto time = parse_epoch(first);
   // An anonymised Common log may have a number for its client, but then "-" comes next.
@@ -139,13 +111,19 @@ Result<LogEntry, std::string_view> parse_log_line(std::string_view line) {
 }
 
 std::string_view strip_blanks(std::string_view text) {
+  const auto is_plain = [](char c) { return c > ' ' && c < '\x7f'; };
+  if (!text.empty() && is_plain(text.front()) && is_plain(text.back())) return text;
   // Ctrl-Z ends a file from DOS.
   constexpr std::array blanks{" "sv, "\t"sv, "\xc2\xa0"sv, "\xa0"sv, "\x1a"sv, "\0"sv};
   for (std::size_t before = 0; before != text.size();) {
     before = text.size();
     for (const std::string_view blank : blanks) {
       if (text.starts_with(blank)) text.remove_prefix(blank.size());
-      if (text.ends_with(blank)) text.remove_suffix(blank.size());
+      // The no-break space of a code page is also how letters such as à end in UTF-8.
+      const bool ends_letter = blank == "\xa0" && text.size() > 1 &&
+                               static_cast<unsigned char>(text[text.size() - 2]) > 0x7f &&
+                               text[text.size() - 2] != '\xa0';
+      if (text.ends_with(blank) && !ends_letter) text.remove_suffix(blank.size());
     }
   }
   return text;

@@ -4,7 +4,6 @@
 
 #include <fmt/format.h>
 
-#include "base/text.hpp"
 #include "tools/dcmlab/workload/access_log.hpp"
 #include "tools/dcmlab/workload/random.hpp"
 
@@ -44,9 +43,7 @@ Workload from_zipf(const WorkloadOptions& options) {
 }
 
 bool is_replayed(const LogEntry& entry) {
-  const bool served =
-      entry.status == 200 || entry.status == 203 || entry.status == 206 || entry.status == 304;
-  return served && equals_ignoring_case(entry.method, "GET") && entry.bytes <= largest_object;
+  return is_served_get(entry) && entry.bytes <= largest_object;
 }
 
 Result<Workload> from_log(const WorkloadOptions& options) {
@@ -76,10 +73,7 @@ Result<Workload> from_log(const WorkloadOptions& options) {
   if (workload.requests.empty()) {
     return Error{fmt::format("{} has nothing to replay: no line is {}", name, wanted)};
   }
-  if (summary->unreadable > 0) {
-    workload.notes.push_back(fmt::format("{}: unreadable lines: {}. The first is {}", name,
-                                         summary->unreadable, summary->first_unreadable));
-  }
+  if (summary->unreadable > 0) workload.notes.push_back(unreadable_note(options.trace, *summary));
   if (const std::uint64_t others = summary->entries - workload.requests.size(); others > 0) {
     workload.notes.push_back(
         fmt::format("{}: lines left out for not being {}: {}", name, wanted, others));
