@@ -30,7 +30,8 @@ struct Pass {
 };
 
 std::vector<Demand> most_frequent(std::vector<Demand> demands, std::size_t count) {
-  std::ranges::stable_sort(demands, std::greater{}, &Demand::frequency);
+  std::ranges::sort(demands, {},
+                    [](const Demand& each) { return std::pair{-each.frequency, each.object}; });
   demands.resize(std::min(demands.size(), count));
   return demands;
 }

@@ -46,11 +46,12 @@ class FlowNetwork {
 
     // Copies that are bound to small clusters come first, so the rest always find room.
     std::vector<std::set<ObjectId>> held(tree_.caches());
-    for (auto stop = stops_.rbegin(); stop != stops_.rend(); ++stop) {
-      if (solver.flow(stop->arc) == 0) continue;
-      CacheId cache = stop->first_cache;
+    for (std::size_t left = stops_.size(); left-- > 0;) {
+      const Stop& stop = stops_[left];
+      if (solver.flow(stop.arc) == 0) continue;
+      CacheId cache = stop.first_cache;
       while (held.at(cache).size() == tree_.capacities[cache]) ++cache;
-      held[cache].insert(stop->object);
+      held[cache].insert(stop.object);
     }
     Placement placement(tree_.caches());
     std::ranges::transform(held, placement.begin(), [](const std::set<ObjectId>& objects) {

@@ -24,7 +24,8 @@ Demands merge_demands(const Tree& tree, std::size_t level, const Demands& below)
     all.insert(all.end(), below[part].begin(), below[part].end());
   }
   for (std::vector<Demand>& all : merged) {
-    std::ranges::stable_sort(all, {}, &Demand::object);
+    std::ranges::sort(all, {},
+                      [](const Demand& each) { return std::pair{each.object, each.frequency}; });
     std::size_t kept = 0;
     for (const Demand demand : all) {
       if (kept > 0 && all[kept - 1].object == demand.object) {

@@ -139,8 +139,7 @@ TEST(AccessLog, ReadsJsonAndCsvByTheNamesOfTheirFields) {
       {R"({"time":971211336.5,"duration_ms":8,"client":"c","aborted":false,"status":200,"bytes":305,"method":"GET","url":"/a,\"b","next_hop":null})",
        R"({"more":{"url":"/no","list":[1]},"URL":"/a,\"b","ts":971211336500,"size":"305","ip":"c"})",
        "time,client,method,url,status,bytes\n971211336.5,c,GET,\"/a,\"\"b\",200,305\n",
-       "A title\nsep=;\n\"Client "
-       "IP\";Note;URL;Bytes;Timestamp\r\n;;;;\r\nc;;/a,\"b;305.0;971211336,5\r\n",
+       "A title\nsep=;\n\"Client IP\";x;URL;Bytes;ts\r\n;;;;\r\nc;;/a,\"b;305.0;971211336,5\r\n",
        "note\turl\tsize\tdate\ttime\tip\n\t/a,\"b\t305\t2000-10-10\t20:55:36.5\tc\n",
        "url|size|time|ip\nurl|size|time|ip\n/a,\"b | 305 | 2000-10-10T22:25:36.500+01:30 | c\n"}) {
     EXPECT_EQ(entries_in(bytes), "971211336500|c|GET|/a,\"b|200|305\n") << bytes;
@@ -154,6 +153,7 @@ TEST(AccessLog, SaysWhatIsWrongWithJsonAndCsv) {
                                      {"url,bytes\n/a,1,024", "more fields"},
                                      {"url,bytes\n/a,\"1,024\"", "its size"},
                                      {"url,bytes\n/a", "fewer fields"},
+                                     {"url,method\n/a,GET.", "its method"},
                                      {"url,bytes\n\"/a,1", "quote"},
                                      {"page,bytes\n/a,1", "url column"},
                                      {R"({"url":"/a")", "whole JSON object"},

@@ -68,8 +68,8 @@ void add_sweep(Report& report, QueueModel model, double QueueModel::* varied, co
     }
     add_row(table, row);
   }
-  report.charts.push_back(
-      chart_of(table, table.title, column.key, {"squid_ms", "berkeley_ms", "dbdcm_ms"}));
+  report.charts.push_back(chart_of(table, table.title + ", short of saturation", column.key,
+                                   {"squid_ms", "berkeley_ms", "dbdcm_ms"}));
   report.tables.push_back(std::move(table));
 }
 

@@ -124,7 +124,8 @@ class Planner {
   }
 
   void finish(Report& report) {
-    report.charts.push_back(chart_of(table_, "Cost, as a share of all misses", "name", {"cost"}));
+    report.charts.push_back(
+        chart_of(table_, "Cost, as a share of that of a miss", "name", {"cost"}));
     for (const Variable& variable : plan_variables) {
       if ((options_.*variable.values).size() < 2) continue;
       Chart chart =

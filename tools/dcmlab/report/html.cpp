@@ -142,8 +142,9 @@ std::string to_html(const Report& report) {
   for (const Chart& chart : report.charts) out += chart_html(chart);
   out += "</div>\n";
   for (const Table& table : report.tables) {
-    out += fmt::format("<h2>{}</h2>\n", escape_markup(table.title));
-    for (const Table& part : split_by_group(table)) out += table_html(part);
+    const std::vector<Table> parts = split_by_group(table);
+    if (parts.size() > 1) out += fmt::format("<h2>{}</h2>\n", escape_markup(table.title));
+    for (const Table& part : parts) out += table_html(part);
   }
   if (!report.method.empty()) out += "<h2>Method</h2>\n";
   for (const Passage& passage : report.method) out += passage_html(passage, false);

@@ -44,7 +44,7 @@ std::vector<double> known_values(const Chart& chart) {
 
 Axis value_axis(const Chart& chart) {
   const auto [low, high] = std::ranges::minmax(known_values(chart));
-  Axis axis{.logarithmic = wants_logarithms(low, high)};
+  Axis axis{.logarithmic = chart.y != Unit::share && wants_logarithms(low, high)};
   if (axis.logarithmic) {
     axis.ticks.push_back(std::pow(10, std::floor(std::log10(low))));
     while (axis.ticks.back() < high) axis.ticks.push_back(axis.ticks.back() * 10);
@@ -74,6 +74,9 @@ Axis place_axis(const Chart& chart) {
 
 /// A tick is a round number, and needs no zeros after its point.
 std::string tick_text(double value, Unit unit) {
+  if (unit == Unit::count && value >= 1e6 && std::fmod(value, 1e6) == 0) {
+    return format_cell(value / 1e6, unit) + "M";
+  }
   std::string text = format_cell(value, unit);
   const std::size_t point = text.find('.');
   if (point == std::string::npos) return text;

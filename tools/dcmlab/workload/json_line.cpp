@@ -52,6 +52,7 @@ class MemberReader final : public nlohmann::json_sax<nlohmann::json> {
 
 ParsedLine parse_json_line(std::string_view line, NamedFields& fields) {
   fields.clear();
+  if (line.ends_with(',')) line.remove_suffix(1);
   MemberReader reader{fields};
   if (!nlohmann::json::sax_parse(line, &reader)) {
     return std::string_view{"it is not one whole JSON object in UTF-8"};

@@ -73,13 +73,13 @@ class Splitter {
 
   /// Returns whether to go on.
   bool feed(std::string_view text) {
-    if (text.empty()) return true;
-    // It is kept from line to line, or a file with only CR would be searched again for each.
-    const char* next_feed = text.data() + std::min(text.find('\n'), text.size());
+    // Where LF comes next, from the end. It is kept, or a file with only CR would be searched for
+    // it again and again.
+    std::size_t from_feed = SIZE_MAX;
     while (!text.empty()) {
       if (std::exchange(after_return_, false) && text.front() == '\n') text.remove_prefix(1);
-      if (next_feed < text.data()) next_feed = text.data() + std::min(text.find('\n'), text.size());
-      const std::string_view to_feed{text.data(), next_feed};
+      if (from_feed > text.size()) from_feed = text.size() - std::min(text.find('\n'), text.size());
+      const std::string_view to_feed = text.substr(0, text.size() - from_feed);
       const std::size_t size = std::min(to_feed.find('\r'), to_feed.size());
       line_ += text.substr(0, std::min(size, longest_line + 1 - line_.size()));
       whole_size_ += size;

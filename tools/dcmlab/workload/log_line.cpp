@@ -15,7 +15,7 @@ using namespace std::string_view_literals;
 /// Takes the next word off the front.
 std::string_view take_word(std::string_view& text) {
   const auto is_gap = [](char c) { return c == ' ' || c == '\t'; };
-  const auto* start = std::find_if_not(text.begin(), text.end(), is_gap);
+  const auto* start = std::ranges::find_if_not(text, is_gap);
   const auto* end = std::find_if(start, text.end(), is_gap);
   text = {end, text.end()};
   return {start, end};

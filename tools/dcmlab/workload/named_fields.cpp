@@ -110,6 +110,11 @@ ParsedLine NamedFields::entry() {
     return "it has no URL"sv;
   }
   if (!status) return bad_status;
+  const std::string_view method = get(LogField::method).value_or("GET");
+  if (!std::ranges::all_of(method, [](char c) { return is_alpha(c) || c == '-' || c == '_'; }) &&
+      *status < 400) {
+    return "its method is not a word such as GET"sv;
+  }
   const std::string_view size = without_zero_fraction(get(LogField::bytes).value_or(""));
   const auto bytes = size.empty() ? 0 : parse_bytes(size);
   if (!bytes) return bad_size;
@@ -123,7 +128,7 @@ ParsedLine NamedFields::entry() {
   const std::string_view result = get(LogField::result).value_or("");
   return LogEntry{.time = *when,
                   .client = get(LogField::client).value_or(""),
-                  .method = get(LogField::method).value_or("GET"),
+                  .method = method,
                   .url = url,
                   .status = *status,
                   .bytes = *bytes,

@@ -61,6 +61,13 @@ class TraceBuilder {
 
   /// Returns whether to go on.
   bool add(const LogEntry& entry) {
+    // A spreadsheet counts days from 1900, which puts the years 1982 to 2064 here.
+    const Millis stamp = entry.time.time_since_epoch();
+    if (trace_.requests() == 0 && stamp > 30'000s && stamp < 60'000s) {
+      trace_.notes.push_back(
+          trace_.description +
+          ": its times are taken as seconds. If they are a spreadsheet's days, save them as dates");
+    }
     const auto client = static_cast<std::uint32_t>(clients_.size());
     return add(entry, hash_text(entry.url),
                clients_.try_emplace(hash_text(entry.client), client).first->second);
