@@ -3,17 +3,6 @@
 
 readonly mb=$((1024 * 1024))
 readonly with_disk='cache = { memory = "64MB", disk_path = "store", disk_size = "20GB" }'
-missed_targets=0
-
-# report WHAT MEASURED MOST UNIT
-report() {
-  local verdict=met
-  if (($2 > $3)); then
-    verdict=MISSED
-    missed_targets=$((missed_targets + 1))
-  fi
-  echo "$1: $2${4:+ $4} (target: at most $3, $verdict)"
-}
 
 need_free_gigabytes() {
   (($(df --output=avail -B 1G "$scratch" | tail -n 1) > $1)) ||

@@ -3,6 +3,17 @@
 
 readonly origin_port=8000 dbdcm_port=8001 admin_port=8002
 readonly cache=http://127.0.0.1:$dbdcm_port
+missed_targets=0
+
+# report WHAT MEASURED MOST [UNIT]
+report() {
+  local verdict=met
+  if awk "BEGIN { exit !($2 > $3) }"; then
+    verdict=MISSED
+    missed_targets=$((missed_targets + 1))
+  fi
+  echo "$1: $2${4:+ $4} (target: at most $3, $verdict)"
+}
 
 # start_nginx PORT [WRAPPER...], with the body of its http block on standard input.
 start_nginx() {
@@ -13,7 +24,7 @@ daemon off;
 worker_processes 1;
 pid nginx.pid;
 error_log stderr;
-events { worker_connections 1024; }
+events { worker_connections 4096; }
 http {
   $(printf '%s_temp_path tmp;\n' client_body proxy fastcgi uwsgi scgi)
   keepalive_requests 1000000000;
@@ -36,9 +47,22 @@ server {
   root $scratch/www;
   access_log $scratch/origin.log path if=\$logged;
   sendfile on;
+  tcp_nopush on;
+  open_file_cache max=16;
   expires 1d;
+  location = /status { stub_status; }
 }
 END
+  origin=$server
+}
+
+# It counts this request too.
+origin_requests() {
+  curl -sf "http://127.0.0.1:$origin_port/status" | awk 'NR == 3 { print $3 }'
+}
+
+await_url() {
+  curl -sf --retry 30 --retry-delay 1 --retry-all-errors -o /dev/null "$1" || die "$1 does not answer"
 }
 
 origin_fetches() {
@@ -50,7 +74,6 @@ start_dbdcm() {
   cat >"$scratch/dbdcm.toml" <<END
 $1
 http.listen = "off"
-log.access = "off"
 admin.listen = "127.0.0.1:$admin_port"
 [[reverse]]
 listen = "127.0.0.1:$dbdcm_port"

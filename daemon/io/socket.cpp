@@ -1,185 +1,239 @@
 #include "daemon/io/socket.hpp"
 
-#include <array>
+#include <algorithm>
 
-#include <boost/asio/ip/tcp.hpp>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <sys/epoll.h>
 #include <sys/sendfile.h>
 #include <sys/socket.h>
 
 #include "daemon/io/clock.hpp"
-#include "daemon/io/loop_core.hpp"
+#include "daemon/io/tls.hpp"
+#include "net/socket_address.hpp"
 
 namespace dbdcm::io {
 namespace {
 
-/// After this much without a wait, a writer lets the other connections on its thread have a turn.
-constexpr std::size_t bytes_per_turn = std::size_t{2} * 1024 * 1024;
+using Kind = Socket::Operation::Kind;
 
-struct Sent {
-  ssize_t bytes;
-  bool finished;
-};
+// After this much without a wait, a connection lets the others on its thread have a turn.
+constexpr std::size_t bytes_per_turn = std::size_t{2} * 1024 * 1024;
+constexpr unsigned reads_per_turn = 4;
+
+constexpr std::uint32_t ending_events = EPOLLRDHUP | EPOLLHUP | EPOLLERR;
+
+constexpr std::size_t smallest_corked_file = std::size_t{128} * 1024;
+
+/// The kernel's own timeout means that the connection is lost, unlike ours.
+std::error_code socket_error(int code) {
+  return {code == ETIMEDOUT ? ECONNABORTED : code, std::generic_category()};
+}
+
+void use_up(std::span<std::string_view> parts, std::size_t bytes) {
+  for (std::string_view& part : parts) {
+    const std::size_t used = std::min(bytes, part.size());
+    part.remove_prefix(used);
+    bytes -= used;
+  }
+}
 
 }  // namespace
 
-struct Socket::State {
-  using Kind = Operation::Kind;
-  /// An operation that waits. The serial number tells its handler from that of a cancelled one.
-  struct Lane {
-    Operation* operation = nullptr;
-    unsigned serial = 0;
-  };
-
-  explicit State(Loop& loop)
-      : socket{loop.core().context}, timer{loop, [this] { check_deadlines(); }} {}
-
-  Lane& lane(Kind kind) { return kind == Kind::writable ? writing : reading; }
-
-  static void begin(const std::shared_ptr<State>& self, Operation& operation) {
-    Lane& lane = self->lane(operation.kind_);
-    lane.operation = &operation;
-    // The timer is seldom moved: when it fires early, it is set again.
-    self->timer.fire_by(operation.deadline_);
-    auto handler = [self, &lane, serial = ++lane.serial](boost::system::error_code error,
-                                                         std::size_t bytes = 0) {
-      if (lane.operation && lane.serial == serial) complete(self, lane, error, bytes);
-    };
-    if (operation.kind_ == Kind::read) {
-      const auto buffer = asio::buffer(operation.buffer_.data(), operation.buffer_.size());
-      return self->socket.async_read_some(buffer, std::move(handler));
-    }
-    const bool reads = operation.kind_ == Kind::readable;
-    self->socket.async_wait(reads ? asio::socket_base::wait_read : asio::socket_base::wait_write,
-                            std::move(handler));
-  }
-
-  static void complete(const std::shared_ptr<State>& self, Lane& lane,
-                       boost::system::error_code error, std::size_t bytes) {
-    Operation& operation = *std::exchange(lane.operation, nullptr);
-    if (error == asio::error::operation_aborted) {
-      // Asio cancels both directions at once, and the cause may have been the other.
-      if (now() < operation.deadline_) return begin(self, operation);
-      operation.result_.error = std::make_error_code(std::errc::timed_out);
-    } else if (error && error != asio::error::eof) {
-      // The kernel's own timeout means that the connection is lost, unlike ours.
-      const int code = error.value() == ETIMEDOUT ? ECONNABORTED : error.value();
-      operation.result_.error = {code, std::generic_category()};
-    }
-    operation.result_.bytes = bytes;
-    operation.task_.resume();
-  }
-
-  void check_deadlines() {
-    for (const Lane& each : {reading, writing}) {
-      if (!each.operation) continue;
-      if (each.operation->deadline_ <= now()) {
-        cancel();
-      } else {
-        timer.fire_by(each.operation->deadline_);
-      }
-    }
-  }
-
-  void cancel() {
-    boost::system::error_code ignored;
-    std::ignore = socket.cancel(ignored);
-  }
-
-  asio::basic_stream_socket<asio::ip::tcp, Executor> socket;
-  Timer timer;
-  Lane reading;
-  Lane writing;
-  std::size_t sent_this_turn = 0;
-};
-
-void Socket::Operation::await_suspend(std::coroutine_handle<> task) {
-  task_ = task;
-  State::begin(state_, *this);
-}
-
-Socket::Operation::~Operation() {
-  State::Lane& lane = state_->lane(kind_);
-  if (lane.operation != this) return;
-  lane.operation = nullptr;
-  state_->cancel();
-}
-
-Socket::Socket(Loop& loop, net::Descriptor descriptor) : state_{std::make_shared<State>(loop)} {
-  // Asio only waits on the descriptor and reads from it, so its real family and type do not matter.
-  state_->socket.assign(asio::ip::tcp::v4(), descriptor.get());
-  descriptor.release();
-}
+Socket::Socket(Loop& loop, net::Descriptor descriptor)
+    : loop_{loop}, descriptor_{std::move(descriptor)} {}
 
 Socket::~Socket() {
-  if (!state_) return;
-  state_->timer.cancel();
-  boost::system::error_code ignored;
-  std::ignore = state_->socket.close(ignored);
+  // A listening socket may be open under a second number.
+  if (watched_ != Watched::no) loop_.forget(fd(), watched_ == Watched::by_level);
 }
 
-template <class Send>
-Task<std::error_code> Socket::send_all(Send send, Duration stall) {
-  for (bool waited_out = false;;) {
-    const Sent sent = send();
-    if (sent.bytes < 0 && errno != EAGAIN) co_return net::last_error();
-    // The kernel reports room only when much is free, so a slow reader gets one more try.
-    if (sent.bytes < 0 && waited_out) co_return std::make_error_code(std::errc::timed_out);
-    if (sent.bytes > 0) state_->sent_this_turn += static_cast<std::size_t>(sent.bytes);
-    if (sent.finished && state_->sent_this_turn < bytes_per_turn) co_return std::error_code{};
-    if (sent.bytes >= 0 && state_->sent_this_turn < bytes_per_turn) continue;
-    state_->sent_this_turn = 0;
-    const IoResult ready = co_await writable(now() + (sent.finished ? 1ms : stall));
-    if (sent.finished) co_return std::error_code{};
-    waited_out = ready.timed_out();
+bool Socket::finish_at_once(Operation& operation) {
+  if (operation.kind_ == Kind::write) return !should_batch() && attempt(operation);
+  return operation.kind_ == Kind::read && may_have_input_ && ++reads_this_turn_ <= reads_per_turn &&
+         attempt(operation);
+}
+
+/// Returns whether the operation is over.
+bool Socket::attempt(Operation& operation) {
+  if (tls_) {
+    const ssize_t size =
+        operation.kind_ == Kind::read ? tls_->read(operation.into) : tls_->write(operation.from);
+    operation.outcome = size < 0 ? -errno : size;
+  } else {
+    operation.perform();
   }
+  return take_outcome(operation);
+}
+
+bool Socket::take_outcome(Operation& operation) {
+  IoResult& result = operation.result_;
+  const bool would_block = operation.outcome == -EAGAIN;
+  if (operation.outcome < 0 && !would_block)
+    result.error = socket_error(static_cast<int>(-operation.outcome));
+  result.bytes = static_cast<std::size_t>(std::max<ssize_t>(0, operation.outcome));
+  if (operation.kind_ == Kind::write) {
+    use_up(operation.from, result.bytes);
+    return true;
+  }
+  // A short read has emptied the kernel's queue, and epoll will tell of the next bytes.
+  const bool is_short =
+      result.bytes > 0 && result.bytes < operation.into.size() && !tls_ && !hung_up_;
+  may_have_input_ = !would_block && !is_short;
+  return !would_block;
+}
+
+void Socket::begin(Operation& operation, std::coroutine_handle<> task) {
+  operation.task_ = task;
+  if (operation.kind_ == Kind::write) return add_to_batch(operation);
+  if (watched_ == Watched::no)
+    watch(operation.kind_ == Kind::readable ? Watched::by_level : Watched::by_edge);
+  operation.lane() = &operation;
+  // The timer is seldom moved: when it fires early, it is set again.
+  timer_.fire_by(operation.deadline_);
+  if (operation.kind_ == Kind::turn) loop_.revisit(fd(), EPOLLOUT);
+  if (operation.kind_ == Kind::read) {
+    reads_this_turn_ = 0;
+    if (may_have_input_) loop_.revisit(fd(), EPOLLIN);
+  }
+}
+
+void Socket::watch(Watched how) {
+  loop_.watch(fd(), how == Watched::by_level ? EPOLLIN : EPOLLIN | EPOLLOUT | EPOLLRDHUP | EPOLLET,
+              *this);
+  watched_ = how;
+}
+
+void Socket::add_to_batch(Operation& operation) {
+  if (!std::exchange(operation.batched_, true)) loop_.batch().add(operation);
+}
+
+void Socket::Operation::on_performed() {
+  batched_ = false;
+  if (socket_.take_outcome(*this)) resume();
+}
+
+void Socket::Operation::resume() {
+  if (lane() == this) lane() = nullptr;
+  task_.resume();
+}
+
+void Socket::on_events(std::uint32_t events) {
+  if (watched_ == Watched::by_level) {
+    if (reading_) return reading_->resume();
+    watched_ = Watched::no;
+    return loop_.forget(fd(), true);
+  }
+  hung_up_ = hung_up_ || (events & ending_events) != 0;
+  // TLS may have to write before it can read.
+  may_have_input_ = may_have_input_ || tls_ || (events & (EPOLLIN | ending_events)) != 0;
+  const bool writes = writing_ && (events & (EPOLLOUT | EPOLLHUP | EPOLLERR)) != 0;
+  const bool reads = reading_ && may_have_input_;
+  if (reads && should_batch()) {
+    add_to_batch(*reading_);
+  } else if (reads && attempt(*reading_)) {
+    // A task that is resumed may destroy the socket, so the other one's turn comes later.
+    if (writes) loop_.revisit(fd(), EPOLLOUT);
+    return reading_->resume();
+  }
+  if (writes) writing_->resume();
+}
+
+void Socket::check_deadlines() {
+  Operation* late = nullptr;
+  for (Operation* operation : {reading_, writing_}) {
+    if (!operation) continue;
+    if (!late && operation->deadline_ <= now()) {
+      late = operation;
+    } else {
+      timer_.fire_by(operation->deadline_);
+    }
+  }
+  if (!late) return;
+  if (late->kind_ != Kind::read || !attempt(*late)) {
+    late->result_.error = std::make_error_code(std::errc::timed_out);
+  }
+  late->resume();
+}
+
+/// Waits for room if nothing was sent, and else for the next turn.
+Task<std::error_code> Socket::pause_after(IoResult sent, Duration stall, bool& waited_out) {
+  // The kernel reports room only when much is free, so a slow reader gets one more try.
+  if (sent.bytes == 0 && waited_out) co_return std::make_error_code(std::errc::timed_out);
+  sent_this_turn_ = 0;
+  Operation pause{*this, sent.bytes == 0 ? Kind::writable : Kind::turn, now() + stall};
+  const IoResult ready = co_await pause;
+  waited_out = ready.timed_out();
+  co_return std::error_code{};
+}
+
+bool Socket::must_pause_after(IoResult sent, bool& waited_out) {
+  if (sent.bytes > 0) waited_out = false;
+  sent_this_turn_ += sent.bytes;
+  return !sent.error && (sent.bytes == 0 || sent_this_turn_ >= bytes_per_turn);
 }
 
 Task<std::error_code> Socket::write(std::span<std::string_view> parts, Duration stall, bool more) {
-  const auto send = [this, parts, more] {
-    std::array<iovec, 32> vectors;
-    msghdr message{.msg_iov = vectors.data()};
-    for (const std::string_view part : parts) {
-      if (part.empty() || message.msg_iovlen == vectors.size()) continue;
-      vectors[message.msg_iovlen++] = {.iov_base = const_cast<char*>(part.data()),
-                                       .iov_len = part.size()};
-    }
-    if (message.msg_iovlen == 0) return Sent{.bytes = 0, .finished = true};
-    const ssize_t bytes = ::sendmsg(fd(), &message, MSG_NOSIGNAL | (more ? MSG_MORE : 0));
-    auto left = static_cast<std::size_t>(std::max<ssize_t>(0, bytes));
-    for (std::string_view& part : parts) {
-      const std::size_t used = std::min(left, part.size());
-      part.remove_prefix(used);
-      left -= used;
-    }
-    return Sent{.bytes = bytes, .finished = std::ranges::all_of(parts, &std::string_view::empty)};
-  };
-  return send_all(send, stall);
+  IoResult sent;
+  for (bool waited_out = false;
+       !sent.error && !std::ranges::all_of(parts, &std::string_view::empty);) {
+    sent = co_await write_some(parts, more);
+    if (must_pause_after(sent, waited_out))
+      sent.error = co_await pause_after(sent, stall, waited_out);
+  }
+  co_return sent.error;
 }
 
 Task<std::error_code> Socket::write(std::string_view bytes, Duration stall) {
   co_return co_await write(std::span{&bytes, 1}, stall);
 }
 
-Task<std::error_code> Socket::write_file(int file, std::uint64_t offset, std::size_t size,
-                                         Duration stall) {
-  const auto send = [this, file, at = static_cast<off_t>(offset), size]() mutable {
-    const ssize_t bytes = ::sendfile(fd(), file, &at, size);
-    if (bytes == 0) errno = EIO;  // The file is shorter than it should be.
-    if (bytes <= 0) return Sent{.bytes = -1, .finished = false};
-    size -= static_cast<std::size_t>(bytes);
-    return Sent{.bytes = bytes, .finished = size == 0};
-  };
-  return send_all(send, stall);
+IoResult Socket::send_from_file(int file, std::uint64_t offset, std::size_t size) {
+  auto at = static_cast<off_t>(offset);
+  const ssize_t bytes = tls_ ? tls_->write_file(file, at, size) : ::sendfile(fd(), file, &at, size);
+  if (bytes > 0) return {.bytes = static_cast<std::size_t>(bytes)};
+  // At zero, the file is shorter than it should be.
+  if (bytes == 0 || errno != EAGAIN) return {.error = socket_error(bytes == 0 ? EIO : errno)};
+  return {};
 }
 
-Socket::Peer Socket::peer() const {
+Task<std::error_code> Socket::write_file(int file, std::uint64_t offset, std::size_t size,
+                                         Duration stall) {
+  // Corked, the kernel makes fewer and fuller packets of a file's pages.
+  const bool corks = size >= smallest_corked_file;
+  if (corks) net::set_option(fd(), IPPROTO_TCP, TCP_CORK, 1);
+  IoResult sent;
+  const std::uint64_t end = offset + size;
+  for (bool waited_out = false; !sent.error && offset < end; offset += sent.bytes) {
+    sent = send_from_file(file, offset, end - offset);
+    if (must_pause_after(sent, waited_out))
+      sent.error = co_await pause_after(sent, stall, waited_out);
+  }
+  if (corks) net::set_option(fd(), IPPROTO_TCP, TCP_CORK, 0);
+  co_return sent.error;
+}
+
+Task<std::optional<Error>> Socket::start_tls(std::unique_ptr<TlsSession> session,
+                                             Instant deadline) {
+  tls_ = std::move(session);
+  tls_->attach(fd());
+  // Reading is what moves a handshake on, and an empty read ends with it.
+  const IoResult shaken = co_await read({}, deadline);
+  if (shaken.timed_out()) co_return Error{"the handshake did not end in time"};
+  if (!tls_->is_established()) co_return Error{tls_->failure()};
+  co_return std::nullopt;
+}
+
+Socket::Peer Socket::peer() {
   char byte = 0;
-  const ssize_t size = ::recv(fd(), &byte, 1, MSG_PEEK | MSG_DONTWAIT);
+  const ssize_t size = tls_ ? tls_->peek() : ::recv(fd(), &byte, 1, MSG_PEEK | MSG_DONTWAIT);
   if (size < 0) return errno == EAGAIN ? Peer::quiet : Peer::reset;
+  may_have_input_ = true;
   return size == 0 ? Peer::closed : Peer::sent_data;
 }
 
-void Socket::shut_down_writing() const {
+void Socket::shut_down_writing() {
+  if (tls_) tls_->say_goodbye();
   ::shutdown(fd(), SHUT_WR);
 }
 void Socket::shut_down_reading() const {
@@ -187,9 +241,6 @@ void Socket::shut_down_reading() const {
 }
 void Socket::shut_down() const {
   ::shutdown(fd(), SHUT_RDWR);
-}
-int Socket::fd() const {
-  return state_->socket.native_handle();
 }
 
 }  // namespace dbdcm::io

@@ -12,6 +12,8 @@
 
 namespace dbdcm::io {
 
+class TlsSession;
+
 struct IoResult {
   /// After a read, zero with no error is the end of the stream.
   std::size_t bytes = 0;
@@ -20,33 +22,52 @@ struct IoResult {
   bool timed_out() const { return error == std::errc::timed_out; }
 };
 
-/// A non-blocking socket on a loop. One read and one write may wait at the same time. A deadline
-/// that passes gives errc::timed_out and leaves the socket usable.
-class Socket {
+/// A non-blocking socket on a loop, with or without TLS. One read and one write may wait at the
+/// same time. A deadline that passes gives errc::timed_out and leaves the socket usable.
+///
+/// It makes no read that is sure to fail, and joins epoll only when it first has to wait.
+class Socket final : Watcher {
  public:
-  struct State;
-
-  class Operation {
+  class Operation final : Transfer {
    public:
-    enum class Kind : std::uint8_t { read, readable, writable };
+    enum class Kind : std::uint8_t { read, readable, write, writable, turn };
 
-    Operation(std::shared_ptr<State>& state, Kind kind, std::span<char> buffer, Instant deadline)
-        : state_{state}, kind_{kind}, buffer_{buffer}, deadline_{deadline} {}
+    Operation(Socket& socket, Kind kind, Instant deadline)
+        : socket_{socket}, deadline_{deadline}, kind_{kind} {
+      fd = socket.fd();
+    }
+    Operation(Socket& socket, std::span<char> buffer, Instant deadline)
+        : Operation{socket, Kind::read, deadline} {
+      into = buffer;
+    }
+    Operation(Socket& socket, std::span<std::string_view> parts, bool more_follows)
+        : Operation{socket, Kind::write, never} {
+      from = parts;
+      more = more_follows;
+    }
     Operation(const Operation&) = delete;
     Operation& operator=(const Operation&) = delete;
-    ~Operation();
+    ~Operation() {
+      if (lane() == this) lane() = nullptr;
+      if (batched_) socket_.loop_.batch().cancel(*this);
+    }
 
-    static bool await_ready() { return false; }
-    void await_suspend(std::coroutine_handle<> task);
+    bool await_ready() { return socket_.finish_at_once(*this); }
+    void await_suspend(std::coroutine_handle<> task) { socket_.begin(*this, task); }
     IoResult await_resume() const { return result_; }
 
    private:
-    friend struct State;
+    friend class Socket;
+    void on_performed() override;
+    void resume();
+    Operation*& lane() const {
+      return kind_ <= Kind::readable ? socket_.reading_ : socket_.writing_;
+    }
 
-    std::shared_ptr<State>& state_;
-    Kind kind_;
-    std::span<char> buffer_;
+    Socket& socket_;
     Instant deadline_;
+    Kind kind_;
+    bool batched_ = false;
     std::coroutine_handle<> task_;
     IoResult result_;
   };
@@ -55,17 +76,20 @@ class Socket {
   enum class Peer : std::uint8_t { quiet, sent_data, closed, reset };
 
   Socket(Loop& loop, net::Descriptor descriptor);
-  Socket(Socket&&) noexcept = default;
-  Socket& operator=(Socket&&) = delete;
+  Socket(const Socket&) = delete;
+  Socket& operator=(const Socket&) = delete;
   ~Socket();
 
-  Operation read(std::span<char> buffer, Instant deadline) {
-    return {state_, Operation::Kind::read, buffer, deadline};
-  }
+  Operation read(std::span<char> buffer, Instant deadline) { return {*this, buffer, deadline}; }
+  /// For a socket whose owner makes the system calls itself, such as a listener.
   Operation readable(Instant deadline = never) {
-    return {state_, Operation::Kind::readable, {}, deadline};
+    return {*this, Operation::Kind::readable, deadline};
   }
-  Operation writable(Instant deadline) { return {state_, Operation::Kind::writable, {}, deadline}; }
+  Operation writable(Instant deadline) { return {*this, Operation::Kind::writable, deadline}; }
+  /// Sends what the socket has room for, using it up. There must be something to send.
+  Operation write_some(std::span<std::string_view> parts, bool more) {
+    return {*this, parts, more};
+  }
 
   /// Sends all parts in as few system calls as it can, using them up. It gives up when the peer
   /// takes nothing for `stall`. With `more`, the kernel may hold them back for what follows.
@@ -74,19 +98,45 @@ class Socket {
   Task<std::error_code> write_file(int file, std::uint64_t offset, std::size_t size,
                                    Duration stall);
 
-  Peer peer() const;
-  void shut_down_writing() const;
+  /// Shakes hands, and sends all that follows through the session. The error says what went wrong.
+  Task<std::optional<Error>> start_tls(std::unique_ptr<TlsSession> session, Instant deadline);
+  bool has_tls() const { return tls_ != nullptr; }
+
+  Peer peer();
+  void shut_down_writing();
   /// Whoever reads gets what has arrived, and then the end.
   void shut_down_reading() const;
   /// Ends both directions, so that whoever waits on the socket sees its end.
   void shut_down() const;
-  int fd() const;
+  int fd() const { return descriptor_.get(); }
 
  private:
-  template <class Send>
-  Task<std::error_code> send_all(Send send, Duration stall);
+  enum class Watched : std::uint8_t { no, by_edge, by_level };
 
-  std::shared_ptr<State> state_;
+  void on_events(std::uint32_t events) override;
+  void begin(Operation& operation, std::coroutine_handle<> task);
+  bool finish_at_once(Operation& operation);
+  bool should_batch() const { return loop_.is_busy() && !tls_; }
+  void add_to_batch(Operation& operation);
+  bool attempt(Operation& operation);
+  bool take_outcome(Operation& operation);
+  void watch(Watched how);
+  void check_deadlines();
+  IoResult send_from_file(int file, std::uint64_t offset, std::size_t size);
+  bool must_pause_after(IoResult sent, bool& waited_out);
+  Task<std::error_code> pause_after(IoResult sent, Duration stall, bool& waited_out);
+
+  Loop& loop_;
+  net::Descriptor descriptor_;
+  std::unique_ptr<TlsSession> tls_;
+  Timer timer_{loop_, [this] { check_deadlines(); }};
+  Operation* reading_ = nullptr;
+  Operation* writing_ = nullptr;
+  std::size_t sent_this_turn_ = 0;
+  unsigned reads_this_turn_ = 0;
+  Watched watched_ = Watched::no;
+  bool may_have_input_ = true;
+  bool hung_up_ = false;
 };
 
 }  // namespace dbdcm::io

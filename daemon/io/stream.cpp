@@ -1,6 +1,7 @@
 #include "daemon/io/stream.hpp"
 
 #include <algorithm>
+#include <cstring>
 
 #include "base/check.hpp"
 #include "daemon/io/clock.hpp"
@@ -11,12 +12,12 @@ void Stream::make_room() {
   const std::string_view unread = text();
   check(unread.size() < largest_buffer, "parsers refuse input before it fills the buffer");
   if (end_ == capacity_ && capacity_ < largest_buffer) {
-    capacity_ = std::clamp(capacity_ * 8, smallest_buffer, largest_buffer);
+    capacity_ = std::clamp(capacity_ * 8, smallest_buffer_, largest_buffer);
     auto larger = std::make_unique_for_overwrite<char[]>(capacity_);
-    std::ranges::copy(unread, larger.get());
+    unread.copy(larger.get(), unread.size());
     buffer_ = std::move(larger);
   } else if (begin_ > 0) {
-    std::ranges::copy(unread, buffer_.get());
+    std::memmove(buffer_.get(), unread.data(), unread.size());
   }
   begin_ = 0;
   end_ = unread.size();
@@ -57,7 +58,7 @@ Task<Result<std::string_view, std::error_code>> Stream::read_body(net::BodyDecod
 }
 
 void Stream::slim_down() {
-  if (begin_ != end_ || capacity_ <= smallest_buffer) return;
+  if (begin_ != end_ || capacity_ <= smallest_buffer_) return;
   buffer_.reset();
   capacity_ = begin_ = end_ = 0;
 }

@@ -19,7 +19,8 @@ struct Patience {
 /// A socket with an input buffer, which is small until the sender shows that it has much to say.
 class Stream {
  public:
-  Stream(Loop& loop, net::Descriptor descriptor) : socket_{loop, std::move(descriptor)} {}
+  Stream(Loop& loop, net::Descriptor descriptor, std::size_t smallest_buffer = 2048)
+      : socket_{loop, std::move(descriptor)}, smallest_buffer_{smallest_buffer} {}
 
   Socket& socket() { return socket_; }
   std::span<char> buffered() { return {buffer_.get() + begin_, end_ - begin_}; }
@@ -39,13 +40,13 @@ class Stream {
   void slim_down();
 
  private:
-  static constexpr std::size_t smallest_buffer = 2048;
   static constexpr std::size_t largest_buffer = std::size_t{256} * 1024;
 
   void make_room();
 
   Socket socket_;
   std::unique_ptr<char[]> buffer_;
+  std::size_t smallest_buffer_;
   std::size_t capacity_ = 0;
   std::size_t begin_ = 0;
   std::size_t end_ = 0;

@@ -5,6 +5,8 @@
 #include <optional>
 #include <utility>
 
+#include "daemon/io/frames.hpp"
+
 // Two rules keep clear of faults in g++ 12. Name an aggregate, or a lambda that captures by value,
 // in a statement of its own before passing it inside a co_await: otherwise it is destroyed twice.
 // And never co_await within a condition.
@@ -24,11 +26,11 @@ struct TaskValue<void> {
 };
 
 /// A coroutine that starts when it is awaited and stays on one thread. Destroying the Task cancels
-/// it wherever it waits. It needs no Asio header, so the request logic compiles quickly.
+/// it wherever it waits.
 template <class T = void>
 class [[nodiscard]] Task {
  public:
-  struct promise_type : TaskValue<T> {
+  struct promise_type : TaskValue<T>, PooledFrame {
     struct ResumeWaiter : std::suspend_always {
       std::coroutine_handle<> await_suspend(std::coroutine_handle<promise_type> done) noexcept {
         return done.promise().waiter;

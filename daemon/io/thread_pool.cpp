@@ -1,5 +1,7 @@
 #include "daemon/io/thread_pool.hpp"
 
+#include <pthread.h>
+
 namespace dbdcm::io {
 
 ThreadPool::ThreadPool(unsigned threads) : running_{threads} {
@@ -27,6 +29,9 @@ void ThreadPool::finish() {
 }
 
 void ThreadPool::work() {
+  // On a shared core it then waits for the thread that woke it, and takes many jobs for one switch.
+  const sched_param no_priority{};
+  ::pthread_setschedparam(::pthread_self(), SCHED_BATCH, &no_priority);
   for (;;) {
     std::unique_lock lock{mutex_};
     changed_.wait(lock, [this] { return finishing_ || !jobs_.empty(); });

@@ -61,20 +61,15 @@ class CachedRequest {
     }
   }
 
-  Reuse judge(const store::Object& object, WallTime now) const {
-    if (object.pedigree.from_local_address && !exchange_.may_reach_local) return Reuse::forbidden;
-    const Reuse reuse = http::judge(demand_, object.terms(demand_.role), object.age.at(now));
-    return reuse != Reuse::forbidden && store_.distrusts(object) ? Reuse::stale : reuse;
-  }
-
   /// Serves a hit, or else works out what a fill could build on.
   io::Task<Next> try_stored() {
     base_ = nullptr;
     gap_.reset();
     provenance_.forward = found_.vary_names.empty() ? Forward::uri_miss : Forward::vary_miss;
     const store::ObjectPtr object = found_.object;
-    const Reuse reuse = object ? judge(*object, waits_ == 0 ? exchange_.received : io::wall_now())
-                               : Reuse::forbidden;
+    const Reuse reuse =
+        object ? exchange_.judge(*object, waits_ == 0 ? exchange_.received : io::wall_now())
+               : Reuse::forbidden;
     if (reuse == Reuse::forbidden) co_return Next::fetch;
     if (const auto file = object->body->file()) {
       provenance_.from_disk = true;
@@ -213,7 +208,7 @@ class CachedRequest {
   /// A waiting client gets only what it could have had as a hit when it asked (RFC 9111 §4).
   io::Task<Next> serve_shared(store::FillPtr fill, const store::Delivery& delivery) {
     const store::ObjectPtr object = delivery.object;
-    if (!delivery.shareable || judge(*object, exchange_.received) != Reuse::fresh) {
+    if (!delivery.shareable || exchange_.judge(*object, exchange_.received) != Reuse::fresh) {
       co_return go_alone();
     }
     if (!object->answers(request_.fields)) co_return wait_again();

@@ -11,6 +11,8 @@ namespace dbdcm::proxy {
 
 /// What lasts from one request on a connection to the next.
 struct Client {
+  static constexpr std::size_t usual_message = 1792;
+
   Client(Worker& its_worker, net::Descriptor socket, Address its_address,
          const ReverseConfig* its_reverse)
       : worker{its_worker},
@@ -21,12 +23,11 @@ struct Client {
 
   /// Gives back what an unusually large message made it take.
   void slim_down() {
-    constexpr std::size_t usual = 2048;
     stream.slim_down();
-    if (request.fields.heap_bytes() + request.target.capacity() > usual) {
+    if (request.fields.heap_bytes() + request.target.capacity() > usual_message) {
       std::ignore = std::exchange(request, {});
     }
-    if (reply_head.capacity() > usual) std::string{}.swap(reply_head);
+    if (reply_head.capacity() > usual_message) std::string{}.swap(reply_head);
   }
 
   Worker& worker;

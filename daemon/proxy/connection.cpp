@@ -4,6 +4,7 @@
 #include "daemon/proxy/admission.hpp"
 #include "daemon/proxy/cached.hpp"
 #include "daemon/proxy/own_pages.hpp"
+#include "daemon/proxy/plain_hit.hpp"
 #include "daemon/proxy/relay.hpp"
 #include "daemon/proxy/tunnel.hpp"
 
@@ -68,8 +69,7 @@ io::Task<std::optional<upstream::Failure>> read_request(Client& client) {
   }
 }
 
-io::Task<> answer(Exchange& exchange) {
-  const auto way = admit(exchange);
+io::Task<> answer(Exchange& exchange, const Result<Way, upstream::Failure>& way) {
   if (!way) return exchange.fail(way.error());
   switch (*way) {
     case Way::tunnel: return open_tunnel(exchange);
@@ -98,7 +98,9 @@ io::Task<> linger(Client& client) {
 io::Task<bool> serve_request(Client& client, std::optional<upstream::Failure> refusal) {
   if (refusal) client.request = {};
   Exchange exchange{client};
-  auto work = refusal ? exchange.fail(*refusal) : answer(exchange);
+  const Result<Way, upstream::Failure> way = refusal ? std::move(*refusal) : admit(exchange);
+  const auto hit = way && *way == Way::cache ? begin_plain_hit(exchange) : std::nullopt;
+  auto work = hit ? exchange.responder.finish_with(hit->bytes, hit->file) : answer(exchange, way);
   co_await work;
   exchange.report();
   if (exchange.responder.leaves_connection_open()) co_return true;

@@ -3,9 +3,18 @@
 #include <fmt/format.h>
 
 #include "daemon/report/outcome.hpp"
+#include "daemon/store/store.hpp"
 #include "protocol/http/date.hpp"
 
 namespace dbdcm::proxy {
+
+http::Reuse Exchange::judge(const store::Object& object, WallTime now) const {
+  using http::Reuse;
+  if (object.pedigree.from_local_address && !may_reach_local) return Reuse::forbidden;
+  const Reuse reuse = http::judge(demand, object.terms(demand.role), object.age.at(now));
+  return reuse != Reuse::forbidden && worker.services.store.distrusts(object) ? Reuse::stale
+                                                                              : reuse;
+}
 
 void Exchange::begin_reply(const http::ResponseHead& head, std::optional<std::uint64_t> length,
                            const http::Fields* extra) {

@@ -3,6 +3,7 @@
 #include "daemon/io/clock.hpp"
 #include "daemon/proxy/provenance.hpp"
 #include "daemon/proxy/responder.hpp"
+#include "daemon/store/object.hpp"
 #include "protocol/mesh/sibling_fields.hpp"
 
 namespace dbdcm::proxy {
@@ -10,6 +11,9 @@ namespace dbdcm::proxy {
 /// One request and its reply.
 struct Exchange {
   explicit Exchange(Client& its_client) : client{its_client} {}
+
+  /// Whether this request may have a stored response, and how.
+  http::Reuse judge(const store::Object& object, WallTime now) const;
 
   /// Begins the reply, with our Cache-Status as `provenance` now stands. `extra` goes before it.
   void begin_reply(const http::ResponseHead& head, std::optional<std::uint64_t> length,

@@ -21,6 +21,7 @@ io::Task<bool> Responder::send_interim(http::ResponseHead head) {
 void Responder::open_head(const http::ResponseHead& head) {
   status_ = head.status;
   head_unsent_ = true;
+  head_.reserve(Client::usual_message);
   head_.assign("HTTP/1.1 ")
       .append(fmt::format_int{head.status}.c_str())
       .append(" ")
@@ -34,13 +35,14 @@ void Responder::begin(const http::ResponseHead& head, std::optional<std::uint64_
                       bool keep_alive) {
   open_head(head);
   const bool old_client = client_.request.version == http::Version::http_1_0;
-  has_body_ = http::status_has_body(status_) && client_.request.method != "HEAD";
+  has_body_ = http::status_has_body(status_) && client_.request.method != std::string_view{"HEAD"};
   chunked_ = has_body_ && !length && !old_client;
   ends_by_close_ = has_body_ && !length && old_client;
   keep_alive_ = keep_alive && !ends_by_close_ && !client_.worker.services.draining;
   if (length && http::status_has_body(status_)) {
     add("Content-Length", fmt::format_int{*length}.c_str());
   }
+  if (has_body_) body_left_ = length;
   if (chunked_) add("Transfer-Encoding", "chunked");
   // With neither a length nor chunks, an ordinary close says that the body is complete. Until it
   // is, any close must be a reset, even the kernel's after the daemon has died.
@@ -49,6 +51,7 @@ void Responder::begin(const http::ResponseHead& head, std::optional<std::uint64_
 }
 
 void Responder::begin_tunnel(const http::ResponseHead& head) {
+  opens_tunnel_ = true;
   open_head(head);
 }
 
@@ -69,8 +72,11 @@ io::Task<bool> Responder::write(std::span<const std::string_view> parts, bool fi
   if (is_chunk && !file_follows) all.emplace_back("\r\n");
   for (const std::string_view part : all) bytes_sent_ += part.size();
   const std::span pieces{all.data(), all.size()};
+  if (body_left_) *body_left_ -= std::min<std::uint64_t>(size, *body_left_);
+  // The last bytes of a connection wait for its FIN, and the two share a packet.
+  const bool fin_follows = !keep_alive_ && body_left_ == 0;
   const std::error_code error = co_await client_.stream.socket().write(
-      pieces, client_.worker.config.client_timeout, file_follows);
+      pieces, client_.worker.config.client_timeout, file_follows || fin_follows);
   for (const std::string_view unsent : all) bytes_sent_ -= unsent.size();
   co_return !error;
 }
@@ -93,14 +99,38 @@ io::Task<bool> Responder::send_file(int file, std::uint64_t offset, std::size_t 
 }
 
 io::Task<bool> Responder::finish() {
-  finished_ = true;
-  if (std::exchange(chunked_, false)) {
-    finished_ = co_await send(std::string_view{"0\r\n\r\n"});
-  } else if (head_unsent_) {
-    finished_ = co_await send();
+  const std::string_view last_chunk = std::exchange(chunked_, false) ? "0\r\n\r\n" : "";
+  bool sent = true;
+  if (head_unsent_ || !last_chunk.empty()) sent = co_await send(last_chunk);
+  if (sent) end();
+  co_return sent;
+}
+
+io::Task<> Responder::finish_with(std::string_view body, std::optional<int> file) {
+  if (file) {
+    const bool sent = co_await send_file(*file, 0, body.size());
+    if (sent) end();
+    co_return;
   }
-  if (finished_ && ends_by_close_) net::set_reset_on_close(client_.stream.socket().fd(), false);
-  co_return finished_;
+  head_unsent_ = false;
+  head_.append("\r\n");
+  // The kernel takes one part faster than two, by more than copying this much costs.
+  if (body.size() <= head_.capacity() - head_.size()) head_.append(std::exchange(body, {}));
+  std::array<std::string_view, 2> parts{head_, body};
+  io::Socket& socket = client_.stream.socket();
+  co_await socket.write_some(parts, !keep_alive_);
+  if (!parts[0].empty() || !parts[1].empty()) {
+    co_await socket.write(parts, client_.worker.config.client_timeout, !keep_alive_);
+  }
+  const std::size_t unsent = parts[0].size() + parts[1].size();
+  bytes_sent_ += head_.size() + body.size() - unsent;
+  if (unsent == 0) end();
+}
+
+void Responder::end() {
+  finished_ = true;
+  if (ends_by_close_) net::set_reset_on_close(client_.stream.socket().fd(), false);
+  if (!keep_alive_ && !opens_tunnel_) client_.stream.socket().shut_down_writing();
 }
 
 }  // namespace dbdcm::proxy

@@ -28,8 +28,11 @@ class Responder {
   io::Task<bool> send(std::span<const std::string_view> parts = {}) { return write(parts, false); }
   io::Task<bool> send(std::string_view bytes);
   io::Task<bool> send_file(int file, std::uint64_t offset, std::size_t size);
+
   /// Without this, the connection ends in a way that tells the client that the reply is incomplete.
   io::Task<bool> finish();
+  /// Sends the whole of a body of known length, from `file` if it is there too, and finishes.
+  io::Task<> finish_with(std::string_view body, std::optional<int> file);
 
   bool has_body() const { return has_body_; }
   int status() const { return status_; }
@@ -41,6 +44,7 @@ class Responder {
 
  private:
   void open_head(const http::ResponseHead& head);
+  void end();
   io::Task<bool> write(std::span<const std::string_view> parts, bool file_follows,
                        std::size_t file_size = 0);
 
@@ -48,6 +52,9 @@ class Responder {
   std::string& head_;
   int status_ = 0;
   std::uint64_t bytes_sent_ = 0;
+  std::optional<std::uint64_t> body_left_;
+
+  bool opens_tunnel_ = false;
   bool head_unsent_ = false;
   bool has_body_ = false;
   bool chunked_ = false;

@@ -3,12 +3,19 @@
 #include <algorithm>
 #include <span>
 
+#include "daemon/store/memory_file.hpp"
+
 namespace dbdcm::store {
 namespace {
 
 constexpr std::uint64_t largest_block = 64 * kibibyte;
 constexpr std::uint64_t smallest_guess = 4 * kibibyte;
 constexpr std::uint64_t largest_file_portion = mebibyte;
+/// Below the first, sendfile gains nothing. Above the second, merging holds a thread up too long.
+constexpr std::uint64_t smallest_merged = 256 * kibibyte;
+constexpr std::uint64_t largest_merged = 16 * mebibyte;
+/// Merging costs about what it saves on this many hits.
+constexpr std::uint8_t hits_before_merging = 8;
 /// How far a fill may run ahead of a window's fastest reader.
 constexpr std::uint64_t window_lead = 256 * kibibyte;
 /// The allocator's and our own bookkeeping, for a body and for each of its blocks.
@@ -18,6 +25,16 @@ constexpr std::uint64_t block_overhead = 96;
 }  // namespace
 
 Body::Body(Budget& budget, std::optional<std::uint64_t> length) : length_{length}, charge_{budget} {
+  update_charge();
+}
+
+Body::Body(Budget& budget, std::string bytes) : length_{bytes.size()}, charge_{budget} {
+  if (const auto size = static_cast<std::uint32_t>(bytes.size()); size > 0) {
+    const auto owner = std::make_shared<std::string>(std::move(bytes));
+    present_.add({.end = size});
+    blocks_.push_back({.size = size, .capacity = size, .bytes = {owner, owner->data()}});
+    block_bytes_ = size + block_overhead;
+  }
   update_charge();
 }
 
@@ -151,6 +168,34 @@ std::string Body::copy() const {
   return bytes;
 }
 
+std::optional<Body::Piece> Body::in_one_piece() {
+  const std::scoped_lock lock{mutex_};
+  if (blocks_.size() > 1 && ++times_wanted_whole_ == hits_before_merging) merge_blocks();
+  if (blocks_.empty() || blocks_.front().size != length_) return std::nullopt;
+  const Block& block = blocks_.front();
+  return Piece{
+      .bytes = {block.bytes.get(), block.size}, .block = block.bytes, .file = memory_file_};
+}
+
+void Body::merge_blocks() {
+  const std::uint64_t length = length_.value_or(0);
+  if (length < smallest_merged || length > largest_merged || file_ || window_ || !claims_.empty() ||
+      !present_.covers({.end = length})) {
+    times_wanted_whole_ = 0;
+    return;
+  }
+  std::vector<std::string_view> parts;
+  parts.reserve(blocks_.size());
+  for (const Block& block : blocks_) parts.emplace_back(block.bytes.get(), block.size);
+  const auto file = MemoryFile::of(parts);
+  if (!file) return;
+  const auto size = static_cast<std::uint32_t>(length);
+  blocks_ = {Block{.size = size, .capacity = size, .bytes = {file, file->data()}}};
+  memory_file_ = file->fd();
+  block_bytes_ = size + block_overhead;
+  update_charge();
+}
+
 http::ByteRange Body::first_gap(http::ByteRange wanted, std::uint64_t reach) const {
   const std::scoped_lock lock{mutex_};
   return gap_in(clip(wanted), reach);
@@ -168,6 +213,7 @@ void Body::move_to(std::shared_ptr<BodyFile> file, const http::Extents& present,
   file_charge_ = charge;
   present_ = present;
   blocks_ = {};
+  memory_file_.reset();
   block_bytes_ = 0;
   update_charge();
 }
@@ -237,7 +283,7 @@ void Body::store(http::ByteRange gap, std::string_view bytes) {
     }
     // Readers may be sending the front of this block, but they never look past its size.
     const std::string_view part = bytes.substr(0, block->capacity - block->size);
-    std::ranges::copy(part, block->bytes.get() + block->size);
+    part.copy(block->bytes.get() + block->size, part.size());
     block->size += static_cast<std::uint32_t>(part.size());
     gap.begin += part.size();
     bytes.remove_prefix(part.size());
@@ -262,6 +308,7 @@ void Body::drop_blocks_below(std::uint64_t offset) {
     block_bytes_ -= block.capacity + block_overhead;
   }
   blocks_.erase(blocks_.begin(), kept);
+  memory_file_.reset();
   update_charge();
 }
 

@@ -45,6 +45,14 @@ class Body {
     std::shared_ptr<BodyFile> file;
   };
 
+  /// Bytes, and what keeps them alive.
+  struct Piece {
+    std::string_view bytes;
+    std::shared_ptr<char[]> block;
+    /// A file that holds just these bytes.
+    std::optional<int> file;
+  };
+
   /// Shows that someone wants the bytes. A window with no reader ends its fill.
   class Reader {
    public:
@@ -86,6 +94,8 @@ class Body {
   };
 
   Body(Budget& budget, std::optional<std::uint64_t> length);
+  /// A complete one.
+  Body(Budget& budget, std::string bytes);
 
   std::optional<std::uint64_t> length() const;
   bool is_complete() const;
@@ -99,6 +109,9 @@ class Body {
   std::uint64_t memory_used() const;
   /// The bytes in memory, which must start at zero and have no gap.
   std::string copy() const;
+  /// All of the body, if it is complete and one block. A large one that is asked for again and
+  /// again becomes so, in a MemoryFile.
+  std::optional<Piece> in_one_piece();
 
   /// The first stretch of `wanted` that is neither here nor within `reach` of a fill.
   http::ByteRange first_gap(http::ByteRange wanted, std::uint64_t reach) const;
@@ -125,6 +138,7 @@ class Body {
   http::ByteRange gap_in(http::ByteRange wanted, std::uint64_t reach) const;
   void gather(http::ByteRange wanted, Portion& portion) const;
   void store(http::ByteRange gap, std::string_view bytes);
+  void merge_blocks();
   void slide_window(std::uint64_t read_at);
   void drop_blocks_below(std::uint64_t offset);
   void update_charge();
@@ -142,6 +156,8 @@ class Body {
   std::uint64_t furthest_read_ = 0;
   std::uint64_t window_floor_ = 0;
   unsigned readers_ = 0;
+  std::optional<int> memory_file_;
+  std::uint8_t times_wanted_whole_ = 0;
   bool window_ = false;
   bool broken_ = false;
   Charge charge_;

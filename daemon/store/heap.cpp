@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "base/units.hpp"
+#include "daemon/store/memory_file.hpp"
 
 namespace dbdcm::store {
 namespace {
@@ -13,8 +14,10 @@ namespace {
 std::uint64_t resident_bytes() {
   std::uint64_t mapped = 0;
   std::uint64_t resident = 0;
-  std::ifstream{"/proc/self/statm"} >> mapped >> resident;
-  return resident * static_cast<std::uint64_t>(::sysconf(_SC_PAGESIZE));
+  std::uint64_t of_files = 0;
+  std::ifstream{"/proc/self/statm"} >> mapped >> resident >> of_files;
+  return ((resident - of_files) * static_cast<std::uint64_t>(::sysconf(_SC_PAGESIZE))) +
+         MemoryFile::bytes_in_all();
 }
 
 }  // namespace
@@ -27,7 +30,7 @@ HeapKeeper::HeapKeeper() {
 Duration HeapKeeper::tidy(const Budget& budget) {
   const std::uint64_t resident = resident_bytes();
   resident_when_tidy_ = std::min(resident_when_tidy_, resident);
-  const bool over = resident > budget.limit() + (budget.limit() / 16) + (16 * mebibyte);
+  const bool over = resident > budget.limit() + (budget.limit() / 16) + (4 * mebibyte);
   // Trimming holds malloc's lock, so it waits for real growth.
   if (over && resident > resident_when_tidy_ + std::max(4 * mebibyte, budget.limit() / 64)) {
     ::malloc_trim(0);

@@ -19,8 +19,13 @@ struct Destination {
 };
 
 struct Connection {
+  /// Most responses then take one read.
+  static constexpr std::size_t smallest_buffer = std::size_t{16} * 1024;
+
   Connection(io::Loop& loop, net::Descriptor socket, HostPort its_server, Address its_address)
-      : stream{loop, std::move(socket)}, server{std::move(its_server)}, address{its_address} {}
+      : stream{loop, std::move(socket), smallest_buffer},
+        server{std::move(its_server)},
+        address{its_address} {}
 
   io::Stream stream;
   HostPort server;

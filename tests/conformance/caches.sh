@@ -14,8 +14,8 @@ END
   serve "$1" "$bin/dbdcmd" --config "$scratch/dbdcm.toml"
 }
 
-start_squid() {
-  cat >"$scratch/squid.conf" <<END
+squid_settings() {
+  cat <<END
 http_port 127.0.0.1:$1 accel defaultsite=localhost no-vhost
 cache_peer 127.0.0.1 parent $2 0 originserver login=PASSTHRU no-query no-digest no-netdb-exchange
 http_access allow all
@@ -24,19 +24,23 @@ visible_hostname squid.test
 dns_nameservers 127.0.0.1
 pinger_enable off
 pid_filename none
-access_log none
 cache_log $scratch/squid.log
 shutdown_lifetime 0 seconds
 END
+}
+
+start_squid() {
+  { squid_settings "$@" && echo "access_log none"; } >"$scratch/squid.conf"
   serve "$1" squid -N -n "conformance$$" -f "$scratch/squid.conf"
 }
 
-start_trafficserver() {
-  local home=$scratch/trafficserver
+# prepare_trafficserver FOLDER PORT ORIGIN_PORT STORE_SIZE
+prepare_trafficserver() {
+  local home=$1
   mkdir -p "$home"/{etc,var}
   cp -r /etc/trafficserver/. "$home/etc"
-  echo "map / http://127.0.0.1:$2/" >"$home/etc/remap.config"
-  echo "$home/var 256M" >"$home/etc/storage.config"
+  echo "map / http://127.0.0.1:$3/" >"$home/etc/remap.config"
+  echo "$home/var $4" >"$home/etc/storage.config"
   cat >"$home/runroot.yaml" <<END
 prefix: /usr
 exec_prefix: /usr
@@ -49,12 +53,16 @@ sysconfdir: $home/etc
 $(printf "%s: $home/var\n" datadir localstatedir runtimedir logdir cachedir)
 END
   cat >>"$home/etc/records.config" <<END
-CONFIG proxy.config.http.server_ports STRING $1:ip-in=127.0.0.1
+CONFIG proxy.config.http.server_ports STRING $2:ip-in=127.0.0.1
 CONFIG proxy.config.admin.user_id STRING #-1
 CONFIG proxy.config.http.wait_for_cache INT 1
 CONFIG proxy.config.crash_log_helper STRING NULL
 CONFIG proxy.config.dns.nameservers STRING 127.0.0.1
 CONFIG proxy.config.dns.resolv_conf STRING NULL
 END
-  serve "$1" traffic_server --run-root="$home/runroot.yaml"
+}
+
+start_trafficserver() {
+  prepare_trafficserver "$scratch/trafficserver" "$1" "$2" 256M
+  serve "$1" traffic_server --run-root="$scratch/trafficserver/runroot.yaml"
 }

@@ -4,7 +4,7 @@
 build_packages=(
   g++ cmake ninja-build pkg-config ccache mold libboost1.81-dev libc-ares-dev libcli11-dev
   libcpp-httplib-dev libfmt-dev libspdlog-dev libsqlite3-dev libsqlitecpp-dev libssl-dev
-  libgumbo-dev liblemon-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev
+  libgumbo-dev liblemon-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev liburing-dev
 )
 test_packages=(
   libgtest-dev libgmock-dev librapidcheck-dev curl squid tshark wireshark-common apt-utils
@@ -16,7 +16,7 @@ package_packages=(build-essential debhelper lintian)
 install_packages=(adduser curl git iproute2 logrotate mandoc systemd)
 fuzz_packages=(clang-22 libclang-rt-22-dev)
 conformance_packages=(curl iproute2 jq)
-bench_packages=(nginx-light wrk curl procps iproute2)
+bench_packages=(nginx-light varnish trafficserver wrk curl procps iproute2)
 
 as_root() {
   if [[ $EUID -eq 0 ]]; then "$@"; else sudo "$@"; fi
@@ -33,7 +33,7 @@ install_without_services() (
   as_root chmod +x "$policy"
 
   new_services=()
-  for service in squid nginx trafficserver prometheus; do
+  for service in squid nginx trafficserver varnish varnishncsa prometheus; do
     [[ -e /etc/init.d/$service ]] || new_services+=("$service")
   done
   as_root apt-get update -qq

@@ -53,6 +53,8 @@ void create(const Layout& layout) {
 }
 
 SQLite::Database open_database(const Layout& layout, std::uint64_t log_size) {
+  // Counting its memory costs SQLite a lock on every allocation.
+  [[maybe_unused]] static const int once = sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
   if (!fs::exists(layout.catalog())) create(layout);
   SQLite::Database database{layout.catalog().string(),
                             SQLite::OPEN_READWRITE | SQLite::OPEN_NOMUTEX};

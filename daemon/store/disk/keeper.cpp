@@ -46,7 +46,7 @@ std::vector<ObjectPtr> Keeper::load(const Key& key) {
     return {};
   }
   std::vector<ObjectPtr> objects;
-  for (const Row& row : rows) {
+  for (Row& row : rows) {
     auto object = from_row(row, revival_);
     if (object && row.url == key.url) objects.push_back(std::move(*object));
     if (object || is_lack_of_descriptors(object.error())) continue;

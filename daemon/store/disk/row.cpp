@@ -84,7 +84,7 @@ std::optional<Row> to_row(std::string url, const Object& object) {
   return row;
 }
 
-Result<ObjectPtr, std::error_code> from_row(const Row& row, const Revival& revival) {
+Result<ObjectPtr, std::error_code> from_row(Row& row, const Revival& revival) {
   const std::error_code damaged = std::make_error_code(std::errc::bad_message);
   if (row.checksum != checksum_of(row)) return damaged;
   icp::ByteReader in{row.record};
@@ -100,14 +100,13 @@ Result<ObjectPtr, std::error_code> from_row(const Row& row, const Revival& reviv
   // The setting may have changed since the row was written.
   http::take_personal_fields(head.fields, revival.keep_set_cookie);
 
-  auto body = std::make_shared<Body>(revival.budget, length);
+  auto body = row.file ? std::make_shared<Body>(revival.budget, length)
+                       : std::make_shared<Body>(revival.budget, std::move(row.body));
   if (row.file) {
     auto file = BodyFile::open(revival.yard, *row.file, extents);
     if (!file) return file.error();
     if (!(*file)->is_intact()) return damaged;
     body->move_to(std::move(*file), extents, revival.file_charge);
-  } else {
-    Body::Writer{body, {.end = length}}.append(row.body);
   }
   http::Variant variant{.names = http::vary_names(head.fields), .selector = row.selector};
   const Pedigree pedigree{.from_sibling = (flags & from_sibling) != 0,

@@ -43,6 +43,7 @@ struct Revival {
 };
 
 /// Fails with errc::bad_message if the row or its file is damaged. Blocks.
-Result<ObjectPtr, std::error_code> from_row(const Row& row, const Revival& revival);
+/// It takes the body out of the row.
+Result<ObjectPtr, std::error_code> from_row(Row& row, const Revival& revival);
 
 }  // namespace dbdcm::store

@@ -1,0 +1,203 @@
+#include "daemon/io/tls.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include <fmt/format.h>
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+#include <openssl/x509v3.h>
+#include <unistd.h>
+
+#include "base/address.hpp"
+
+namespace dbdcm::io {
+namespace {
+
+using Record = std::array<char, SSL3_RT_MAX_PLAIN_LENGTH>;
+
+/// The oldest error that OpenSSL has queued, which is the cause of the others.
+std::string take_reason() {
+  const unsigned long code = ERR_get_error();
+  ERR_clear_error();
+  if (ERR_SYSTEM_ERROR(code)) return std::generic_category().message(ERR_GET_REASON(code));
+  const char* reason = ERR_reason_error_string(code);
+  if (ERR_GET_LIB(code) == ERR_LIB_PEM && ERR_GET_REASON(code) == PEM_R_NO_START_LINE) {
+    return "it holds no such thing in PEM form";
+  }
+  if (ERR_GET_LIB(code) == ERR_LIB_SSL && ERR_GET_REASON(code) == SSL_R_WRONG_VERSION_NUMBER) {
+    return "the other side does not speak TLS";
+  }
+  return reason ? reason : "the connection was closed";
+}
+
+Error unusable(std::string_view what, const std::string& file) {
+  return Error{fmt::format("cannot use the {} in {}: {}", what, file, take_reason())};
+}
+
+std::unique_ptr<TlsSession> adopt_session(SSL* ssl) {
+  if (!ssl) throw std::bad_alloc{};
+  return std::make_unique<TlsSession>(ssl);
+}
+
+}  // namespace
+
+TlsSession::~TlsSession() {
+  SSL_free(ssl_);
+}
+
+void TlsSession::attach(int fd) {
+  SSL_set_fd(ssl_, fd);
+}
+
+ssize_t TlsSession::outcome(int returned) {
+  if (returned > 0) return returned;
+  const int error = SSL_get_error(ssl_, returned);
+  if (error == SSL_ERROR_WANT_READ || error == SSL_ERROR_WANT_WRITE) {
+    errno = EAGAIN;
+    return -1;
+  }
+  const long verdict = SSL_get_verify_result(ssl_);
+  failure_ = take_reason();
+  if (verdict != X509_V_OK && SSL_get_verify_mode(ssl_) != SSL_VERIFY_NONE) {
+    failure_ =
+        fmt::format("its certificate is refused: {}", X509_verify_cert_error_string(verdict));
+  }
+  if (error == SSL_ERROR_ZERO_RETURN) return 0;
+  errno = ECONNABORTED;
+  return -1;
+}
+
+ssize_t TlsSession::read(std::span<char> buffer) {
+  if (buffer.empty()) return std::min<ssize_t>(0, outcome(SSL_do_handshake(ssl_)));
+  // A call gives one record. Whatever stops us here is met again by the next call.
+  ssize_t total = 0;
+  for (ssize_t size = 1; size > 0 && !buffer.empty();) {
+    size = outcome(SSL_read(ssl_, buffer.data(), static_cast<int>(buffer.size())));
+    if (size <= 0 && total == 0) return size;
+    total += std::max<ssize_t>(0, size);
+    buffer = buffer.subspan(static_cast<std::size_t>(std::max<ssize_t>(0, size)));
+  }
+  return total;
+}
+
+ssize_t TlsSession::peek() {
+  char byte = 0;
+  return outcome(SSL_peek(ssl_, &byte, 1));
+}
+
+ssize_t TlsSession::write(std::span<const std::string_view> parts) {
+  Record record;
+  std::size_t size = 0;
+  for (const std::string_view part : parts)
+    size += part.copy(record.data() + size, record.size() - size);
+  const ssize_t written = outcome(SSL_write(ssl_, record.data(), static_cast<int>(size)));
+  if (written != 0) return written;
+  errno = EPIPE;
+  return -1;
+}
+
+ssize_t TlsSession::write_file(int file, off_t offset, std::size_t size) {
+  Record record;
+  const ssize_t got = ::pread(file, record.data(), std::min(size, record.size()), offset);
+  if (got <= 0) return got;
+  const std::string_view bytes{record.data(), static_cast<std::size_t>(got)};
+  return write({&bytes, 1});
+}
+
+void TlsSession::say_goodbye() {
+  if (is_established() && failure_.empty()) SSL_shutdown(ssl_);
+  ERR_clear_error();
+}
+
+bool TlsSession::is_established() const {
+  return SSL_is_init_finished(ssl_) == 1;
+}
+
+TlsContext::TlsContext(bool is_server)
+    : context_{SSL_CTX_new(is_server ? TLS_server_method() : TLS_client_method()), SSL_CTX_free} {
+  SSL_CTX* context = context_.get();
+  if (!context) throw std::bad_alloc{};
+  SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
+  SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION);
+  // A write that has to wait is repeated with the same bytes from another place on the stack.
+  SSL_CTX_set_mode(context, SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER | SSL_MODE_RELEASE_BUFFERS);
+  SSL_CTX_set_read_ahead(context, 1);
+  // A daemon has nobody to ask for a pass phrase.
+  SSL_CTX_set_default_passwd_cb(context, [](char*, int, int, void*) { return 0; });
+}
+
+std::optional<Error> TlsContext::adopt(const Identity& identity) {
+  SSL_CTX* context = context_.get();
+  if (SSL_CTX_use_certificate_chain_file(context, identity.certificate_file.c_str()) != 1) {
+    return unusable("certificate", identity.certificate_file);
+  }
+  if (SSL_CTX_use_PrivateKey_file(context, identity.key_file.c_str(), SSL_FILETYPE_PEM) == 1 &&
+      SSL_CTX_check_private_key(context) == 1) {
+    return std::nullopt;
+  }
+  Error error = unusable("key", identity.key_file);
+  error.message += fmt::format("; it must be the key of {}, in PEM form and without a pass phrase",
+                               identity.certificate_file);
+  return error;
+}
+
+std::optional<Error> TlsContext::adopt(const Trust& trust) {
+  SSL_CTX* context = context_.get();
+  if (!trust.verifies) return std::nullopt;
+  SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, nullptr);
+  if (trust.ca_file) {
+    if (SSL_CTX_load_verify_file(context, trust.ca_file->c_str()) == 1) return std::nullopt;
+    return unusable("authorities", *trust.ca_file);
+  }
+  // Reading the system's whole bundle takes a tenth of a second. Its folder is read on demand.
+  const bool has_folder = ::access(X509_get_default_cert_dir(), R_OK) == 0 &&
+                          ::access("/etc/debian_version", F_OK) == 0 &&
+                          !::secure_getenv(X509_get_default_cert_file_env());
+  has_folder ? SSL_CTX_set_default_verify_dir(context) : SSL_CTX_set_default_verify_paths(context);
+  ERR_clear_error();
+  return std::nullopt;
+}
+
+Result<TlsContext> TlsContext::for_server(const Identity& identity,
+                                          const std::optional<Trust>& clients) {
+  TlsContext tls{true};
+  if (auto error = tls.adopt(identity)) return *error;
+  if (auto error = clients ? tls.adopt(*clients) : std::nullopt) return *error;
+  // OpenSSL resumes no session with a verified client unless the context has a name.
+  constexpr std::array<unsigned char, 5> name{'d', 'b', 'd', 'c', 'm'};
+  SSL_CTX_set_session_id_context(tls.context_.get(), name.data(), name.size());
+  return tls;
+}
+
+Result<TlsContext> TlsContext::for_client(const Trust& servers,
+                                          const std::optional<Identity>& identity) {
+  TlsContext tls{false};
+  if (auto error = tls.adopt(servers)) return *error;
+  if (auto error = identity ? tls.adopt(*identity) : std::nullopt) return *error;
+  return tls;
+}
+
+std::unique_ptr<TlsSession> TlsContext::accept() const {
+  SSL* ssl = SSL_new(context_.get());
+  auto session = adopt_session(ssl);
+  SSL_set_accept_state(ssl);
+  return session;
+}
+
+std::unique_ptr<TlsSession> TlsContext::connect(const std::string& host) const {
+  SSL* ssl = SSL_new(context_.get());
+  auto session = adopt_session(ssl);
+  SSL_set_connect_state(ssl);
+  if (host.empty()) return session;
+  SSL_set_hostflags(ssl, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
+  // It takes an address as well as a name.
+  if (SSL_set1_host(ssl, host.c_str()) != 1) throw std::bad_alloc{};
+  if (!Address::parse(host)) {
+    SSL_ctrl(ssl, SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name,
+             const_cast<char*>(host.c_str()));
+  }
+  return session;
+}
+
+}  // namespace dbdcm::io
