@@ -3,6 +3,7 @@ find_package(OpenSSL REQUIRED)
 find_package(spdlog REQUIRED)
 find_package(SQLite3 REQUIRED)
 find_library(SQLITECPP SQLiteCpp REQUIRED)
+pkg_check_modules(aprutil REQUIRED IMPORTED_TARGET apr-util-1)
 pkg_check_modules(cares REQUIRED IMPORTED_TARGET libcares)
 pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
 pkg_check_modules(liburing REQUIRED IMPORTED_TARGET liburing)
@@ -10,28 +11,30 @@ pkg_check_modules(tomlplusplus REQUIRED IMPORTED_TARGET tomlplusplus)
 
 dbdcm_layer(daemon
   SOURCES server.cpp
-          config/complete.cpp config/load.cpp config/print.cpp config/settings.cpp
-          io/batch.cpp io/loop.cpp io/signal.cpp io/socket.cpp io/stream.cpp io/thread_pool.cpp io/tls.cpp
+          config/complete.cpp config/complete_policy.cpp config/load.cpp config/passwords.cpp
+          config/print.cpp config/settings.cpp config/table_settings.cpp
+          io/batch.cpp io/loop.cpp io/signal.cpp io/socket.cpp io/stream.cpp io/thread_pool.cpp
+          io/tls.cpp
           link/inspector.cpp link/link.cpp link/multicast.cpp link/roster.cpp link/search.cpp
           link/udp.cpp
           proxy/admission.cpp proxy/cached.cpp proxy/connection.cpp proxy/exchange.cpp
-          proxy/listener.cpp proxy/own_pages.cpp proxy/plain_hit.cpp proxy/provenance.cpp proxy/relay.cpp
-          proxy/responder.cpp
+          proxy/forward.cpp proxy/listener.cpp proxy/own_pages.cpp proxy/plain_hit.cpp
+          proxy/provenance.cpp proxy/relay.cpp proxy/responder.cpp proxy/reverse.cpp
           proxy/send_object.cpp proxy/tunnel.cpp
           report/access_log.cpp report/access_record.cpp report/history.cpp report/log.cpp
           report/metrics.cpp report/outcome.cpp report/redact.cpp report/supervisor.cpp
           report/verdicts.cpp
-          store/body.cpp store/entry.cpp store/heap.cpp store/memory_file.cpp store/object.cpp store/store.cpp
+          store/body.cpp store/entry.cpp store/heap.cpp store/memory_file.cpp store/object.cpp
+          store/store.cpp
           store/disk/body_file.cpp store/disk/catalog.cpp store/disk/disk.cpp store/disk/index.cpp
           store/disk/keeper.cpp store/disk/layout.cpp store/disk/note_file.cpp store/disk/row.cpp
           upstream/appraisal.cpp upstream/call.cpp upstream/connector.cpp upstream/fetch.cpp
-          upstream/intake.cpp upstream/parents.cpp upstream/prefix_check.cpp upstream/resolver.cpp
-          upstream/route.cpp
-          upstream/sources.cpp
+          upstream/intake.cpp upstream/layers.cpp upstream/parents.cpp upstream/prefix_check.cpp
+          upstream/redirects.cpp upstream/resolver.cpp upstream/route.cpp upstream/sources.cpp
   USES dbdcm_net Threads::Threads
   HIDES spdlog::spdlog ${SQLITECPP} SQLite::SQLite3 PkgConfig::cares PkgConfig::httplib
         PkgConfig::tomlplusplus PkgConfig::xxhash nlohmann_json::nlohmann_json OpenSSL::SSL
-        PkgConfig::liburing)
+        PkgConfig::liburing PkgConfig::aprutil)
 add_subdirectory(admin)
 
 dbdcm_program(dbdcmd main.cpp dbdcm_daemon CLI11::CLI11)

@@ -33,13 +33,14 @@ int run(int argc, char** argv) {
     fmt::print("{}", config::reference_page());
     return 0;
   }
-  const auto config = *has_file ? config::load(file) : config::parse("", "");
+  const auto read = [&] { return *has_file ? config::load(file) : config::parse("", ""); };
+  const auto config = read();
   if (!config) return complain(config.error().message);
   if (check_only) {
     fmt::print("{}", config::to_toml(*config));
     return 0;
   }
-  const auto error = serve(*config);
+  const auto error = serve(*config, read);
   return error ? complain(error->message) : 0;
 }
 

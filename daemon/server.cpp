@@ -2,10 +2,13 @@
 
 #include <csignal>
 #include <deque>
+#include <future>
+#include <list>
 #include <random>
 #include <thread>
 
 #include "daemon/admin/admin.hpp"
+#include "daemon/config/print.hpp"
 #include "daemon/io/descriptor_limit.hpp"
 #include "daemon/link/multicast.hpp"
 #include "daemon/link/roster.hpp"
@@ -29,7 +32,9 @@ sigset_t handled_signals() {
 /// The parts of the daemon. Each outlives those that are declared after it.
 class Server {
  public:
-  explicit Server(const Config& config) : config_{config} {}
+  explicit Server(const Configuration& configuration) : config_{configuration} {
+    services_.policy = std::make_shared<const Policy>(configuration);
+  }
   Server(const Server&) = delete;
   Server& operator=(const Server&) = delete;
 
@@ -38,6 +43,7 @@ class Server {
     for (io::Loop& loop : loops_) loop.stop();
     threads_.clear();
     store_.stop();
+    services_.password_thread.finish();
     listeners_.clear();
     for (io::Loop& loop : loops_) loop.cancel_tasks();
   }
@@ -45,15 +51,11 @@ class Server {
   /// Takes every port and file first, so that a daemon that cannot start has said nothing to
   /// anyone.
   std::optional<Error> open() {
-    std::vector<std::pair<Endpoint, const ReverseConfig*>> ports;
-    if (config_.http_listen) ports.emplace_back(*config_.http_listen, nullptr);
-    for (const ReverseConfig& reverse : config_.reverse) {
-      ports.emplace_back(reverse.listen, &reverse);
-    }
-    for (const auto& [endpoint, reverse] : ports) {
-      auto socket = net::bind_socket(endpoint, SOCK_STREAM | SOCK_NONBLOCK);
-      if (!socket) return socket.error();
-      listeners_.emplace_back(std::move(*socket), reverse, workers_, shares_.clients);
+    if (auto error =
+            config_.http_listen ? listen(listeners_, *config_.http_listen, false) : std::nullopt)
+      return error;
+    for (const Site& site : config_.sites) {
+      if (auto error = listen(listeners_, site.listen, true)) return error;
     }
     if (config_.has_mesh) {
       auto socket = link::open_icp_socket(config_.mesh_listen.value());
@@ -101,14 +103,18 @@ class Server {
     notify_supervisor("READY=1\nSTATUS=" + describe());
   }
 
-  void run_until_told_to_stop() {
+  void run_until_told_to_stop(const std::function<Result<Configuration>()>& read_again) {
     const sigset_t signals = handled_signals();
 
     for (int signal = 0; signal != SIGTERM && signal != SIGINT;) {
       const timespec pause{.tv_nsec = heap_.tidy(store_.budget()) / 1ns};
       signal = ::sigtimedwait(&signals, nullptr, &pause);
       if (signal == SIGHUP) {
-        log::warning("SIGHUP is ignored: restart the daemon to change its settings");
+        const auto wanted = read_again();
+        if (const auto error = wanted ? reload(*wanted) : wanted.error()) {
+          log::warning("the old settings stay: {}", error->message);
+          metrics_.add(Counter::failed_reloads);
+        }
       }
       if (signal == SIGUSR1) reopen_logs();
       if (admin_) admin_->on_time();
@@ -143,6 +149,55 @@ class Server {
   }
 
  private:
+  std::optional<Error> listen(std::list<proxy::Listener>& listeners, const Endpoint& endpoint,
+                              bool is_reverse) {
+    auto socket = net::bind_socket(endpoint, SOCK_STREAM | SOCK_NONBLOCK);
+    if (!socket) return socket.error();
+    listeners.emplace_back(std::move(*socket), is_reverse ? std::optional{endpoint} : std::nullopt,
+                           workers_, shares_.clients);
+    return std::nullopt;
+  }
+
+  static void run_on(io::Loop& loop, const std::function<void()>& work) {
+    std::promise<void> done;
+    loop.post([&] {
+      work();
+      done.set_value();
+    });
+    done.get_future().wait();
+  }
+
+  /// It changes nothing unless all that can fail has succeeded.
+  std::optional<Error> reload(const Configuration& wanted) {
+    std::list<proxy::Listener> added;
+    for (const Site& site : wanted.sites) {
+      if (services_.policy.load()->site_at(site.listen)) continue;
+      if (auto error = listen(added, site.listen, true)) return error;
+    }
+    const auto policy = std::make_shared<const Policy>(wanted);
+    services_.policy = policy;
+    if (link_) link_->set_clients(wanted.clients);
+    for (Worker& worker : workers_) {
+      run_on(worker.loop, [&] {
+        worker.adopt(policy);
+        worker.connector.close_idle();
+      });
+    }
+    run_on(loops_.front(), [&] {
+      listeners_.remove_if([&](const proxy::Listener& listener) {
+        return listener.reverse_listen() && !policy->site_at(*listener.reverse_listen());
+      });
+      for (proxy::Listener& listener : added) listener.start();
+      listeners_.splice(listeners_.end(), added);
+    });
+    const std::vector<std::string> fixed = config::changes_that_need_a_restart(config_, wanted);
+    if (!fixed.empty())
+      log::warning("only a restart changes {}", fmt::format("{}", fmt::join(fixed, ", ")));
+    log::info("reloaded the settings");
+    metrics_.add(Counter::reloads);
+    return std::nullopt;
+  }
+
   std::optional<Error> open_messages() const {
     return config_.messages_log == "stderr" ? std::nullopt : log::send_to(config_.messages_log);
   }
@@ -169,7 +224,8 @@ class Server {
     return fmt::format("{}", fmt::join(parts, ", "));
   }
 
-  const Config& config_;
+  /// As it was at the start. Its Policy is out of date after a reload.
+  const Configuration& config_;
   store::HeapKeeper heap_;
   std::uint32_t boot_ = std::random_device{}();
   io::DescriptorShares shares_ = io::descriptor_shares();
@@ -186,22 +242,23 @@ class Server {
                      .store = store_,
                      .resolver = resolver_};
   std::deque<Worker> workers_;
-  std::deque<proxy::Listener> listeners_;
+  std::list<proxy::Listener> listeners_;
   std::unique_ptr<admin::Admin> admin_;
   std::vector<std::jthread> threads_;
 };
 
 }  // namespace
 
-std::optional<Error> serve(const Config& config) {
+std::optional<Error> serve(const Configuration& configuration,
+                           const std::function<Result<Configuration>()>& read_again) {
   // Threads inherit the mask, which leaves the signals to this one.
   const sigset_t signals = handled_signals();
   ::pthread_sigmask(SIG_BLOCK, &signals, nullptr);
 
-  Server server{config};
+  Server server{configuration};
   if (auto error = server.open()) return error;
   server.start();
-  server.run_until_told_to_stop();
+  server.run_until_told_to_stop(read_again);
   server.drain();
   log::info("stopping");
   return std::nullopt;

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "daemon/config/config.hpp"
+#include "daemon/config/policy.hpp"
 #include "daemon/report/access_log.hpp"
 #include "daemon/report/metrics.hpp"
 #include "daemon/report/verdicts.hpp"
@@ -33,11 +34,12 @@ struct Services {
   link::Link* link = nullptr;
   AccessLog* access_log = nullptr;
 
-  struct ParentHealth {
-    std::atomic<bool> down = false;
-    std::atomic<Instant> next_probe;
-  };
-  std::vector<ParentHealth> parents{config.parents.size()};
+  /// For threads that are no Worker.
+  std::atomic<PolicyPtr> policy;
+  io::ThreadPool password_thread{1};
+  Throttle tls_complaints{1min};
+
+  std::atomic<std::size_t> logins = 0;
   std::atomic<std::size_t> clients = 0;
   std::atomic<std::size_t> fetches = 0;
   std::atomic<std::size_t> waiting = 0;
@@ -53,11 +55,21 @@ struct Worker {
         loop{its_loop},
         connector{loop, shared.resolver, most_idle_upstream} {
     if (shared.access_log) access_log.emplace(loop, *shared.access_log);
+    adopt(shared.policy);
+  }
+
+  void adopt(PolicyPtr latest) {
+    // Every request copies the pointer, so each thread counts its copies apart.
+    const auto holder = std::make_shared<PolicyPtr>(std::move(latest));
+    policy = {holder, holder->get()};
+    reloaded.waker().wake();
   }
 
   Services& services;
   const Config& config;
   io::Loop& loop;
+  PolicyPtr policy;
+  io::Signal reloaded{loop};
   upstream::Connector connector;
   std::optional<AccessLogBuffer> access_log;
   /// The connections that wait for a request, longest first. They are the first to be closed.

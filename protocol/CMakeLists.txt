@@ -1,7 +1,10 @@
 find_package(OpenSSL REQUIRED)
+pkg_check_modules(re2 REQUIRED re2)
 
 dbdcm_layer(protocol
-  SOURCES http/date.cpp http/directives.cpp http/extents.cpp http/fields.cpp http/framing.cpp
+  SOURCES policy/access.cpp policy/link_filter.cpp policy/matchers.cpp policy/routes.cpp
+          policy/url_rules.cpp
+          http/basic_auth.cpp http/date.cpp http/directives.cpp http/extents.cpp http/fields.cpp http/framing.cpp
           http/freshness.cpp http/message.cpp http/range.cpp http/signature.cpp http/storing.cpp
           http/url.cpp http/validation.cpp http/variant.cpp
           icp/decode.cpp icp/encode.cpp icp/seal.cpp icp/survey.cpp
@@ -9,4 +12,4 @@ dbdcm_layer(protocol
           mesh/node.cpp mesh/owner.cpp mesh/pac.cpp mesh/peers.cpp mesh/prober.cpp
           mesh/purge_log.cpp mesh/purger.cpp mesh/sibling_fields.cpp
   USES dbdcm_directory
-  HIDES OpenSSL::Crypto)
+  HIDES OpenSSL::Crypto ${re2_LINK_LIBRARIES})

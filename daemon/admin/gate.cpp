@@ -39,14 +39,15 @@ bool names_this_machine(const Config& config, const Request& request) {
 }
 
 /// A tunnel through our own proxy arrives from loopback, and carries no Via.
-bool is_open_to_tunnels(const Config& config) {
-  return config.allow_local_origins && config.http_listen &&
+bool is_open_to_tunnels(const Config& config, const Policy& policy) {
+  return policy.allow_local_origins && config.http_listen &&
          !config.http_listen->address.is_loopback() &&
-         std::ranges::count(config.connect_ports, config.admin_listen.value().port) > 0;
+         std::ranges::count(policy.connect_ports, config.admin_listen.value().port) > 0;
 }
 
 /// Without a token, only people and programs on this machine are trusted.
-std::optional<Reply> demand_local(const Config& config, const Request& request, Stake stake) {
+std::optional<Reply> demand_local(const Config& config, const Policy& policy,
+                                  const Request& request, Stake stake) {
   const http::Fields& fields = request.fields;
   if (!request.client.is_loopback() || fields.has("Via") || fields.has("Forwarded") ||
       fields.has("X-Forwarded-For")) {
@@ -57,12 +58,12 @@ std::optional<Reply> demand_local(const Config& config, const Request& request, 
   if (stake != Stake::probe && !is_scraper && !names_this_machine(config, request)) {
     return refusal(403, "Without admin.token_file, Host must be an address or localhost.");
   }
-  if (stake >= Stake::data && is_open_to_tunnels(config)) {
+  if (stake >= Stake::data && is_open_to_tunnels(config, policy)) {
     return refusal(403,
                    "access.connect_ports lets other machines tunnel to this port, so it needs "
                    "admin.token_file to be set.");
   }
-  if (stake == Stake::change && !any_contains(config.purgers, request.client)) {
+  if (stake == Stake::change && !any_contains(policy.purgers, request.client)) {
     return refusal(403, fmt::format("{} is not in access.purge.", request.client.text()));
   }
   return std::nullopt;
@@ -79,9 +80,10 @@ bool is_from_another_site(const http::Fields& fields) {
 
 }  // namespace
 
-std::optional<Reply> guard(const Config& config, const Request& request, Stake stake) {
+std::optional<Reply> guard(const Config& config, const Policy& policy, const Request& request,
+                           Stake stake) {
   if (!config.admin_token) {
-    if (auto refused = demand_local(config, request, stake)) return refused;
+    if (auto refused = demand_local(config, policy, request, stake)) return refused;
   }
   // The page holds no data, and asks for the token itself.
   if (stake <= Stake::page) return std::nullopt;

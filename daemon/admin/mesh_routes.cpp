@@ -76,7 +76,7 @@ Reply directory(Context& context, const Request& request) {
                        {"right", services.metrics.total(Counter::right_listings)},
                        {"wrong", services.metrics.total(Counter::wrong_listings)}});
   }
-  const auto key = key_of(services.config, *url);
+  const auto key = key_of(services, *url);
   if (!key) return refusal(400, key.error().message);
   if (key->size() > icp::longest_url) return refusal(400, "The url is too long for the mesh.");
   Json json{{"key", *key}};

@@ -114,7 +114,7 @@ io::Task<mesh::PurgeReport> purge_everywhere(Context& context, icp::Purge order)
   co_return report;
 }
 
-Result<icp::Purge> read_order(const Config& config, const std::string& body) {
+Result<icp::Purge> read_order(const Services& services, const std::string& body) {
   // Values nested deeper are dropped as they are read.
   const auto shallow = [](int depth, Json::parse_event_t, Json&) { return depth <= 1; };
   const Json json = Json::parse(body, shallow, false);
@@ -123,7 +123,7 @@ Result<icp::Purge> read_order(const Config& config, const std::string& body) {
       (has_prefix && !json["prefix"].is_boolean())) {
     return Error{R"(The body must be like {"url": "http://a.test/dists/", "prefix": true}.)"};
   }
-  const auto key = key_of(config, json["url"].get<std::string>());
+  const auto key = key_of(services, json["url"].get<std::string>());
   if (!key) return key.error();
   return icp::Purge{.prefix = json.value("prefix", false), .url = *key};
 }
@@ -132,7 +132,7 @@ Result<icp::Purge> read_order(const Config& config, const std::string& body) {
 
 Reply objects(Context& context, const Request& request) {
   if (const auto url = request.parameter("url")) {
-    const auto key = key_of(context.services.config, *url);
+    const auto key = key_of(context.services, *url);
     if (!key) return refusal(400, key.error().message);
     Json copies = copies_of(context, *key);
     for (Json& copy : copies) copy["url"] = *key;
@@ -156,7 +156,7 @@ Reply objects(Context& context, const Request& request) {
 
 Reply explain(Context& context, const Request& request) {
   const Services& services = context.services;
-  const auto key = key_of(services.config, request.parameter("url").value_or(""));
+  const auto key = key_of(services, request.parameter("url").value_or(""));
   if (!key) return refusal(400, key.error().message);
   const Json copies = copies_of(context, *key);
   Json json{
@@ -181,8 +181,8 @@ Reply explain(Context& context, const Request& request) {
 }
 
 Reply purge(Context& context, const Request& request) {
-  const Config& config = context.services.config;
-  const auto order = read_order(config, request.body);
+  const PolicyPtr policy = context.services.policy;
+  const auto order = read_order(context.services, request.body);
   if (!order) return refusal(400, order.error().message);
   const auto report =
       run_on<mesh::PurgeReport>(context.loop, [&] { return purge_everywhere(context, *order); });
@@ -191,7 +191,7 @@ Reply purge(Context& context, const Request& request) {
   Json json{{"url", order->url},       {"prefix", order->prefix},
             {"purged", report.purged}, {"unreached", report.unreached},
             {"plain", report.plain},   {"parents", Json::array()}};
-  for (const ParentConfig& parent : config.parents) json["parents"].push_back(parent.host);
+  for (const ParentConfig& parent : policy->parents) json["parents"].push_back(parent.host);
   return json_reply(json, report.unreached.empty() ? 200 : 504);
 }
 

@@ -69,13 +69,15 @@ Reply answer(Context& context, const Request& request) {
     reply.fields.add("Allow", changes ? "POST" : "GET, HEAD");
     return reply;
   }
-  auto refused = guard(context.services.config, request, route.stake);
+  auto refused =
+      guard(context.services.config, *context.services.policy.load(), request, route.stake);
   if (!refused && route.stake >= Stake::data) refused = check_parameters(route, request);
   return refused ? std::move(*refused) : route.take(context, request);
 }
 
-Result<std::string> key_of(const Config& /*config*/, std::string_view url) {
-  const auto parsed = http::Url::parse(trim(url));
+Result<std::string> key_of(const Services& services, std::string_view url) {
+  auto parsed = http::Url::parse(trim(url));
+  if (parsed) parsed = policy::key_of(services.policy.load()->rules, *parsed);
   if (!parsed) return Error{fmt::format("The url is refused: {}.", parsed.error().message)};
   return parsed->text();
 }

@@ -26,7 +26,7 @@ Reply explain(Context& context, const Request& request);
 Reply purge(Context& context, const Request& request);
 
 /// The key under which the cache keeps what a client asks for by this URL.
-Result<std::string> key_of(const Config& config, std::string_view url);
+Result<std::string> key_of(const Services& services, std::string_view url);
 
 /// How long an operator's question waits for the peers.
 Duration patience_of(const Config& config);

@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "base/text_file.hpp"
+#include "daemon/config/complete_policy.hpp"
 #include "protocol/mesh/peers.hpp"
 
 namespace dbdcm::config {
@@ -29,11 +30,12 @@ std::vector<Network> loopback() {
   return {Network::parse("127.0.0.0/8").value(), Network::parse("::1").value()};
 }
 
-void fill_in_defaults(Config& config, const Source& source) {
+void fill_in_defaults(Configuration& config, const Source& source) {
   if (!source.sets("node.name")) config.name = host_name();
   if (!source.sets("node.threads")) config.threads = usable_cores();
   config.admin_is_default = !source.sets("admin.listen");
-  if (!source.sets("access.clients")) config.clients = loopback();
+  if (!source.sets("access.clients")) config.client_networks = loopback();
+  config.clients = config.client_networks;
   if (!source.sets("access.purge")) config.purgers = loopback();
   if (!source.sets("access.allow_local_origins")) {
     config.allow_local_origins = config.http_listen && config.http_listen->address.is_loopback();
@@ -55,21 +57,18 @@ void fill_in_defaults(Config& config, const Source& source) {
   }
 }
 
-void anchor_paths(Config& config, const std::filesystem::path& file) {
-  const auto anchored = [&](const std::string& path) {
-    return std::filesystem::absolute(file.parent_path() / path).lexically_normal().string();
-  };
+void anchor_paths(Configuration& config, const Source& source) {
   const auto stream_or_file = [&](const std::string& target, const std::string& stream) {
-    return equals_ignoring_case(target, stream) ? stream : anchored(target);
+    return equals_ignoring_case(target, stream) ? stream : source.anchored(target);
   };
   for (auto* path : {&config.disk_path, &config.secret_file, &config.admin_token_file}) {
-    if (*path) *path = anchored(**path);
+    source.anchor(*path);
   }
   if (config.access_log) config.access_log = stream_or_file(*config.access_log, "stdout");
   config.messages_log = stream_or_file(config.messages_log, "stderr");
 }
 
-std::optional<Error> check_listeners(const Config& config, const Source& source) {
+std::optional<Error> check_listeners(const Configuration& config, const Source& source) {
   if (!config.http_listen && config.has_mesh) {
     return source.error("http.listen",
                         R"(it cannot be "off" in a mesh, since siblings fetch through it)");
@@ -83,8 +82,11 @@ std::optional<Error> check_listeners(const Config& config, const Source& source)
     return source.error("admin.listen", "an address other than loopback needs admin.token_file");
   }
   for (std::size_t i = 0; i < config.reverse.size(); ++i) {
-    if (config.reverse[i].origin.is_https()) {
-      return source.error(indexed_key("reverse.origin", i), "https:// origins are not supported");
+    const Endpoint& listen = config.reverse[i].listen;
+    if (listen == config.http_listen ||
+        (listen == config.admin_listen && !config.admin_is_default)) {
+      return source.error(indexed_key("reverse.listen", i),
+                          "http.listen or admin.listen has this address too");
     }
   }
   if (config.group && config.mesh_listen &&
@@ -94,7 +96,7 @@ std::optional<Error> check_listeners(const Config& config, const Source& source)
   return std::nullopt;
 }
 
-std::optional<Error> check_peers(const Config& config, const Source& source) {
+std::optional<Error> check_peers(const Configuration& config, const Source& source) {
   if (config.peers.size() > mesh::most_members) {
     return source.error(indexed_key("peer.host", mesh::most_members),
                         fmt::format("a mesh has at most {} peers", mesh::most_members));
@@ -123,7 +125,7 @@ std::optional<Error> check_peers(const Config& config, const Source& source) {
 }
 
 /// One key on each line. A file that is not plain text, such as random bytes, is one key.
-std::optional<Error> read_keys(Config& config, const Source& source) {
+std::optional<Error> read_keys(Configuration& config, const Source& source) {
   if (!config.secret_file) return std::nullopt;
   const auto bytes = read_small_file(*config.secret_file);
   if (!bytes) return source.error("mesh.secret_file", bytes.error().message);
@@ -142,7 +144,7 @@ std::optional<Error> read_keys(Config& config, const Source& source) {
                                   *config.secret_file, config.keys.size()));
 }
 
-std::optional<Error> read_admin_token(Config& config, const Source& source) {
+std::optional<Error> read_admin_token(Configuration& config, const Source& source) {
   constexpr std::size_t shortest = 16;
   constexpr std::size_t longest = 4096;
   if (!config.admin_token_file) return std::nullopt;
@@ -169,6 +171,10 @@ std::string indexed_key(std::string_view key, std::size_t index) {
   return fmt::format("{}#{}", key, index);
 }
 
+std::string Source::anchored(const std::string& path) const {
+  return std::filesystem::absolute(file.parent_path() / path).lexically_normal().string();
+}
+
 Error Source::error(std::string_view key, std::string_view problem) const {
   const auto [name, index] = split_once(key, '#');
   auto line = lines.find(key);
@@ -180,12 +186,13 @@ Error Source::error(std::string_view key, std::string_view problem) const {
   return {fmt::format("{}{}: {}: {}", file.string(), place, name, problem)};
 }
 
-std::optional<Error> complete(Config& config, const Source& source) {
+std::optional<Error> complete(Configuration& config, const Source& source) {
   fill_in_defaults(config, source);
-  anchor_paths(config, source.file);
+  anchor_paths(config, source);
   if (auto error = check_listeners(config, source)) return error;
   if (auto error = read_keys(config, source)) return error;
   if (auto error = read_admin_token(config, source)) return error;
+  if (auto error = complete_policy(config, source)) return error;
   return check_peers(config, source);
 }
 

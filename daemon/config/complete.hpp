@@ -7,7 +7,7 @@
 #include <string>
 
 #include "base/result.hpp"
-#include "daemon/config/config.hpp"
+#include "daemon/config/configuration.hpp"
 
 namespace dbdcm::config {
 
@@ -17,6 +17,11 @@ struct Source {
   std::map<std::string, unsigned, std::less<>> lines;
 
   bool sets(std::string_view key) const { return lines.contains(key); }
+  /// Makes a path that is relative to the file absolute.
+  std::string anchored(const std::string& path) const;
+  void anchor(std::optional<std::string>& path) const {
+    if (path) path = anchored(*path);
+  }
   /// Names the file, the key and its line, or else the line of its table.
   Error error(std::string_view key, std::string_view problem) const;
 };
@@ -25,6 +30,6 @@ std::string indexed_key(std::string_view key, std::size_t index);
 
 /// Fills in the defaults that depend on the machine or on other keys, and refuses settings that
 /// contradict each other.
-std::optional<Error> complete(Config& config, const Source& source);
+std::optional<Error> complete(Configuration& config, const Source& source);
 
 }  // namespace dbdcm::config

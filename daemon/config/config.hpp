@@ -18,38 +18,11 @@ inline constexpr auto redirect_names = names<Redirect>("never", "capable", "alwa
 enum class LogFormat : std::uint8_t { squid, json };
 inline constexpr auto log_format_names = names<LogFormat>("squid", "json");
 
-inline constexpr std::uint16_t default_http_port = 3128;
-inline constexpr std::uint16_t default_icp_port = 3130;
-
-struct ReverseConfig {
-  Endpoint listen;
-  http::Url origin;
-};
-
-struct PeerConfig {
-  std::string name;
-  std::string host;
-  std::uint16_t http_port = default_http_port;
-  std::uint16_t icp_port = default_icp_port;
-  unsigned weight = 1;
-};
-
-struct ParentConfig {
-  std::string host;
-  std::uint16_t http_port = default_http_port;
-};
-
-/// The daemon's settings. settings.cpp names and explains each; the defaults are here, or where
-/// they depend on others, in complete.cpp.
+/// The settings that hold until the daemon ends.
 struct Config : mesh::Settings {
   std::string name;
   unsigned threads = 1;
   std::optional<Endpoint> http_listen = Endpoint::parse("127.0.0.1:3128");
-  std::vector<ReverseConfig> reverse;
-
-  std::vector<Network> purgers;
-  bool allow_local_origins = false;
-  std::vector<std::uint16_t> connect_ports{443};
 
   std::uint64_t memory = 256 * mebibyte;
   std::optional<std::string> disk_path;
@@ -63,12 +36,10 @@ struct Config : mesh::Settings {
   Redirect redirect = Redirect::nobody;
   std::uint8_t group_ttl = 1;
   std::optional<std::string> group_interface;
-  std::optional<std::string> discover;
+
   std::optional<std::string> secret_file;
   /// What the secret file holds.
   std::vector<std::string> keys;
-  std::vector<PeerConfig> peers;
-  std::vector<ParentConfig> parents;
 
   Millis idle_timeout = 2min;
   Millis request_timeout = 30s;

@@ -99,7 +99,7 @@ struct Parsed {
     if constexpr (std::is_same_v<T, std::string>) {
       return quote(value);
     } else if constexpr (std::is_same_v<T, http::Url>) {
-      return quote(value.origin());
+      return quote(value.path() == "/" ? value.origin() : value.text());
     } else {
       return quote(value.text());
     }
@@ -133,6 +133,21 @@ template <class T>
 constexpr OrWord<Parsed<T>, std::optional<T>> or_off(Parsed<T> kind) {
   return {.kind = kind, .word = "off", .meaning = std::nullopt};
 }
+
+/// A key whose absence means something that no value does.
+template <class Kind>
+struct Optional {
+  Kind kind;
+
+  std::string expected() const { return kind.expected(); }
+  auto read(std::string_view text) const { return kind.read(text); }
+  template <class T>
+  std::string write(const std::optional<T>& value) const {
+    return value ? kind.write(*value) : "";
+  }
+};
+template <class Kind>
+Optional(Kind) -> Optional<Kind>;
 
 template <class Kind>
 struct ListOf {

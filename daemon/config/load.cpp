@@ -36,7 +36,7 @@ std::vector<std::string> known_keys() {
   const auto add = [&](const auto& settings, const auto& /*sections*/) {
     for (const auto& setting : settings) keys.push_back(setting.key);
   };
-  const Config unused;
+  const Configuration unused;
   add(general_settings(), unused);
   for_each_repeated_table(unused, add);
   return keys;
@@ -59,7 +59,7 @@ class Reader {
  public:
   explicit Reader(const std::filesystem::path& file) : source_{.file = file} {}
 
-  Result<Config> read(const toml::table& root) {
+  Result<Configuration> read(const toml::table& root) {
     for (const auto& [name, node] : root) {
       if (auto error = read_top_level(std::string{name.str()}, node)) return *error;
     }
@@ -131,14 +131,18 @@ class Reader {
       const auto setting = std::ranges::find(settings, key, &Setting<Section>::key);
       if (setting == settings.end()) return source_.error(place, suggest_key(key));
       if (setting->read(section, value_of(node))) continue;
-      const std::string found =
-          node.is_table() ? "a table" : as_toml(node).substr(0, longest_shown);
+      std::string found = node.is_table() ? "a table" : as_toml(node).substr(0, longest_shown);
+      if (key == "parent.login") found = "something else";
+      if (key == "rule.match" && node.is_string()) {
+        const auto pattern = policy::Pattern::parse(scalar_of(node).value());
+        if (!pattern) found = pattern.error().message;
+      }
       return source_.error(place, fmt::format("expected {}; found {}", setting->expected, found));
     }
     return std::nullopt;
   }
 
-  Config config_;
+  Configuration config_;
   Source source_;
 };
 
@@ -149,12 +153,13 @@ std::string_view line_of(std::string_view text, unsigned number) {
 
 }  // namespace
 
-Result<Config> parse(std::string_view text, const std::filesystem::path& file) {
+Result<Configuration> parse(std::string_view text, const std::filesystem::path& file) {
   try {
     return Reader{file}.read(toml::parse(text));
   } catch (const toml::parse_error& error) {
     const unsigned number = error.source().begin.line;
-    const std::string_view line = line_of(text, number);
+    std::string_view line = line_of(text, number);
+    if (line.find("login") != std::string_view::npos) line = "(the line may hold a password)";
     const std::string_view value = trim(split_once(line, '=').after.value_or(""));
     const bool unquoted = !value.empty() && value.find_first_of("\"'") == std::string_view::npos;
     return Error{fmt::format("{}:{}: this is not TOML: {}\n    {}{}", file.string(), number,
@@ -163,7 +168,7 @@ Result<Config> parse(std::string_view text, const std::filesystem::path& file) {
   }
 }
 
-Result<Config> load(const std::filesystem::path& file) {
+Result<Configuration> load(const std::filesystem::path& file) {
   const auto text = read_text_file(file);
   if (!text) return text.error();
   return parse(*text, file);

@@ -4,14 +4,14 @@
 #include <string_view>
 
 #include "base/result.hpp"
-#include "daemon/config/config.hpp"
+#include "daemon/config/configuration.hpp"
 
 namespace dbdcm::config {
 
 /// An error names the file, the line, the key and what was expected.
-Result<Config> load(const std::filesystem::path& file);
+Result<Configuration> load(const std::filesystem::path& file);
 
 /// `file` is for messages and for relative paths.
-Result<Config> parse(std::string_view text, const std::filesystem::path& file);
+Result<Configuration> parse(std::string_view text, const std::filesystem::path& file);
 
 }  // namespace dbdcm::config

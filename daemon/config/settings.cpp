@@ -1,28 +1,42 @@
 #include "daemon/config/settings.hpp"
 
+#include "daemon/config/declare.hpp"
 #include "protocol/icp/message.hpp"
 
 namespace dbdcm::config {
 namespace {
 
-template <class Section>
-struct Declare {
-  template <class T, class Owner, class Kind>
-  Setting<Section> operator()(std::string_view key, T Owner::* field, const Kind& kind,
-                              std::string_view help, std::string_view default_note = {}) const {
-    return {.key = std::string{key},
-            .help = help,
-            .expected = kind.expected(),
-            .default_note = default_note,
-            .read = [=](Section& out,
-                        const Value& value) { return read_into(out.*field, kind, value); },
-            .write = [=](const Section& in) { return kind.write(in.*field); }};
-  }
-};
-
 bool is_control(char c) {
   return static_cast<unsigned char>(c) < ' ' || c == 0x7f;
 }
+
+std::optional<Endpoint> read_group(std::string_view text) {
+  const auto group = Endpoint::parse(text);
+  return group && group->address.is_multicast() ? group : std::nullopt;
+}
+
+std::optional<Endpoint> read_dns_server(std::string_view text) {
+  const auto address = Address::parse(text);
+  return address ? Endpoint{.address = *address, .port = 53} : Endpoint::parse(text);
+}
+
+constexpr Parsed<std::string> dns_name{.description = "a DNS name", .read = read_host};
+constexpr Parsed<std::string> interface{.description = R"(an interface such as "eth0")",
+                                        .read = read_line};
+constexpr Parsed<std::string> log_target{.description = R"("stdout", a path relative to this file)",
+                                         .read = read_line};
+constexpr Parsed<std::string> messages_target{
+    .description = R"("stderr", or a path relative to this file)", .read = read_line};
+constexpr Parsed<Endpoint> group{
+    .description = R"(a multicast address and port such as "239.255.31.30:3131")",
+    .read = read_group};
+constexpr Parsed<Endpoint> dns_server{.description = "an address, with or without a port",
+                                      .read = read_dns_server};
+constexpr Time timeout{.least = 10ms, .most = 30 * 24h};
+constexpr OrWord<Whole<std::uint8_t>, std::uint8_t> alpha{
+    .kind = {.least = 1, .most = 254}, .word = "all", .meaning = mesh::alpha_all};
+
+}  // namespace
 
 std::optional<std::string> read_line(std::string_view text) {
   if (text.empty() || std::ranges::any_of(text, is_control)) return std::nullopt;
@@ -49,55 +63,9 @@ std::optional<Endpoint> read_endpoint(std::string_view text) {
       fmt::format("{}:{}", host == "localhost" ? "127.0.0.1" : "0.0.0.0", *port_text));
 }
 
-std::optional<Endpoint> read_group(std::string_view text) {
-  const auto group = Endpoint::parse(text);
-  return group && group->address.is_multicast() ? group : std::nullopt;
-}
-
-std::optional<Endpoint> read_dns_server(std::string_view text) {
-  const auto address = Address::parse(text);
-  return address ? Endpoint{.address = *address, .port = 53} : Endpoint::parse(text);
-}
-
-std::optional<http::Url> read_origin(std::string_view text) {
-  const auto url = http::Url::parse(text);
-  return url && url->path() == "/" ? std::optional{*url} : std::nullopt;
-}
-
-constexpr Parsed<std::string> name{
-    .description = "a name of 1 to 255 bytes without control characters", .read = read_name};
-constexpr Parsed<std::string> host{.description = "a host name or an address, without a port",
-                                   .read = read_host};
-constexpr Parsed<std::string> dns_name{.description = "a DNS name", .read = read_host};
-constexpr Parsed<std::string> interface{.description = R"(an interface such as "eth0")",
-                                        .read = read_line};
-constexpr Parsed<std::string> path{.description = "a path, relative to this file",
-                                   .read = read_line};
-constexpr Parsed<std::string> log_target{.description = R"("stdout", a path relative to this file)",
-                                         .read = read_line};
-constexpr Parsed<std::string> messages_target{
-    .description = R"("stderr", or a path relative to this file)", .read = read_line};
-constexpr Parsed<Endpoint> endpoint{
-    .description = R"(an address and port such as "10.0.0.1:3128" or "[::1]:3128")",
-    .read = read_endpoint};
-constexpr Parsed<Endpoint> group{
-    .description = R"(a multicast address and port such as "239.255.31.30:3131")",
-    .read = read_group};
-constexpr Parsed<Endpoint> dns_server{.description = "an address, with or without a port",
-                                      .read = read_dns_server};
-constexpr Parsed<Network> network{.description = R"(an address or a network such as "10.0.0.0/24")",
-                                  .read = Network::parse};
-constexpr Parsed<http::Url> origin{
-    .description = R"(a URL with no path, such as "http://10.0.9.9:80")", .read = read_origin};
-constexpr Time timeout{.least = 10ms, .most = 30 * 24h};
-constexpr OrWord<Whole<std::uint8_t>, std::uint8_t> alpha{
-    .kind = {.least = 1, .most = 254}, .word = "all", .meaning = mesh::alpha_all};
-
-}  // namespace
-
-const Settings<Config>& general_settings() {
-  constexpr Declare<Config> key;
-  static const Settings<Config> settings{
+const Settings<Configuration>& general_settings() {
+  constexpr Declare<Configuration> key;
+  static const Settings<Configuration> settings{
       key("node.name", &Config::name, name,
           "This node's name in the peer list, in `Via` and in `Cache-Status`.", "the host name"),
       key("node.threads", &Config::threads, Whole<unsigned>{.least = 1, .most = 1024},
@@ -106,14 +74,30 @@ const Settings<Config>& general_settings() {
       key("http.listen", &Config::http_listen, or_off(endpoint),
           "The forward proxy, which siblings use too."),
 
-      key("access.clients", &Config::clients, ListOf{network},
+      key("access.clients", &Policy::client_networks, ListOf{network},
           "Who may use the forward proxy, and send it ICP queries.", "loopback"),
-      key("access.purge", &Config::purgers, ListOf{network}, "Who may purge.", "loopback"),
-      key("access.allow_local_origins", &Config::allow_local_origins, Flag{},
+      key("access.purge", &Policy::purgers, ListOf{network}, "Who may purge.", "loopback"),
+      key("access.allow_local_origins", &Policy::allow_local_origins, Flag{},
           "Whether clients of the forward proxy may reach loopback and link-local addresses.",
           "true if `http.listen` is on loopback"),
-      key("access.connect_ports", &Config::connect_ports, ListOf{port},
+      key("access.connect_ports", &Policy::connect_ports, ListOf{port},
           "The ports to which CONNECT may open a tunnel."),
+      key("access.password_file", &Policy::password_file, or_off(path),
+          "An htpasswd file. With it, clients of the forward proxy must log in, unless an "
+          "`[[acl]]` waives that."),
+      key("access.realm", &Policy::realm, name,
+          "What the proxy calls itself when it asks for a password."),
+
+      key("upstream.ca_file", &Policy::ca_file, or_off(path),
+          "The authorities, in PEM form, that vouch for `https://` origins. When off, the "
+          "system's."),
+      key("upstream.verify", &Policy::verify, Flag{},
+          "Whether an origin's certificate is checked. Without that, anyone on the way can fill "
+          "the cache."),
+      key("upstream.never_direct", &Policy::never_direct, Flag{},
+          "Whether the parents are the only way out, for CONNECT and `https://` origins too."),
+      key("upstream.direct_domains", &Policy::direct_domains, ListOf{domain},
+          "Hosts that are always reached without a parent."),
 
       key("cache.memory", &Config::memory, Size{.least = 0, .most = 64 * tebibyte},
           "The size of the memory tier, with its bookkeeping and the fills under way."),
@@ -159,12 +143,18 @@ const Settings<Config>& general_settings() {
           "The time to live of a multicast query. At 1 it crosses no router."),
       key("mesh.group_interface", &Config::group_interface, or_off(interface),
           "The interface for multicast. When off, the one with this node's address."),
-      key("mesh.discover", &Config::discover, or_off(dns_name),
+      key("mesh.discover", &Policy::discover, or_off(dns_name),
           "A name whose A or AAAA records list the nodes, or whose SRV records do if it starts "
           "with `_`."),
       key("mesh.secret_file", &Config::secret_file, or_off(path),
           "A file with the key that seals datagrams between nodes, and during a rotation a second "
           "that is accepted too."),
+      key("mesh.certificate_file", &Policy::mesh_certificate_file, or_off(path),
+          "This node's certificate. With it, objects travel between siblings over TLS."),
+      key("mesh.key_file", &Policy::mesh_key_file, or_off(path),
+          "Its key, unless the same file holds it."),
+      key("mesh.ca_file", &Policy::mesh_ca_file, or_off(path),
+          "The mesh's own authority. Any certificate from it passes for a sibling's."),
 
       key("timeouts.idle", &Config::idle_timeout, timeout,
           "How long a client connection may stay open between requests."),
@@ -195,43 +185,6 @@ const Settings<Config>& general_settings() {
       key("admin.token_file", &Config::admin_token_file, or_off(path),
           "A file with the bearer token that the admin port then demands. An address other than "
           "loopback needs one."),
-  };
-  return settings;
-}
-
-const Settings<ReverseConfig>& reverse_settings() {
-  constexpr Declare<ReverseConfig> key;
-  static const Settings<ReverseConfig> settings{
-      key("reverse.listen", &ReverseConfig::listen, endpoint,
-          "A plain HTTP server, open to all, in front of one origin.", required),
-      key("reverse.origin", &ReverseConfig::origin, origin,
-          "That origin. It receives its own name in `Host`.", required),
-  };
-  return settings;
-}
-
-const Settings<PeerConfig>& peer_settings() {
-  constexpr Declare<PeerConfig> key;
-  static const Settings<PeerConfig> settings{
-      key("peer.name", &PeerConfig::name, name,
-          "The peer's `node.name`. Every node may have the same list, and finds itself by name.",
-          "its `host`"),
-      key("peer.host", &PeerConfig::host, host, "Where the peer listens.", required),
-      key("peer.http_port", &PeerConfig::http_port, port, "The port of its forward proxy."),
-      key("peer.icp_port", &PeerConfig::icp_port, port, "The port of its ICP socket."),
-      key("peer.weight", &PeerConfig::weight, Whole<unsigned>{.least = 0, .most = 1'000'000},
-          "Its share of the directory, or in carp mode of the URLs. At 0 it has none."),
-  };
-  return settings;
-}
-
-const Settings<ParentConfig>& parent_settings() {
-  constexpr Declare<ParentConfig> key;
-  static const Settings<ParentConfig> settings{
-      key("parent.host", &ParentConfig::host, host,
-          "A proxy that is asked in place of the origin. The first that answers is used.",
-          required),
-      key("parent.http_port", &ParentConfig::http_port, port, "Its port."),
   };
   return settings;
 }

@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "daemon/config/config.hpp"
+#include "daemon/config/configuration.hpp"
 #include "daemon/config/kinds.hpp"
 
 namespace dbdcm::config {
@@ -18,6 +18,7 @@ struct Setting {
   std::string expected;
   /// Describes a default that depends on the machine or on other settings.
   std::string_view default_note;
+  bool needs_restart = false;
   std::function<bool(Section&, const Value&)> read;
   std::function<std::string(const Section&)> write;
 };
@@ -25,11 +26,16 @@ struct Setting {
 /// The default_note of a key that has no default.
 inline constexpr std::string_view required = "required";
 
+/// That of a key which says nothing unless it is there.
+inline constexpr std::string_view absent = "absent";
+
 template <class Section>
 using Settings = std::vector<Setting<Section>>;
 
-const Settings<Config>& general_settings();
+const Settings<Configuration>& general_settings();
 const Settings<ReverseConfig>& reverse_settings();
+const Settings<policy::UrlRule>& rule_settings();
+const Settings<policy::AccessRule>& acl_settings();
 const Settings<PeerConfig>& peer_settings();
 const Settings<ParentConfig>& parent_settings();
 
@@ -37,6 +43,8 @@ const Settings<ParentConfig>& parent_settings();
 template <class AnyConfig, class Visit>
 void for_each_repeated_table(AnyConfig& config, Visit visit) {
   visit(reverse_settings(), config.reverse);
+  visit(rule_settings(), config.rules);
+  visit(acl_settings(), config.access_rules);
   visit(peer_settings(), config.peers);
   visit(parent_settings(), config.parents);
 }

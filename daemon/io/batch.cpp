@@ -29,6 +29,10 @@ struct Gathered {
   std::array<iovec, 24> vectors;
 };
 
+int receive_flags(const Transfer& transfer) {
+  return MSG_DONTWAIT | (transfer.peeks ? MSG_PEEK : 0);
+}
+
 unsigned send_flags(const Transfer& transfer) {
   return MSG_NOSIGNAL | MSG_DONTWAIT | (transfer.more ? MSG_MORE : 0);
 }
@@ -37,7 +41,7 @@ unsigned send_flags(const Transfer& transfer) {
 
 void Transfer::perform() {
   Gathered gathered;
-  outcome = from.empty() ? ::recv(fd, into.data(), into.size(), MSG_DONTWAIT)
+  outcome = from.empty() ? ::recv(fd, into.data(), into.size(), receive_flags(*this))
                          : ::sendmsg(fd, gathered.of(*this), static_cast<int>(send_flags(*this)));
   if (outcome < 0) outcome = -errno;
 }
@@ -75,7 +79,7 @@ class Batch::Ring {
     io_uring_sqe* entry = ::io_uring_get_sqe(&ring_);
     if (transfer.from.empty()) {
       ::io_uring_prep_recv(entry, transfer.fd, transfer.into.data(), transfer.into.size(),
-                           MSG_DONTWAIT);
+                           receive_flags(transfer));
     } else if (const msghdr* message = gathered.of(transfer); message->msg_iovlen == 1) {
       ::io_uring_prep_send(entry, transfer.fd, message->msg_iov->iov_base,
                            message->msg_iov->iov_len, static_cast<int>(send_flags(transfer)));

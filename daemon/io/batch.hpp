@@ -18,6 +18,8 @@ class Transfer {
   std::span<std::string_view> from;
   /// The kernel may hold the bytes back for what follows.
   bool more = false;
+  /// A read leaves the bytes for the next one.
+  bool peeks = false;
   /// A number of bytes, or a negated errno.
   ssize_t outcome = 0;
 

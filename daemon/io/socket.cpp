@@ -217,6 +217,7 @@ Task<std::optional<Error>> Socket::start_tls(std::unique_ptr<TlsSession> session
                                              Instant deadline) {
   tls_ = std::move(session);
   tls_->attach(fd());
+  may_have_input_ = true;
   // Reading is what moves a handshake on, and an empty read ends with it.
   const IoResult shaken = co_await read({}, deadline);
   if (shaken.timed_out()) co_return Error{"the handshake did not end in time"};

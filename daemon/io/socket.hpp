@@ -36,8 +36,9 @@ class Socket final : Watcher {
         : socket_{socket}, deadline_{deadline}, kind_{kind} {
       fd = socket.fd();
     }
-    Operation(Socket& socket, std::span<char> buffer, Instant deadline)
+    Operation(Socket& socket, std::span<char> buffer, Instant deadline, bool only_peeks = false)
         : Operation{socket, Kind::read, deadline} {
+      peeks = only_peeks;
       into = buffer;
     }
     Operation(Socket& socket, std::span<std::string_view> parts, bool more_follows)
@@ -81,6 +82,8 @@ class Socket final : Watcher {
   ~Socket();
 
   Operation read(std::span<char> buffer, Instant deadline) { return {*this, buffer, deadline}; }
+  /// The next byte, which stays unread. Not for use with TLS.
+  Operation peek(char& byte, Instant deadline) { return {*this, {&byte, 1}, deadline, true}; }
   /// For a socket whose owner makes the system calls itself, such as a listener.
   Operation readable(Instant deadline = never) {
     return {*this, Operation::Kind::readable, deadline};

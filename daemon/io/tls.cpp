@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <array>
+#include <mutex>
+#include <vector>
 
 #include <fmt/format.h>
 #include <openssl/err.h>
@@ -35,12 +37,41 @@ Error unusable(std::string_view what, const std::string& file) {
   return Error{fmt::format("cannot use the {} in {}: {}", what, file, take_reason())};
 }
 
-std::unique_ptr<TlsSession> adopt_session(SSL* ssl) {
-  if (!ssl) throw std::bad_alloc{};
-  return std::make_unique<TlsSession>(ssl);
+bool names_host(const SSL_CTX* context, const char* host) {
+  return X509_check_host(SSL_CTX_get0_certificate(context), host, 0, 0, nullptr) == 1;
 }
 
 }  // namespace
+
+struct TlsContext::Shared {
+  explicit Shared(const SSL_METHOD* method) : context{SSL_CTX_new(method), SSL_CTX_free} {
+    if (!context) throw std::bad_alloc{};
+  }
+
+  static int choose_certificate(SSL* ssl, void* self) {
+    const Shared& shared = *static_cast<const Shared*>(self);
+    const char* host = SSL_get_servername(ssl, TLSEXT_NAMETYPE_host_name);
+    if (!host || names_host(shared.context.get(), host)) return 1;
+    for (const auto& other : shared.alternatives) {
+      if (names_host(other->context.get(), host))
+        return SSL_set_SSL_CTX(ssl, other->context.get()) ? 1 : 0;
+    }
+    return 1;
+  }
+
+  SSL* new_connection() {
+    // Reading the system's authorities takes a tenth of a second, which most daemons never need.
+    if (trusts_system) std::call_once(system_read, SSL_CTX_set_default_verify_paths, context.get());
+    SSL* ssl = SSL_new(context.get());
+    if (!ssl) throw std::bad_alloc{};
+    return ssl;
+  }
+
+  std::unique_ptr<SSL_CTX, void (*)(SSL_CTX*)> context;
+  std::vector<std::shared_ptr<Shared>> alternatives;
+  bool trusts_system = false;
+  std::once_flag system_read;
+};
 
 TlsSession::~TlsSession() {
   SSL_free(ssl_);
@@ -52,7 +83,14 @@ void TlsSession::attach(int fd) {
 
 ssize_t TlsSession::outcome(int returned) {
   if (returned > 0) return returned;
+  // After a failure OpenSSL has no more to say, and the first reason stands.
+  if (!failure_.empty()) {
+    ERR_clear_error();
+    errno = ECONNABORTED;
+    return -1;
+  }
   const int error = SSL_get_error(ssl_, returned);
+  if (error == SSL_ERROR_ZERO_RETURN && is_established()) return 0;
   if (error == SSL_ERROR_WANT_READ || error == SSL_ERROR_WANT_WRITE) {
     errno = EAGAIN;
     return -1;
@@ -63,12 +101,13 @@ ssize_t TlsSession::outcome(int returned) {
     failure_ =
         fmt::format("its certificate is refused: {}", X509_verify_cert_error_string(verdict));
   }
-  if (error == SSL_ERROR_ZERO_RETURN) return 0;
+
   errno = ECONNABORTED;
   return -1;
 }
 
 ssize_t TlsSession::read(std::span<char> buffer) {
+  if (!failure_.empty()) return outcome(0);
   if (buffer.empty()) return std::min<ssize_t>(0, outcome(SSL_do_handshake(ssl_)));
   // A call gives one record. Whatever stops us here is met again by the next call.
   ssize_t total = 0;
@@ -115,9 +154,8 @@ bool TlsSession::is_established() const {
 }
 
 TlsContext::TlsContext(bool is_server)
-    : context_{SSL_CTX_new(is_server ? TLS_server_method() : TLS_client_method()), SSL_CTX_free} {
-  SSL_CTX* context = context_.get();
-  if (!context) throw std::bad_alloc{};
+    : shared_{std::make_shared<Shared>(is_server ? TLS_server_method() : TLS_client_method())} {
+  SSL_CTX* context = shared_->context.get();
   SSL_CTX_set_min_proto_version(context, TLS1_2_VERSION);
   SSL_CTX_set_options(context, SSL_OP_NO_RENEGOTIATION);
   // A write that has to wait is repeated with the same bytes from another place on the stack.
@@ -128,7 +166,7 @@ TlsContext::TlsContext(bool is_server)
 }
 
 std::optional<Error> TlsContext::adopt(const Identity& identity) {
-  SSL_CTX* context = context_.get();
+  SSL_CTX* context = shared_->context.get();
   if (SSL_CTX_use_certificate_chain_file(context, identity.certificate_file.c_str()) != 1) {
     return unusable("certificate", identity.certificate_file);
   }
@@ -143,19 +181,14 @@ std::optional<Error> TlsContext::adopt(const Identity& identity) {
 }
 
 std::optional<Error> TlsContext::adopt(const Trust& trust) {
-  SSL_CTX* context = context_.get();
+  SSL_CTX* context = shared_->context.get();
   if (!trust.verifies) return std::nullopt;
   SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, nullptr);
   if (trust.ca_file) {
     if (SSL_CTX_load_verify_file(context, trust.ca_file->c_str()) == 1) return std::nullopt;
     return unusable("authorities", *trust.ca_file);
   }
-  // Reading the system's whole bundle takes a tenth of a second. Its folder is read on demand.
-  const bool has_folder = ::access(X509_get_default_cert_dir(), R_OK) == 0 &&
-                          ::access("/etc/debian_version", F_OK) == 0 &&
-                          !::secure_getenv(X509_get_default_cert_file_env());
-  has_folder ? SSL_CTX_set_default_verify_dir(context) : SSL_CTX_set_default_verify_paths(context);
-  ERR_clear_error();
+  shared_->trusts_system = true;
   return std::nullopt;
 }
 
@@ -166,7 +199,7 @@ Result<TlsContext> TlsContext::for_server(const Identity& identity,
   if (auto error = clients ? tls.adopt(*clients) : std::nullopt) return *error;
   // OpenSSL resumes no session with a verified client unless the context has a name.
   constexpr std::array<unsigned char, 5> name{'d', 'b', 'd', 'c', 'm'};
-  SSL_CTX_set_session_id_context(tls.context_.get(), name.data(), name.size());
+  SSL_CTX_set_session_id_context(tls.shared_->context.get(), name.data(), name.size());
   return tls;
 }
 
@@ -178,16 +211,26 @@ Result<TlsContext> TlsContext::for_client(const Trust& servers,
   return tls;
 }
 
+void TlsContext::add_alternative(const TlsContext& other) {
+  shared_->alternatives.push_back(other.shared_);
+  SSL_CTX* context = shared_->context.get();
+  SSL_CTX_set_cert_cb(context, Shared::choose_certificate, shared_.get());
+}
+
+const void* TlsContext::identity() const {
+  return shared_.get();
+}
+
 std::unique_ptr<TlsSession> TlsContext::accept() const {
-  SSL* ssl = SSL_new(context_.get());
-  auto session = adopt_session(ssl);
+  SSL* ssl = shared_->new_connection();
+  auto session = std::make_unique<TlsSession>(ssl, shared_);
   SSL_set_accept_state(ssl);
   return session;
 }
 
 std::unique_ptr<TlsSession> TlsContext::connect(const std::string& host) const {
-  SSL* ssl = SSL_new(context_.get());
-  auto session = adopt_session(ssl);
+  SSL* ssl = shared_->new_connection();
+  auto session = std::make_unique<TlsSession>(ssl, shared_);
   SSL_set_connect_state(ssl);
   if (host.empty()) return session;
   SSL_set_hostflags(ssl, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);

@@ -11,7 +11,6 @@
 #include "base/result.hpp"
 
 struct ssl_st;
-struct ssl_ctx_st;
 
 // TLS through OpenSSL, which no other file of the daemon includes.
 namespace dbdcm::io {
@@ -20,7 +19,8 @@ namespace dbdcm::io {
 /// errno, which is EAGAIN when they have to be repeated.
 class TlsSession {
  public:
-  explicit TlsSession(ssl_st* ssl) : ssl_{ssl} {}
+  TlsSession(ssl_st* ssl, std::shared_ptr<void> context)
+      : ssl_{ssl}, context_{std::move(context)} {}
   TlsSession(const TlsSession&) = delete;
   TlsSession& operator=(const TlsSession&) = delete;
   ~TlsSession();
@@ -43,6 +43,7 @@ class TlsSession {
   ssize_t outcome(int returned);
 
   ssl_st* ssl_;
+  std::shared_ptr<void> context_;
   std::string failure_;
 };
 
@@ -69,14 +70,19 @@ class TlsContext {
   /// one, it only has to come from a trusted authority.
   std::unique_ptr<TlsSession> connect(const std::string& host) const;
 
-  bool operator==(const TlsContext&) const = default;
+  /// A client that names a host in the other's certificate, and none in ours, is shown the other's.
+  void add_alternative(const TlsContext& other);
+  /// Differs between any two contexts that have a session open.
+  const void* identity() const;
 
  private:
+  struct Shared;
+
   explicit TlsContext(bool is_server);
   std::optional<Error> adopt(const Identity& identity);
   std::optional<Error> adopt(const Trust& trust);
 
-  std::shared_ptr<ssl_ctx_st> context_;
+  std::shared_ptr<Shared> shared_;
 };
 
 }  // namespace dbdcm::io

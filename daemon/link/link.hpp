@@ -28,6 +28,9 @@ class Link {
   /// Starts receiving and keeping time on this loop.
   void run_on(io::Loop& loop);
   void set_members(const std::string& our_name, const std::vector<mesh::Member>& members);
+  void set_clients(const std::vector<Network>& clients) {
+    drive([&](Instant) { node_.set_clients(clients); });
+  }
   /// The names that should give members and do not. No purge is complete while there are any.
   void set_unresolved(std::vector<std::string> names);
   /// Tells the peers that we are going, and falls silent.

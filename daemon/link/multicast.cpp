@@ -31,7 +31,7 @@ unsigned interface_with(const std::vector<Address>& addresses) {
   return 0;
 }
 
-std::vector<Address> own_addresses(const Config& config) {
+std::vector<Address> own_addresses(const Configuration& config) {
   std::vector<Address> addresses{config.mesh_listen.value().address};
   for (const PeerConfig& peer : config.peers) {
     const auto address = Address::parse(peer.host);
@@ -47,7 +47,7 @@ bool set(int fd, int level, int name, const T& value) {
 
 }  // namespace
 
-Result<net::Descriptor> join_group(const Config& config, int icp_socket) {
+Result<net::Descriptor> join_group(const Configuration& config, int icp_socket) {
   const Endpoint group = config.group.value();
   const auto failure = [&](std::string_view cause) {
     return Error{fmt::format("mesh.group: cannot join {}: {}", group.text(), cause)};

@@ -17,10 +17,11 @@ class Roster {
   Roster(Worker& worker, Link& link) : worker_{worker}, link_{link} { tell_unresolved(); }
 
   io::Task<> refresh() {
-    std::vector<mesh::Member> members = co_await resolve(config_.peers);
+    policy_ = worker_.policy;
+    std::vector<mesh::Member> members = co_await resolve(policy_->peers);
     std::string our_name = config_.name;
-    if (config_.discover) {
-      co_await discover(*config_.discover);
+    if (policy_->discover) {
+      co_await discover(*policy_->discover);
       our_name = add_discovered(members);
     }
     if (members != members_) link_.set_members(our_name, members_.emplace(std::move(members)));
@@ -30,13 +31,13 @@ class Roster {
  private:
   void tell_unresolved() {
     std::vector<std::string> names;
-    for (const PeerConfig& peer : config_.peers) {
+    for (const PeerConfig& peer : policy_->peers) {
       if (peer.name != config_.name && !last_address_.contains(peer.host)) {
         names.push_back(peer.name);
       }
     }
-    if (config_.discover && discovered_.empty()) {
-      names.push_back("the nodes of " + *config_.discover);
+    if (policy_->discover && discovered_.empty()) {
+      names.push_back("the nodes of " + *policy_->discover);
     }
     link_.set_unresolved(std::move(names));
   }
@@ -118,7 +119,7 @@ class Roster {
   /// DNS gives no node names, so all nodes call a discovered one by its ICP address. Returns ours.
   std::string add_discovered(std::vector<mesh::Member>& members) const {
     const bool listed = std::ranges::any_of(
-        config_.peers, [this](const PeerConfig& peer) { return peer.name == config_.name; });
+        policy_->peers, [this](const PeerConfig& peer) { return peer.name == config_.name; });
     std::string our_name = listed ? config_.name : listen_.text();
     std::set<Endpoint> taken;
     for (const mesh::Member& member : members) taken.insert(member.node.icp);
@@ -137,6 +138,7 @@ class Roster {
   Worker& worker_;
   Link& link_;
   const Config& config_ = worker_.config;
+  PolicyPtr policy_ = worker_.policy;
   const Endpoint listen_ = config_.mesh_listen.value();
   std::map<std::string, Address> last_address_;
   std::set<std::string> complained_of_;
@@ -148,13 +150,12 @@ class Roster {
 
 io::Task<> keep_roster(Worker& worker, Link& link) {
   const auto is_name = [](const PeerConfig& peer) { return !Address::parse(peer.host); };
-  const bool may_change =
-      worker.config.discover || std::ranges::any_of(worker.config.peers, is_name);
   Roster roster{worker, link};
   for (;;) {
     co_await roster.refresh();
-    if (!may_change) co_return;
-    co_await io::sleep(worker.loop, refresh_interval);
+    const bool may_change =
+        worker.policy->discover || std::ranges::any_of(worker.policy->peers, is_name);
+    co_await worker.reloaded.wait(may_change ? io::now() + refresh_interval : never);
   }
 }
 

@@ -2,31 +2,14 @@
 
 #include <fmt/format.h>
 
-#include "daemon/link/link.hpp"
+#include "daemon/proxy/forward.hpp"
+#include "daemon/proxy/reverse.hpp"
 #include "protocol/http/validation.hpp"
 
 namespace dbdcm::proxy {
 namespace {
 
 using upstream::Failure;
-
-Failure malformed(std::string_view problem) {
-  return {.status = 400,
-          .type = "http_request_error",
-          .sentence = fmt::format("The request is refused: {}.", problem)};
-}
-
-Failure denied(std::string sentence) {
-  return {.status = 403, .type = "http_request_denied", .sentence = std::move(sentence)};
-}
-
-bool is_client(const Exchange& exchange) {
-  return any_contains(exchange.worker.config.clients, exchange.client.address);
-}
-
-Failure not_a_client(const Exchange& exchange) {
-  return denied(fmt::format("{} is not in access.clients.", exchange.client.address.text()));
-}
 
 bool asks_for_pac(const http::RequestHead& request) {
   const std::string_view path = split_once(request.target, '?').before;
@@ -42,12 +25,7 @@ bool takes_redirects(Exchange& exchange) {
   const bool takes =
       says == "1" ? policy != Redirect::nobody : policy == Redirect::everybody && !says;
   if (says) exchange.request.fields.remove(field);
-  return takes && !exchange.client.reverse && !exchange.request.fields.has("Via");
-}
-
-bool is_from_peer(const Exchange& exchange) {
-  link::Link* link = exchange.worker.services.link;
-  return !exchange.client.reverse && link && link->is_peer(exchange.client.address);
+  return takes && !exchange.client.reverse_listen && !exchange.request.fields.has("Via");
 }
 
 /// Reads the fields that concern this connection, and removes them: nothing after this, not Vary
@@ -81,85 +59,6 @@ std::optional<Failure> take_connection_fields(Exchange& exchange) {
   return std::nullopt;
 }
 
-Result<http::Url, Failure> reverse_url(const Exchange& exchange) {
-  const http::RequestHead& request = exchange.request;
-  const http::Url& origin = exchange.client.reverse->origin;
-  if (request.method == "CONNECT") {
-    return Failure{.status = 501,
-                   .type = "http_request_denied",
-                   .sentence = "This server is not a forward proxy."};
-  }
-  if (request.target.starts_with('/')) return origin.with_path(request.target);
-  if (request.target == "*" && request.method == "OPTIONS") return origin;
-  const auto absolute = http::Url::parse(request.target);
-  if (!absolute) return malformed("its target is neither a path nor a URL");
-  return origin.with_path(absolute->path());
-}
-
-Result<http::Url, Failure> forward_url(const Exchange& exchange) {
-  const http::RequestHead& request = exchange.request;
-  if (request.method == "CONNECT") {
-    const auto server = HostPort::parse(request.target);
-    if (!server) return malformed("CONNECT needs a host and a port");
-    return *http::Url::parse("http://" + server->text());
-  }
-  auto url = http::Url::parse(request.target);
-  const bool for_us = !url || url->server().port == exchange.worker.config.http_listen.value().port;
-  if (for_us && (url ? url->path() : request.target).starts_with("/squid-internal-")) {
-    return Failure{
-        .status = 404, .type = "destination_not_found", .sentence = "This cache is not a Squid."};
-  }
-  if (request.target.starts_with('/')) {
-    return malformed("this port is a proxy and needs a full URL, as curl --proxy sends");
-  }
-  if (!url) return malformed(url.error().message);
-  return std::move(*url);
-}
-
-bool is_surely_local(const HostPort& server) {
-  const auto address = Address::parse(server.host);
-  return address ? address->is_local() : server.host == "localhost";
-}
-
-/// A peer may always have what is stored. To cause a fetch it must be a client too, unless this
-/// node is the one that fetches the URL for all.
-std::optional<Failure> check_forward_access(Exchange& exchange, Way way) {
-  const Config& config = exchange.worker.config;
-  const http::RequestHead& request = exchange.request;
-  const bool hashed =
-      config.has_mesh && config.algorithms().decision == mesh::Decision::pass_to_member;
-  // Squid marks its requests with nothing but Via.
-  exchange.marks.member = hashed && request.fields.has("Via") && is_from_peer(exchange);
-  const bool for_stored = way == Way::cache && exchange.demand.directives.only_if_cached;
-  const bool peer_asks_for_stored = for_stored && is_from_peer(exchange);
-  const bool member_asks = exchange.marks.member && way == Way::cache;
-  if (!is_client(exchange) && !peer_asks_for_stored && !member_asks) {
-    return not_a_client(exchange);
-  }
-
-  const auto fronts_it = [&](const ReverseConfig& reverse) {
-    return reverse.origin.origin() == exchange.url.origin();
-  };
-  exchange.may_reach_local =
-      config.allow_local_origins || peer_asks_for_stored ||
-      (exchange.marks.gateway && std::ranges::any_of(config.reverse, fronts_it));
-  if (exchange.marks.barred) exchange.may_reach_local = false;
-  const HostPort& server = exchange.url.server();
-  if (!exchange.may_reach_local && is_surely_local(server)) {
-    return upstream::local_address_refused(server);
-  }
-  if (way == Way::tunnel &&
-      std::ranges::find(config.connect_ports, server.port) == config.connect_ports.end()) {
-    return denied(fmt::format("Port {} is not in access.connect_ports.", server.port));
-  }
-  if (exchange.url.is_https() && !for_stored) {
-    return Failure{.status = 501,
-                   .type = "http_request_denied",
-                   .sentence = "An https:// URL has to be asked for with CONNECT."};
-  }
-  return std::nullopt;
-}
-
 Way way_of(Exchange& exchange) {
   http::RequestHead& request = exchange.request;
   if (request.method == "CONNECT") return Way::tunnel;
@@ -175,31 +74,57 @@ Way way_of(Exchange& exchange) {
   return reads && plain ? Way::cache : Way::relay;
 }
 
+/// From here on the exchange's URL is the key.
+std::optional<Failure> apply_url_rules(Exchange& exchange) {
+  auto treatment = policy::treatment_of(exchange.policy->rules, exchange.url);
+  if (!treatment) {
+    return Failure{
+        .status = 500,
+        .type = "proxy_configuration_error",
+        .sentence = fmt::format("The request cannot be served: {}.", treatment.error().message)};
+  }
+  if (!*treatment) return std::nullopt;
+  exchange.treatment = std::move(*treatment);
+  exchange.url = exchange.treatment->key;
+  http::Demand& demand = exchange.demand;
+  if (exchange.shares_authorized()) demand.authorized = demand.has_cookie = false;
+  if (exchange.treatment->ignores_reload && !demand.directives.only_if_cached &&
+      !demand.directives.no_store) {
+    exchange.request.fields.remove("Cache-Control");
+    exchange.request.fields.remove("Pragma");
+    demand.directives = {};
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 Result<Way, Failure> admit(Exchange& exchange) {
   if (auto failure = take_connection_fields(exchange)) return std::move(*failure);
-  const bool reverse = exchange.client.reverse != nullptr;
+  const bool reverse = exchange.client.reverse_listen.has_value();
   if (!reverse && asks_for_pac(exchange.request)) {
-    if (!is_client(exchange)) return not_a_client(exchange);
+    if (auto failure = refuse_stranger(exchange)) return std::move(*failure);
     return Way::pac;
   }
-  auto url = reverse ? reverse_url(exchange) : forward_url(exchange);
+  auto url = reverse ? route_request(exchange) : forward_url(exchange);
   if (!url) return url.error();
   exchange.url = std::move(*url);
   exchange.demand =
       http::demand_of(exchange.request,
                       reverse || exchange.marks.gateway ? http::Role::gateway : http::Role::proxy);
   const Way way = way_of(exchange);
-  if (way == Way::purge) {
-    if (any_contains(exchange.worker.config.purgers, exchange.client.address)) return way;
-    return denied(fmt::format("{} is not in access.purge.", exchange.client.address.text()));
-  }
   exchange.may_reach_local = reverse;
-  if (auto failure = reverse ? std::nullopt : check_forward_access(exchange, way)) {
+  if (way == Way::purge) {
+    if (!any_contains(exchange.policy->purgers, exchange.client.address)) {
+      return denied(fmt::format("{} is not in access.purge.", exchange.client.address.text()));
+    }
+  } else if (auto failure = reverse ? std::nullopt : check_forward_access(exchange, way)) {
     return std::move(*failure);
   }
-  return way;
+  if (way == Way::tunnel || exchange.asks_by_key || exchange.policy->rules.empty()) return way;
+  if (auto failure = apply_url_rules(exchange)) return std::move(*failure);
+  return way == Way::cache && exchange.treatment && !exchange.treatment->is_cached ? Way::relay
+                                                                                   : way;
 }
 
 std::optional<Failure> refuse_loop(const Exchange& exchange) {

@@ -114,7 +114,7 @@ class CachedRequest {
     order.variant = variant_;
     order.base = stale;
     order.shared = true;
-    order.uses_mesh = !demand_.authorized;
+    order.uses_mesh = !demand_.authorized && exchange_.may_use_mesh();
     const auto ours = std::make_shared<store::Fill>(std::move(order));
     if (store_.join_or_open(key_, ours, stale) == ours) {
       upstream::start_fetch(exchange_.worker, ours);
@@ -132,7 +132,7 @@ class CachedRequest {
     order.base = base_;
     order.gap = gap_;
     order.shared = worth_sharing && !asked.is_reload();
-    order.uses_mesh = worth_sharing;
+    order.uses_mesh = worth_sharing && exchange_.may_use_mesh();
     order.from_member = order.from_member || (link_ && link_->fetches_for_all(key_.url));
     // We may have said HIT to the node that sent this client here.
     order.may_redirect = exchange_.takes_redirects && !store_.was_offered_lately(key_.hash);

@@ -14,12 +14,12 @@ struct Client {
   static constexpr std::size_t usual_message = 1792;
 
   Client(Worker& its_worker, net::Descriptor socket, Address its_address,
-         const ReverseConfig* its_reverse)
+         std::optional<Endpoint> its_reverse_listen)
       : worker{its_worker},
         stream{worker.loop, std::move(socket)},
         signal{worker.loop},
         address{its_address},
-        reverse{its_reverse} {}
+        reverse_listen{its_reverse_listen} {}
 
   /// Gives back what an unusually large message made it take.
   void slim_down() {
@@ -34,12 +34,13 @@ struct Client {
   io::Stream stream;
   io::Signal signal;
   Address address;
-  /// Null on the forward proxy.
-  const ReverseConfig* reverse;
+  /// Absent on the forward proxy.
+  std::optional<Endpoint> reverse_listen;
 
   // Kept so that their memory is reused.
   http::RequestHead request;
   std::string reply_head;
+  std::string address_text;
   std::list<io::Socket*> idle_node{&stream.socket()};
 };
 

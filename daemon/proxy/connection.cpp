@@ -3,10 +3,12 @@
 #include "daemon/io/clock.hpp"
 #include "daemon/proxy/admission.hpp"
 #include "daemon/proxy/cached.hpp"
+#include "daemon/proxy/forward.hpp"
 #include "daemon/proxy/own_pages.hpp"
 #include "daemon/proxy/plain_hit.hpp"
 #include "daemon/proxy/relay.hpp"
 #include "daemon/proxy/tunnel.hpp"
+#include "daemon/report/log.hpp"
 
 namespace dbdcm::proxy {
 namespace {
@@ -41,6 +43,36 @@ upstream::Failure refusal_of(const net::HeadResult& head) {
   return {.status = status,
           .type = "http_request_error",
           .sentence = "The request is refused: " + head.problem + "."};
+}
+
+const io::TlsContext* tls_for(const Client& client, const Policy& policy) {
+  if (!client.reverse_listen) return policy.from_siblings ? &*policy.from_siblings : nullptr;
+  const Site* site = policy.site_at(*client.reverse_listen);
+  return site && site->tls ? &*site->tls : nullptr;
+}
+
+/// Returns whether the connection is of any use. Its first byte tells TLS from plain HTTP, since
+/// siblings and clients share the forward port.
+io::Task<bool> secure(Client& client, io::TlsContext tls,
+                      std::optional<upstream::Failure>& refusal) {
+  constexpr char tls_handshake = 22;
+  const Idling idling{client};
+  const Config& config = client.worker.config;
+  io::Socket& socket = client.stream.socket();
+  char first = 0;
+  const io::IoResult peeked = co_await socket.peek(first, io::now() + config.idle_timeout);
+  if (peeked.bytes == 0) co_return false;
+  if (first != tls_handshake) {
+    if (client.reverse_listen) refusal = malformed("this port speaks HTTPS");
+    co_return true;
+  }
+  auto session = tls.accept();
+  const auto error =
+      co_await socket.start_tls(std::move(session), io::now() + config.request_timeout);
+  if (error && !client.reverse_listen && client.worker.services.tls_complaints.passes()) {
+    log::warning("TLS from {} failed: {}", client.address.text(), error->message);
+  }
+  co_return !error;
 }
 
 /// The failure has status zero if the client went away or never spoke, which calls for no answer.
@@ -98,6 +130,7 @@ io::Task<> linger(Client& client) {
 io::Task<bool> serve_request(Client& client, std::optional<upstream::Failure> refusal) {
   if (refusal) client.request = {};
   Exchange exchange{client};
+  if (exchange.policy->passwords && !client.reverse_listen) co_await log_in(exchange);
   const Result<Way, upstream::Failure> way = refusal ? std::move(*refusal) : admit(exchange);
   const auto hit = way && *way == Way::cache ? begin_plain_hit(exchange) : std::nullopt;
   auto work = hit ? exchange.responder.finish_with(hit->bytes, hit->file) : answer(exchange, way);
@@ -113,21 +146,27 @@ io::Task<bool> serve_request(Client& client, std::optional<upstream::Failure> re
 }  // namespace
 
 io::Task<> serve_connection(Worker& worker, net::Descriptor socket, Address address,
-                            const ReverseConfig* reverse, bool too_many) {
+                            std::optional<Endpoint> reverse_listen, bool too_many) {
   const Tally tally{worker.services.clients};
-  Client client{worker, std::move(socket), address, reverse};
-  for (bool open = true; open; client.slim_down()) {
-    std::optional<upstream::Failure> refusal;
+  Client client{worker, std::move(socket), address, reverse_listen};
+  std::optional<upstream::Failure> refusal;
+  bool open = true;
+  if (const io::TlsContext* tls = tls_for(client, *worker.policy)) {
+    auto handshake = secure(client, *tls, refusal);
+    open = !too_many && !worker.services.draining;
+    if (open) open = co_await handshake;
+  }
+  for (; open; client.slim_down()) {
     if (too_many) {
       worker.services.metrics.add(Counter::shed_connections);
       refusal = {.status = 503,
                  .type = "connection_limit_reached",
                  .sentence = "This cache has no file descriptors left for another client."};
-    } else {
+    } else if (!refusal) {
       refusal = co_await read_request(client);
     }
     if (refusal && refusal->status == 0) break;
-    open = co_await serve_request(client, std::move(refusal));
+    open = co_await serve_request(client, std::exchange(refusal, std::nullopt));
     open = open && !worker.services.draining;
   }
 }

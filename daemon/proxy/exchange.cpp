@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "daemon/proxy/reverse.hpp"
 #include "daemon/report/outcome.hpp"
 #include "daemon/store/store.hpp"
 #include "protocol/http/date.hpp"
@@ -12,12 +13,24 @@ http::Reuse Exchange::judge(const store::Object& object, WallTime now) const {
   using http::Reuse;
   if (object.pedigree.from_local_address && !may_reach_local) return Reuse::forbidden;
   const Reuse reuse = http::judge(demand, object.terms(demand.role), object.age.at(now));
-  return reuse != Reuse::forbidden && worker.services.store.distrusts(object) ? Reuse::stale
-                                                                              : reuse;
+  // The response may have been stored before the rule was made.
+  const bool has_outlived_rule = treatment && treatment->freshness.lifetime &&
+                                 reuse == Reuse::fresh &&
+                                 object.age.at(now) >= *treatment->freshness.lifetime;
+  const bool is_distrusted = reuse != Reuse::forbidden && worker.services.store.distrusts(object);
+  return has_outlived_rule || is_distrusted ? Reuse::stale : reuse;
 }
 
 void Exchange::begin_reply(const http::ResponseHead& head, std::optional<std::uint64_t> length,
                            const http::Fields* extra) {
+  if (!needs_mapping(*this, head)) return open_reply(head, length, extra);
+  http::ResponseHead mapped = head;
+  const bool keeps_length = map_to_listener(*this, mapped);
+  open_reply(mapped, keeps_length ? length : std::nullopt, extra);
+}
+
+void Exchange::open_reply(const http::ResponseHead& head, std::optional<std::uint64_t> length,
+                          const http::Fields* extra) {
   responder.begin(head, length, client_wants_more && request_is_read);
   if (extra) responder.head_text().append(extra->wire());
   add_cache_status();
@@ -47,6 +60,10 @@ io::Task<> Exchange::fail(upstream::Failure failure, http::Fields extra) {
   http::ResponseHead head = http::make_response(failure.status);
   head.fields = std::move(extra);
   provenance.failed = true;
+  if (failure.status == 407) {
+    head.fields.add("Proxy-Authenticate",
+                    fmt::format(R"(Basic realm={}, charset="UTF-8")", quote(policy->realm)));
+  }
   std::string details = failure.sentence;
   std::ranges::replace_if(details, [](char c) { return c < ' ' || c > '~'; }, '?');
   head.fields.add("Proxy-Status",
@@ -88,11 +105,22 @@ void Exchange::report() const {
        .status = responder.status(),
        .bytes = responder.bytes_sent(),
        .method = request.method.empty() ? "NONE" : std::string_view{request.method},
-       .url = names_url ? url.text() : target,
+       .url = names_url ? asked().text() : target,
+       .user = requester.user,
        .hierarchy = provenance.squid_hierarchy(),
        .timed_out = provenance.hop.after_timeout,
        .next_hop = provenance.collapsed ? std::nullopt : provenance.hop.address,
        .content_type = content_type_});
+}
+
+upstream::Failure malformed(std::string_view problem) {
+  return {.status = 400,
+          .type = "http_request_error",
+          .sentence = fmt::format("The request is refused: {}.", problem)};
+}
+
+upstream::Failure denied(std::string sentence) {
+  return {.status = 403, .type = "http_request_denied", .sentence = std::move(sentence)};
 }
 
 }  // namespace dbdcm::proxy

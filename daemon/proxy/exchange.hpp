@@ -4,13 +4,16 @@
 #include "daemon/proxy/provenance.hpp"
 #include "daemon/proxy/responder.hpp"
 #include "daemon/store/object.hpp"
+#include "daemon/upstream/errand.hpp"
 #include "protocol/mesh/sibling_fields.hpp"
 
 namespace dbdcm::proxy {
 
 /// One request and its reply.
-struct Exchange {
-  explicit Exchange(Client& its_client) : client{its_client} {}
+struct Exchange : upstream::Errand {
+  explicit Exchange(Client& its_client)
+      : Errand{.policy = its_client.worker.policy, .requester = {.address = its_client.address}},
+        client{its_client} {}
 
   /// Whether this request may have a stored response, and how.
   http::Reuse judge(const store::Object& object, WallTime now) const;
@@ -42,21 +45,30 @@ struct Exchange {
   Responder responder{client};
   Provenance provenance;
 
-  // Set by admission.
-  http::Url url;
+  // Set by admission, like the Errand.
+  const Site* site = nullptr;
+  const policy::Route* route = nullptr;
   http::Demand demand;
   http::Framing framing;
   mesh::Marks marks;
   /// The protocols that the client would like to switch to.
   std::string upgrade;
-  bool may_reach_local = false;
+  /// A sibling asks for a stored copy, by a key that no rule may touch again.
+  bool asks_by_key = false;
+  bool login_was_skipped = false;
   bool takes_redirects = false;
   bool client_wants_more = false;
   bool request_is_read = false;
 
  private:
+  void open_reply(const http::ResponseHead& head, std::optional<std::uint64_t> length,
+                  const http::Fields* extra);
+
   std::string content_type_;
   unsigned checks_since_closed_ = 0;
 };
+
+upstream::Failure malformed(std::string_view problem);
+upstream::Failure denied(std::string sentence);
 
 }  // namespace dbdcm::proxy

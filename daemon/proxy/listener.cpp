@@ -24,10 +24,10 @@ bool shed_idle_client(Worker& worker) {
 
 }  // namespace
 
-Listener::Listener(net::Descriptor socket, const ReverseConfig* reverse,
+Listener::Listener(net::Descriptor socket, std::optional<Endpoint> reverse_listen,
                    std::deque<Worker>& workers, std::size_t most_clients)
     : socket_{std::move(socket)},
-      reverse_{reverse},
+      reverse_{reverse_listen},
       workers_{workers},
       most_clients_{most_clients} {
   net::set_option(socket_.get(), IPPROTO_TCP, TCP_NODELAY, 1);  // Accepted sockets inherit it.

@@ -9,10 +9,11 @@ namespace dbdcm::proxy {
 /// Accepts connections on the first worker's loop, and deals them out to all workers in turn.
 class Listener {
  public:
-  /// `reverse` is null for the forward proxy.
-  Listener(net::Descriptor socket, const ReverseConfig* reverse, std::deque<Worker>& workers,
-           std::size_t most_clients);
+  /// `reverse_listen` is absent for the forward proxy.
+  Listener(net::Descriptor socket, std::optional<Endpoint> reverse_listen,
+           std::deque<Worker>& workers, std::size_t most_clients);
 
+  const std::optional<Endpoint>& reverse_listen() const { return reverse_; }
   void start();
   /// Closes the port.
   void stop();
@@ -22,7 +23,7 @@ class Listener {
   std::error_code accept_one(int fd);
 
   net::Descriptor socket_;
-  const ReverseConfig* reverse_;
+  std::optional<Endpoint> reverse_;
   std::deque<Worker>& workers_;
   std::size_t most_clients_;
   std::size_t turn_ = 0;

@@ -34,7 +34,7 @@ io::Task<> answer_purge(Exchange& exchange) {
   for (const std::string& name : report.plain) {
     lines += fmt::format("not purged, plain ICP: {}\n", name);
   }
-  for (const ParentConfig& parent : services.config.parents) {
+  for (const ParentConfig& parent : exchange.policy->parents) {
     lines += fmt::format("not purged, parent: {}\n", parent.host);
   }
   http::ResponseHead head = http::make_response(report.unreached.empty() ? 200 : 504);

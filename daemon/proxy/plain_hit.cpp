@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "daemon/link/link.hpp"
+#include "daemon/proxy/reverse.hpp"
 #include "daemon/store/store.hpp"
 
 namespace dbdcm::proxy {
@@ -28,6 +29,7 @@ std::optional<store::Body::Piece> begin_plain_hit(Exchange& exchange) {
       store.find(store::Key{exchange.url.text()}, exchange.request.fields).object;
   if (!object || exchange.judge(*object, exchange.received) != http::Reuse::fresh)
     return std::nullopt;
+  if (needs_mapping(exchange, object->head)) return std::nullopt;
   auto body = object->body->in_one_piece();
   if (!body) return std::nullopt;
 

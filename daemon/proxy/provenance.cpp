@@ -44,7 +44,7 @@ std::string_view Provenance::squid_result(int status) const {
   if (stood_in) return "TCP_REFRESH_FAIL_OLD";
   if (collapsed && !failed) return "TCP_CF_HIT";
   if (status == 317) return "TCP_REDIRECT";
-  if (status == 403 && hop.kind == HopKind::none) return "TCP_DENIED";
+  if ((status == 403 || status == 407) && hop.kind == HopKind::none) return "TCP_DENIED";
   if (is_tunnel) return "TCP_TUNNEL";
   if (forward == Forward::none) return "NONE_NONE";
   if (forward != Forward::stale && forward != Forward::request) return "TCP_MISS";

@@ -44,7 +44,7 @@ class Relay {
  private:
   http::RequestHead outgoing() const {
     http::RequestHead request = upstream::forwarded(
-        exchange_.request, exchange_.url, exchange_.demand.role, worker_.services.signature);
+        exchange_.request, exchange_.source(), exchange_.demand.role, worker_.services.signature);
     const http::Framing& framing = exchange_.framing;
     if (framing.kind == http::Framing::Kind::chunked) {
       request.fields.add("Transfer-Encoding", "chunked");
@@ -61,9 +61,9 @@ class Relay {
   }
 
   io::Task<Result<http::ResponseHead, Failure>> ask() {
-    http::RequestHead request = outgoing();
+    const http::RequestHead request = outgoing();
     const bool has_body = !exchange_.request_is_read;
-    upstream::Route route{worker_, exchange_.url, exchange_.may_reach_local};
+    upstream::Route route{worker_, exchange_.policy, exchange_.source(), exchange_.may_reach_local};
     for (;;) {
       auto call = co_await route.start(request, has_body);
       if (!call) co_return call.error();
@@ -72,7 +72,8 @@ class Relay {
       if (has_body) upload_.emplace(upload()).start();
       auto head = co_await await_final_head();
       const bool may_repeat = !has_body && http::is_idempotent(request.method) && !client_left_;
-      if (head || !may_repeat || !route.give_up_on_last()) co_return head;
+      if (head || head.error().was_reached || !may_repeat || !route.give_up_on_last())
+        co_return head;
     }
   }
 
@@ -156,9 +157,11 @@ class Relay {
   void update_store(const http::ResponseHead& head, http::Age age) {
     store::Store& store = worker_.services.store;
     for (const http::Url& url :
-         http::invalidated_by(exchange_.request.method, exchange_.url, head)) {
-      store.purge({.url = url.text()});
-      if (link::Link* link = worker_.services.link) link->on_invalidated(url.text());
+         http::invalidated_by(exchange_.request.method, exchange_.asked(), head)) {
+      const auto key = policy::key_of(exchange_.policy->rules, url);
+      if (!key) continue;
+      store.purge({.url = key->text()});
+      if (link::Link* link = worker_.services.link) link->on_invalidated(key->text());
     }
     if (exchange_.request.method == "HEAD" && head.status == 200 && !exchange_.demand.authorized) {
       learn_from_head(head, age);
@@ -177,6 +180,7 @@ class Relay {
     }
     http::ResponseHead merged{.reason = stored->head.reason,
                               .fields = http::updated(stored->head.fields, head.fields)};
+    exchange_.stamp(merged, exchange_.demand, age.received);
     const bool validated = head.fields.has("ETag") || head.fields.has("Last-Modified");
     if (!validated || http::vary_names(merged.fields) != stored->variant.names ||
         http::why_uncacheable(exchange_.demand,

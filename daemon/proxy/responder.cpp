@@ -2,6 +2,7 @@
 
 #include <boost/container/static_vector.hpp>
 #include <fmt/format.h>
+#include <unistd.h>
 
 #include "net/socket_address.hpp"
 
@@ -85,7 +86,22 @@ io::Task<bool> Responder::send(std::string_view bytes) {
   co_return co_await send(std::span{&bytes, 1});
 }
 
+io::Task<bool> Responder::send_filtered(std::span<const std::string_view> parts) {
+  std::string filtered;
+  for (const std::string_view part : parts) filter_->pass(part, filtered);
+  const std::string_view bytes = filtered;
+  co_return co_await write(std::span{&bytes, 1}, false);
+}
+
+io::Task<bool> Responder::send_file_filtered(int file, std::uint64_t offset, std::size_t size) {
+  std::string bytes(size, '\0');
+  if (std::cmp_not_equal(::pread(file, bytes.data(), size, static_cast<off_t>(offset)), size))
+    co_return false;
+  co_return co_await send(bytes);
+}
+
 io::Task<bool> Responder::send_file(int file, std::uint64_t offset, std::size_t size) {
+  if (filter_) co_return co_await send_file_filtered(file, offset, size);
   const bool opened = co_await write({}, true, size);
   if (!opened) co_return false;
   io::Socket& socket = client_.stream.socket();
@@ -99,9 +115,13 @@ io::Task<bool> Responder::send_file(int file, std::uint64_t offset, std::size_t 
 }
 
 io::Task<bool> Responder::finish() {
-  const std::string_view last_chunk = std::exchange(chunked_, false) ? "0\r\n\r\n" : "";
   bool sent = true;
-  if (head_unsent_ || !last_chunk.empty()) sent = co_await send(last_chunk);
+  if (filter_) {
+    const std::string held = std::exchange(filter_, nullptr)->finish();
+    sent = co_await send(held);
+  }
+  const std::string_view last_chunk = std::exchange(chunked_, false) ? "0\r\n\r\n" : "";
+  if (sent && (head_unsent_ || !last_chunk.empty())) sent = co_await send(last_chunk);
   if (sent) end();
   co_return sent;
 }

@@ -4,6 +4,7 @@
 #include <span>
 
 #include "daemon/proxy/client.hpp"
+#include "protocol/policy/link_filter.hpp"
 
 namespace dbdcm::proxy {
 
@@ -18,6 +19,8 @@ class Responder {
 
   /// The fields must hold nothing about framing or the connection.
   void begin(const http::ResponseHead& head, std::optional<std::uint64_t> length, bool keep_alive);
+  /// The body will pass through this. It must be begun without a length.
+  void filter_with(std::unique_ptr<policy::LinkFilter> filter) { filter_ = std::move(filter); }
   /// A head after which the connection carries something other than HTTP.
   void begin_tunnel(const http::ResponseHead& head);
   /// These two may be called between begin() and the first send.
@@ -25,7 +28,9 @@ class Responder {
   std::string& head_text() { return head_; }
 
   /// With no parts, this sends the head if it is still unsent.
-  io::Task<bool> send(std::span<const std::string_view> parts = {}) { return write(parts, false); }
+  io::Task<bool> send(std::span<const std::string_view> parts = {}) {
+    return filter_ ? send_filtered(parts) : write(parts, false);
+  }
   io::Task<bool> send(std::string_view bytes);
   io::Task<bool> send_file(int file, std::uint64_t offset, std::size_t size);
 
@@ -45,11 +50,14 @@ class Responder {
  private:
   void open_head(const http::ResponseHead& head);
   void end();
+  io::Task<bool> send_filtered(std::span<const std::string_view> parts);
+  io::Task<bool> send_file_filtered(int file, std::uint64_t offset, std::size_t size);
   io::Task<bool> write(std::span<const std::string_view> parts, bool file_follows,
                        std::size_t file_size = 0);
 
   Client& client_;
   std::string& head_;
+  std::unique_ptr<policy::LinkFilter> filter_;
   int status_ = 0;
   std::uint64_t bytes_sent_ = 0;
   std::optional<std::uint64_t> body_left_;

@@ -25,11 +25,9 @@ std::string new_boundary() {
 }  // namespace
 
 store::Order order_for(const Exchange& exchange) {
-  return {.url = exchange.url,
-          .request = exchange.request,
-          .demand = exchange.demand,
-          .from_member = exchange.marks.member,
-          .may_reach_local = exchange.may_reach_local};
+  store::Order order{exchange, exchange.request, exchange.demand};
+  order.from_member = exchange.marks.member;
+  return order;
 }
 
 io::Task<const store::Delivery*> await_delivery(Exchange& exchange, store::Fill& fill, bool is_ours,
@@ -236,7 +234,7 @@ io::Task<bool> ObjectReply::fetch_gap(http::ByteRange range) {
   store::Order order = order_for(exchange_);
   order.base = object_;
   order.shared = !reader_.body().is_window() && !exchange_.demand.authorized;
-  order.uses_mesh = !exchange_.demand.authorized;
+  order.uses_mesh = !exchange_.demand.authorized && exchange_.may_use_mesh();
   order.variant = hash_variant(object_->variant.selector);
   order.gap = order.shared ? reader_.body().first_gap(range, http::open_end) : range;
   if (order.gap->empty()) co_return true;

@@ -1,5 +1,8 @@
 #include "daemon/proxy/tunnel.hpp"
 
+#include "daemon/proxy/admission.hpp"
+#include "daemon/upstream/route.hpp"
+
 namespace dbdcm::proxy {
 namespace {
 
@@ -32,15 +35,13 @@ io::Task<std::uint64_t> copy(Tunnel& tunnel, io::Stream& from, io::Stream& to) {
 
 io::Task<> open_tunnel(Exchange& exchange) {
   exchange.provenance.forward = Provenance::Forward::method;
-  const upstream::Destination destination{.server = exchange.url.server(),
-                                          .connect_timeout = exchange.worker.config.connect_timeout,
-                                          .may_be_local = exchange.may_reach_local};
-  const auto connection = co_await exchange.worker.connector.connect(destination, 0s);
-  if (!connection) co_return co_await exchange.fail(connection.error());
-  exchange.provenance.hop = {.kind = upstream::Hop::Kind::origin,
-                             .address = (*connection)->address};
+  if (const auto loop = refuse_loop(exchange)) co_return co_await exchange.fail(*loop);
+  upstream::Route route{exchange.worker, exchange.policy, exchange.url, exchange.may_reach_local};
+  const auto opened = co_await route.open_tunnel();
+  if (!opened) co_return co_await exchange.fail(opened.error());
+  exchange.provenance.hop = opened->hop;
   const http::ResponseHead head{.reason = "Connection established"};
-  co_await run_tunnel(exchange, head, (*connection)->stream);
+  co_await run_tunnel(exchange, head, opened->connection->stream);
 }
 
 io::Task<> run_tunnel(Exchange& exchange, const http::ResponseHead& head, io::Stream& server) {

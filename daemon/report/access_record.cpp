@@ -18,7 +18,7 @@ class Line {
     constexpr std::size_t fixed_parts = 384;
     const std::size_t start = out.size();
     const std::size_t escapable =
-        record.method.size() + record.url.size() + record.content_type.size();
+        record.method.size() + record.url.size() + record.user.size() + record.content_type.size();
     out.resize(start + fixed_parts + record.result.size() + record.hierarchy.size() +
                (3 * escapable));
     at_ = &out[start];
@@ -98,7 +98,10 @@ void append_squid_line(std::string& out, const AccessRecord& record) {
   line.address(record.client).text(" ").text(record.result);
   line.text(record.aborted ? "_ABORTED/" : "/").number(record.status, 3).text(" ");
   line.number(record.bytes).text(" ").word(record.method).text(" ");
-  line.word(without_query(record.url)).text(record.timed_out ? " - TIMEOUT_" : " - ");
+  line.word(without_query(record.url))
+      .text(" ")
+      .word(record.user)
+      .text(record.timed_out ? " TIMEOUT_" : " ");
   line.text(record.hierarchy).text("/");
   record.next_hop ? line.address(*record.next_hop) : line.text("-");
   line.text(" ").word(media_type(record)).text("\n");
@@ -115,6 +118,7 @@ void append_json_line(std::string& out, const AccessRecord& record) {
   line.text(R"(,"bytes":)").number(record.bytes);
   line.text(R"(,"method":)").string(record.method);
   line.text(R"(,"url":)").string(without_query(record.url));
+  if (!record.user.empty()) line.text(R"(,"user":)").string(record.user);
   line.text(R"(,"hierarchy":")").text(record.hierarchy);
   line.text(R"(","timed_out":)").flag(record.timed_out);
   line.text(R"(,"next_hop":)");

@@ -20,6 +20,8 @@ struct AccessRecord {
   std::uint64_t bytes = 0;
   std::string_view method;
   std::string_view url;
+  /// Only one whose password was right.
+  std::string_view user;
   std::string_view hierarchy;
   bool timed_out = false;
   std::optional<Address> next_hop;

@@ -8,14 +8,16 @@
 
 #include "daemon/io/clock.hpp"
 #include "daemon/store/object.hpp"
+#include "daemon/upstream/errand.hpp"
 #include "daemon/upstream/outcome.hpp"
 #include "protocol/http/url.hpp"
 
 namespace dbdcm::store {
 
 /// What a fill is to fetch, and for whom.
-struct Order {
-  http::Url url;
+struct Order : upstream::Errand {
+  Order(Errand errand, http::RequestHead its_request, const http::Demand& its_demand)
+      : Errand{std::move(errand)}, request{std::move(its_request)}, demand{its_demand} {}
   /// The request that caused it, without the fields of the client's connection.
   http::RequestHead request;
   http::Demand demand;
@@ -30,7 +32,6 @@ struct Order {
   bool uses_mesh = false;
   bool from_member = false;
   bool may_redirect = false;
-  bool may_reach_local = false;
 };
 
 /// What a fill has to show once the head of its response is in.

@@ -92,6 +92,7 @@ class Appraiser {
     head_ = {.status = base_->head.status,
              .reason = base_->head.reason,
              .fields = http::updated(base_->head.fields, head_.fields)};
+    order_.stamp(head_, order_.demand, response_.age.received);
     return !http::why_uncacheable(order_.demand, terms());
   }
 
@@ -124,6 +125,14 @@ class Appraiser {
   }
 
   void take_as_new(const std::optional<Share>& share) {
+    order_.stamp(head_, order_.demand, response_.age.received);
+    // An origin that sends plain requests on to HTTPS would else send the secure ones round and
+    // round.
+    if (order_.demand.role == http::Role::gateway && head_.status / 100 == 3 &&
+        head_.fields.first("Location").value_or("").starts_with("https:") &&
+        !head_.fields.lists("Vary", "X-Forwarded-Proto")) {
+      head_.fields.add("Vary", "X-Forwarded-Proto");
+    }
     store::Delivery& delivery = out_.delivery;
     delivery.uncacheable =
         share ? http::why_uncacheable(order_.demand, terms()) : http::Uncacheable::odd_range;

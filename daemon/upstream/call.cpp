@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "daemon/io/clock.hpp"
+#include "daemon/upstream/layers.hpp"
 
 namespace dbdcm::upstream {
 namespace {
@@ -79,6 +80,8 @@ io::Task<Result<http::ResponseHead, Failure>> Call::read_head(const io::Patience
                           (parsed.problem.empty() ? "bad status" : parsed.problem));
   }
   stream().consume(parsed.size);
+  if (head.status == 407 && hop_.parent && !destination_.via)
+    co_return login_refused(destination_.server);
   const auto framing = http::response_framing(method_, head);
   if (!framing) {
     co_return failure(502, "http_protocol_error",

@@ -5,6 +5,7 @@
 #include <netinet/tcp.h>
 
 #include "daemon/io/clock.hpp"
+#include "daemon/upstream/layers.hpp"
 #include "net/socket_address.hpp"
 
 namespace dbdcm::upstream {
@@ -62,7 +63,15 @@ Connector::Connector(io::Loop& loop, Resolver& resolver, std::size_t most_idle)
 io::Task<Result<ConnectionPtr, Failure>> Connector::connect(const Destination& destination,
                                                             Duration reuse_within) {
   if (ConnectionPtr idle = take_idle(destination, reuse_within)) co_return idle;
-  const HostPort& server = destination.server;
+  auto connection = co_await reach(destination);
+  if (!connection || (!destination.via && !destination.tls)) co_return connection;
+  const auto failure = co_await add_layers(**connection, destination);
+  if (failure) co_return *failure;
+  co_return connection;
+}
+
+io::Task<Result<ConnectionPtr, Failure>> Connector::reach(const Destination& destination) {
+  const HostPort& server = destination.via ? *destination.via : destination.server;
   auto resolved = co_await resolver_.addresses(loop_, server.host);
   if (!resolved) {
     co_return Failure{
@@ -105,13 +114,14 @@ io::Task<Result<ConnectionPtr, std::error_code>> Connector::dial(const Destinati
     const net::SocketAddress source{Endpoint{.address = *destination.source}};
     if (::bind(fd, source.raw(), source.size) != 0) co_return net::last_error();
   }
-  const net::SocketAddress target{Endpoint{.address = address, .port = destination.server.port}};
+  const net::SocketAddress target{
+      Endpoint{.address = address, .port = destination.via.value_or(destination.server).port}};
   if (::connect(fd, target.raw(), target.size) != 0 && errno != EINPROGRESS) {
     co_return net::last_error();
   }
 
   auto connection =
-      std::make_unique<Connection>(loop_, std::move(socket), destination.server, address);
+      std::make_unique<Connection>(loop_, std::move(socket), PoolKey{destination}, address);
   const io::IoResult ready = co_await connection->stream.socket().writable(deadline);
   if (ready.error) co_return ready.error;
   int code = 0;
@@ -122,7 +132,7 @@ io::Task<Result<ConnectionPtr, std::error_code>> Connector::dial(const Destinati
 }
 
 ConnectionPtr Connector::take_idle(const Destination& destination, Duration reuse_within) {
-  const auto found = idle_.find(destination.server);
+  const auto found = idle_.find(PoolKey{destination});
   if (found == idle_.end()) return nullptr;
   for (std::vector<ConnectionPtr>& stack = found->second; !stack.empty();) {
     const Connection& newest = *stack.back();
@@ -143,7 +153,7 @@ void Connector::give_back(ConnectionPtr connection) {
   connection->idle_since = io::now();
   reaper_.fire_by(io::now() + (longest_idle / 4));
   ++idle_count_;
-  std::vector<ConnectionPtr>& stack = idle_[connection->server];
+  std::vector<ConnectionPtr>& stack = idle_[connection->key];
   stack.push_back(std::move(connection));
 }
 
@@ -153,7 +163,7 @@ void Connector::close_idle() {
 }
 
 void Connector::close_expired() {
-  for (auto& [server, stack] : idle_) {
+  for (auto& [key, stack] : idle_) {
     idle_count_ -= std::erase_if(stack, [](const ConnectionPtr& connection) {
       return connection->idle_since <= io::now() - longest_idle ||
              connection->stream.socket().peer() != io::Socket::Peer::quiet;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "daemon/io/stream.hpp"
+#include "daemon/io/tls.hpp"
 #include "daemon/upstream/outcome.hpp"
 #include "daemon/upstream/resolver.hpp"
 
@@ -16,19 +17,40 @@ struct Destination {
   bool may_be_local = true;
   /// The address to leave from.
   std::optional<Address> source;
+
+  /// A parent that is to tunnel to the server, and what it is told with CONNECT.
+  std::optional<HostPort> via;
+  http::Fields tunnel_fields;
+  std::optional<io::TlsContext> tls;
+  bool checks_name = true;
+  /// For the tunnel and the handshake together.
+  Duration layers_timeout{};
+};
+
+/// Connections with the same key can stand in for each other.
+struct PoolKey {
+  explicit PoolKey(const Destination& destination)
+      : server{destination.server},
+        via{destination.via},
+        tls{destination.tls ? destination.tls->identity() : nullptr} {}
+
+  HostPort server;
+  std::optional<HostPort> via;
+  const void* tls;
+  auto operator<=>(const PoolKey&) const = default;
 };
 
 struct Connection {
   /// Most responses then take one read.
   static constexpr std::size_t smallest_buffer = std::size_t{16} * 1024;
 
-  Connection(io::Loop& loop, net::Descriptor socket, HostPort its_server, Address its_address)
+  Connection(io::Loop& loop, net::Descriptor socket, PoolKey its_key, Address its_address)
       : stream{loop, std::move(socket), smallest_buffer},
-        server{std::move(its_server)},
+        key{std::move(its_key)},
         address{its_address} {}
 
   io::Stream stream;
-  HostPort server;
+  PoolKey key;
   Address address;
   /// Set if it has served a request before, and so may have been closed since.
   std::optional<Instant> idle_since;
@@ -52,6 +74,7 @@ class Connector {
   void close_idle();
 
  private:
+  io::Task<Result<ConnectionPtr, Failure>> reach(const Destination& destination);
   ConnectionPtr take_idle(const Destination& destination, Duration reuse_within);
   io::Task<Result<ConnectionPtr, std::error_code>> dial(const Destination& destination,
                                                         Address address, Instant deadline);
@@ -61,7 +84,7 @@ class Connector {
   Resolver& resolver_;
   std::size_t most_idle_;
   std::size_t idle_count_ = 0;
-  std::map<HostPort, std::vector<ConnectionPtr>> idle_;  // newest last
+  std::map<PoolKey, std::vector<ConnectionPtr>> idle_;  // newest last
   io::Timer reaper_{loop_, [this] { close_expired(); }};
 };
 

@@ -62,8 +62,8 @@ class Fetch {
 
  private:
   http::RequestHead plain_request() const {
-    http::RequestHead request =
-        forwarded(order_->request, order_->url, order_->demand.role, worker_.services.signature);
+    http::RequestHead request = forwarded(order_->request, order_->source(), order_->demand.role,
+                                          worker_.services.signature);
     request.method = "GET";
     return request;
   }
@@ -215,7 +215,7 @@ class Fetch {
     if (link::Search* search = sources_.search()) {
       search->will_end_with(from_sibling ? mesh::Ending::copied_from_sibling
                                          : mesh::Ending::fetched_from_upstream);
-    } else if (link::Link* link = worker_.services.link) {
+    } else if (link::Link* link = worker_.services.link; link && order_->may_use_mesh()) {
       link->on_stored(key_.hash);
     }
   }

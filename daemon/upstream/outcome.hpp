@@ -1,10 +1,15 @@
 #pragma once
 
+#include <memory>
 #include <optional>
 #include <string>
 #include <string_view>
 
 #include "base/address.hpp"
+
+namespace dbdcm {
+struct ParentConfig;
+}
 
 namespace dbdcm::upstream {
 
@@ -16,7 +21,7 @@ struct Hop {
   /// For all but an origin.
   std::string name;
   std::optional<Address> address;
-  std::size_t parent_place = 0;
+  std::shared_ptr<const ParentConfig> parent;
   /// The lookup before it ended in silence.
   bool after_timeout = false;
 };
@@ -27,6 +32,8 @@ struct Failure {
   /// An error type of RFC 9209 §2.3.
   std::string_view type;
   std::string sentence;
+  /// The next server is there, and the fault lies elsewhere.
+  bool was_reached = false;
 
   /// Whether the fault is the server's, and not a refusal of ours.
   bool is_outage() const { return status >= 500; }

@@ -8,56 +8,49 @@ namespace dbdcm::upstream {
 namespace {
 
 constexpr Duration answer_limit = 2s;
-constexpr Duration probe_interval = 2s;
 
-io::Task<> probe(Worker& worker, std::size_t place) {
-  const Destination destination = parent_destination(worker.config, place);
+io::Task<> probe(Worker& worker, ParentPtr parent) {
+  const Destination destination = parent_destination(worker.config, *parent);
   http::RequestHead request{.method = "OPTIONS",
                             .target = "http://" + destination.server.text() + "/"};
   request.fields.add("Host", destination.server.text());
   request.fields.add("Max-Forwards", "0");
   Call call{worker.connector, {}};
   const auto unsent = co_await call.start(destination, request, false);
-  if (unsent) co_return mark_parent_down(worker, place, *unsent);
+  if (unsent) co_return mark_parent_down(*parent, *unsent);
   const io::Patience patience{.tick = answer_limit};
   const auto head = co_await call.next_head(patience);
-  if (!head) co_return mark_parent_down(worker, place, head.error());
-  if (worker.services.parents[place].down.exchange(false)) {
-    log::info("parent {} is up", destination.server.text());
-  }
+  // Even a refusal to let us in shows that it is there.
+  if (!head && !head.error().was_reached) co_return mark_parent_down(*parent, head.error());
+  if (parent->health->down.exchange(false)) log::info("parent {} is up", destination.server.text());
 }
 
-void probe_if_due(Worker& worker, std::size_t place) {
-  std::atomic<Instant>& next_probe = worker.services.parents[place].next_probe;
-  Instant due = next_probe;
-  if (io::now() >= due && next_probe.compare_exchange_strong(due, io::now() + probe_interval)) {
-    worker.loop.spawn(probe(worker, place));
-  }
+void probe_if_due(Worker& worker, const ParentPtr& parent) {
+  if (parent->health->probes.passes()) worker.loop.spawn(probe(worker, parent));
 }
 
 }  // namespace
 
-Destination parent_destination(const Config& config, std::size_t place) {
-  const ParentConfig& parent = config.parents[place];
-  return {.server = {.host = parent.host, .port = parent.http_port},
+Destination parent_destination(const Config& config, const ParentConfig& parent) {
+  return {.server = parent.server(),
           .connect_timeout = std::min<Duration>(config.connect_timeout, answer_limit)};
 }
 
-bool is_parent_usable(Worker& worker, std::size_t place) {
-  if (!worker.services.parents[place].down) return true;
-  probe_if_due(worker, place);
+bool is_parent_usable(Worker& worker, const ParentPtr& parent) {
+  if (!parent->health->down) return true;
+  probe_if_due(worker, parent);
   return false;
 }
 
 bool is_worth_waiting_for(Worker& worker, const Hop& hop) {
-  if (hop.kind != Hop::Kind::parent) return true;
-  probe_if_due(worker, hop.parent_place);
-  return !worker.services.parents[hop.parent_place].down;
+  if (!hop.parent) return true;
+  probe_if_due(worker, hop.parent);
+  return !hop.parent->health->down;
 }
 
-void mark_parent_down(Worker& worker, std::size_t place, const Failure& failure) {
+void mark_parent_down(const ParentConfig& parent, const Failure& failure) {
   // 503 is our own lack of descriptors.
-  if (failure.status == 503 || worker.services.parents[place].down.exchange(true)) return;
+  if (failure.status == 503 || parent.health->down.exchange(true)) return;
   log::warning("passing over a parent until it answers: {}", failure.sentence);
 }
 

@@ -6,14 +6,16 @@
 // is told apart by a request that it must answer itself.
 namespace dbdcm::upstream {
 
-Destination parent_destination(const Config& config, std::size_t place);
+using ParentPtr = std::shared_ptr<const ParentConfig>;
+
+Destination parent_destination(const Config& config, const ParentConfig& parent);
 
 /// A parent that is down is probed meanwhile, and used again once it answers.
-bool is_parent_usable(Worker& worker, std::size_t place);
+bool is_parent_usable(Worker& worker, const ParentPtr& parent);
 
 /// To be asked while a hop is silent. It is false for a parent that has also failed its probe.
 bool is_worth_waiting_for(Worker& worker, const Hop& hop);
 
-void mark_parent_down(Worker& worker, std::size_t place, const Failure& failure);
+void mark_parent_down(const ParentConfig& parent, const Failure& failure);
 
 }  // namespace dbdcm::upstream

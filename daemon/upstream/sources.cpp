@@ -3,7 +3,9 @@
 #include <fmt/format.h>
 
 #include "daemon/io/clock.hpp"
+#include "daemon/report/log.hpp"
 #include "daemon/upstream/parents.hpp"
+#include "daemon/upstream/redirects.hpp"
 #include "protocol/http/storing.hpp"
 #include "protocol/http/validation.hpp"
 #include "protocol/mesh/sibling_fields.hpp"
@@ -18,6 +20,12 @@ constexpr Duration sibling_tick = 250ms;
 /// A stored copy needs no origin, so a sibling that takes longer over it is as good as dead.
 constexpr Duration copy_head_limit = 1s;
 constexpr Duration copy_stall_limit = 10s;
+
+/// Reading what has arrived of a short response lets its connection be used again.
+io::Task<> discard_body(Call& call) {
+  const io::Patience no_wait{.tick = 0s};
+  [[maybe_unused]] const auto unwanted = co_await call.read(no_wait);
+}
 
 }  // namespace
 
@@ -56,33 +64,54 @@ io::Task<Result<Response, Failure>> Sources::locate(const http::RequestHead& req
   co_return co_await ask_upstream(request);
 }
 
-io::Task<Result<Response, mesh::Setback>> Sources::ask_sibling(const mesh::Advice& advice,
-                                                               http::RequestHead request) {
+http::RequestHead Sources::for_sibling(http::RequestHead request, const mesh::Advice& advice,
+                                       icp::PurgeId purge) const {
   const bool is_member = advice.kind == Kind::member;
-  const icp::PurgeId purge = worker_.services.link->latest_purge_of(order_.url.text());
-  request.target = order_.url.text();
+  // A member applies the rules itself.
+  const http::Url& url = is_member ? order_.asked() : order_.url;
+  request.target = url.text();
+  if (order_.treatment) request.fields.set("Host", url.authority());
   mesh::add_marks(request.fields, {.join = advice.kind == Kind::join,
                                    .resume = resuming_,
                                    .gateway = order_.demand.role == http::Role::gateway,
                                    .member = is_member,
                                    .barred = !order_.may_reach_local,
                                    .purge = purge});
-  if (!is_member) {
-    auto directives = request.fields.list("Cache-Control");
-    directives.emplace_back("only-if-cached");
-    request.fields.set("Cache-Control", fmt::format("{}", fmt::join(directives, ", ")));
-    // A sibling's older copy would pass this test too.
-    request.fields.remove("If-Modified-Since");
-  }
+  if (is_member) return request;
+  auto directives = request.fields.list("Cache-Control");
+  directives.emplace_back("only-if-cached");
+  request.fields.set("Cache-Control", fmt::format("{}", fmt::join(directives, ", ")));
+  // A sibling's older copy would pass this test too.
+  request.fields.remove("If-Modified-Since");
+  if (order_.shares_authorized()) request.fields.remove("Authorization");
+  return request;
+}
+
+Destination Sources::destination_of(const icp::NodeRecord& sibling, Duration limit) const {
+  const Policy& policy = *order_.policy;
+  const auto is_plain = [&](const PeerConfig& peer) {
+    return !peer.tls && peer.name == sibling.name;
+  };
+  const bool secure = policy.to_siblings && std::ranges::none_of(policy.peers, is_plain);
+  return {.server = {.host = sibling.icp.address.text(), .port = sibling.http_port},
+          .connect_timeout = limit + 100ms,  // one lost SYN
+          .source = worker_.services.link->source_address(),
+          .tls = secure ? policy.to_siblings : std::nullopt,
+          .checks_name = false,
+          .layers_timeout = limit};
+}
+
+io::Task<Result<Response, mesh::Setback>> Sources::ask_sibling(const mesh::Advice& advice,
+                                                               http::RequestHead request) {
+  const bool is_member = advice.kind == Kind::member;
+  const icp::PurgeId purge = worker_.services.link->latest_purge_of(order_.url.text());
+  request = for_sibling(std::move(request), advice, purge);
   const Duration slack = 4 * worker_.config.timeout;
   const Duration origin_limit = worker_.config.origin_timeout + worker_.config.connect_timeout;
   const bool waits_for_origin = advice.kind != Kind::copy;
   set_patience(waits_for_origin ? origin_limit : copy_head_limit + slack, true);
 
-  const Destination destination{
-      .server = {.host = advice.node.icp.address.text(), .port = advice.node.http_port},
-      .connect_timeout = copy_head_limit + slack + 100ms,  // one lost SYN
-      .source = worker_.services.link->source_address()};
+  const Destination destination = destination_of(advice.node, copy_head_limit + slack);
   auto call = std::make_unique<Call>(
       worker_.connector,
       Hop{.kind = is_member ? Hop::Kind::member : Hop::Kind::sibling, .name = advice.node.name});
@@ -91,14 +120,15 @@ io::Task<Result<Response, mesh::Setback>> Sources::ask_sibling(const mesh::Advic
   if (link.is_out_of_reach(destination.server)) co_return unreachable;
   const auto unsent = co_await call->start(destination, request, false);
   if (unsent && unsent->status == 504) link.note_out_of_reach(destination.server);
+  if (unsent && unsent->was_reached && worker_.services.tls_complaints.passes()) {
+    log::warning("passing over the sibling {}: {}", quote(advice.node.name), unsent->sentence);
+  }
   if (unsent) co_return unreachable;
   auto response = co_await await_final_head(std::move(call));
   if (!response) co_return unreachable;
 
   if (is_member ? response->head.fields.has(mesh::miss_field) : !is_usable_copy(*response, purge)) {
-    // Reading what has arrived of a short refusal lets its connection be used again.
-    const io::Patience no_wait{.tick = 0s};
-    [[maybe_unused]] const auto refusal = co_await response->call->read(no_wait);
+    co_await discard_body(*response->call);
     if (response->head.fields.first(mesh::miss_field) ==
         mesh::miss_word(mesh::Setback::Kind::unshareable)) {
       listener_.on_unshareable();
@@ -133,6 +163,7 @@ bool Sources::is_usable_copy(const Response& response, icp::PurgeId purge) const
   }
   // The rest of a body is of use however old it is, if it is of the same version.
   if (resuming_) return head.status == 200 || head.status == 206;
+  order_.stamp(head, order_.demand, response.age.received);
   const http::Terms terms = http::terms_of(head, order_.demand.role, response.age.received);
   // It is judged as of when we asked, like any response that a request has waited for.
   const Millis age = response.age.at(response.call->sent_at());
@@ -143,12 +174,31 @@ bool Sources::is_usable_copy(const Response& response, icp::PurgeId purge) const
 io::Task<Result<Response, Failure>> Sources::ask_upstream(http::RequestHead request) {
   set_patience(worker_.config.origin_timeout, false);
   decline_purged_copies(request);
-  Route route{worker_, order_.url, order_.may_reach_local};
+  Redirects redirects{order_};
+  while (!redirects.is_endless()) {
+    Route route{worker_, order_.policy, redirects.url(), redirects.may_reach_local()};
+    auto response = co_await ask_along(route, request);
+    if (!response) co_return response;
+    if (!redirects.follow(response->head, response->call->hop(), request)) {
+      redirects.restrict(response->head);
+      co_return response;
+    }
+    co_await discard_body(*response->call);
+  }
+  co_return Failure{
+      .type = "proxy_loop_detected",
+      .sentence = fmt::format("The origin redirects more than {} times.", Redirects::most)};
+}
+
+io::Task<Result<Response, Failure>> Sources::ask_along(Route& route,
+                                                       const http::RequestHead& request) {
   for (;;) {
     auto call = co_await route.start(request, false);
     if (!call) co_return call.error();
     auto response = co_await await_final_head(std::move(*call));
-    if (response || !listener_.is_wanted() || !route.give_up_on_last()) co_return response;
+    if (response || response.error().was_reached || !listener_.is_wanted() ||
+        !route.give_up_on_last())
+      co_return response;
   }
 }
 
@@ -174,7 +224,7 @@ io::Task<Result<Response, Failure>> Sources::await_final_head(CallPtr call) {
 
 /// A parent is not purged, so it is asked for nothing older than the purge.
 void Sources::decline_purged_copies(http::RequestHead& request) const {
-  link::Link* link = worker_.config.parents.empty() ? nullptr : worker_.services.link;
+  link::Link* link = order_.policy->parents.empty() ? nullptr : worker_.services.link;
   const icp::PurgeId purge = link ? link->latest_purge_of(order_.url.text()) : 0;
   if (purge == 0) return;
   const auto since = std::chrono::floor<Seconds>(io::wall_now() - mesh::PurgeLog::time_of(purge));

@@ -49,7 +49,11 @@ class Sources {
   io::Task<Result<Response, mesh::Setback>> ask_sibling(const mesh::Advice& advice,
                                                         http::RequestHead request);
   io::Task<Result<Response, Failure>> ask_upstream(http::RequestHead request);
+  io::Task<Result<Response, Failure>> ask_along(Route& route, const http::RequestHead& request);
   io::Task<Result<Response, Failure>> await_final_head(CallPtr call);
+  http::RequestHead for_sibling(http::RequestHead request, const mesh::Advice& advice,
+                                icp::PurgeId purge) const;
+  Destination destination_of(const icp::NodeRecord& sibling, Duration limit) const;
   bool is_usable_copy(const Response& response, icp::PurgeId purge) const;
   void decline_purged_copies(http::RequestHead& request) const;
   void set_patience(Duration limit, bool watches_sibling);

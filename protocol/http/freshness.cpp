@@ -4,6 +4,7 @@
 #include <array>
 
 #include "protocol/http/date.hpp"
+#include "protocol/http/rule_field.hpp"
 #include "protocol/http/variant.hpp"
 
 namespace dbdcm::http {
@@ -49,6 +50,20 @@ Seconds heuristic_lifetime(const Fields& fields, WallTime date) {
                     longest_heuristic);
 }
 
+void apply_rule(ResponseDirectives& directives, const Fields& fields) {
+  for (const std::string_view member : fields.list(rule_field)) {
+    const auto [name, value] = split_once(member, '=');
+    if (name == ruled_shared) {
+      directives.is_private = false;
+      directives.is_public = true;
+    } else if (name == ruled_lifetime) {
+      directives.max_age = parse_delta_seconds(value.value_or("")).value_or(Seconds{0});
+      if (directives.s_maxage) directives.s_maxage = directives.max_age;
+      directives.stale_while_revalidate.reset();
+    }
+  }
+}
+
 std::optional<Uncacheable> refusal_of(const ResponseHead& response,
                                       const ResponseDirectives& directives) {
   if (answers_one_request(response.status)) return Uncacheable::status;
@@ -87,7 +102,8 @@ Demand demand_of(const RequestHead& request, Role role) {
 Terms terms_of(const ResponseHead& response, Role role, WallTime received) {
   const Fields& fields = response.fields;
   const auto targeted = role == Role::gateway ? targeted_directives(fields) : std::nullopt;
-  const ResponseDirectives directives = targeted ? *targeted : response_directives(fields);
+  ResponseDirectives directives = targeted ? *targeted : response_directives(fields);
+  apply_rule(directives, fields);
   const WallTime date = date_field(fields, "Date", received).value_or(floor<Seconds>(received));
   const auto lifetime = explicit_lifetime(fields, directives, !targeted, date);
   // A page that sets a cookie is often personal, so it is stored only on the origin's word.

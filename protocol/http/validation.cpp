@@ -4,6 +4,7 @@
 
 #include "base/text.hpp"
 #include "protocol/http/date.hpp"
+#include "protocol/http/rule_field.hpp"
 
 namespace dbdcm::http {
 namespace {
@@ -93,7 +94,10 @@ Fields updated(const Fields& stored, const Fields& news) {
            (equals_ignoring_case(field.name, "ETag") && stored.has("ETag"));
   });
   Fields merged = stored;
-  merged.extract_if([&](const Field& field) { return accepted.has(field.name); });
+  merged.extract_if([&](const Field& field) {
+    // The rules of today decide afresh.
+    return accepted.has(field.name) || equals_ignoring_case(field.name, rule_field);
+  });
   merged.append(accepted);
   return merged;
 }

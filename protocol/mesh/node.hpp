@@ -70,6 +70,7 @@ class Node {
   Listings take_listings() { return std::exchange(listings_, {}); }
 
   const Settings& settings() const { return settings_; }
+  void set_clients(std::vector<Network> clients) { settings_.clients = std::move(clients); }
   const Peers& peers() const { return peers_; }
   const Owner& owner() const { return owner_; }
 

@@ -72,8 +72,20 @@ TEST(Configuration, ErrorNamesTheFileLineKeyAndExpectation) {
        R"(test.toml:2: mesh.mode: expected one of "dbdcm".*found "hints")"},
       {"[http]\nlisten = \"off\"\n[mesh]",
        "test.toml:2: http.listen: it cannot be \"off\" in a mesh"},
-      {"[[reverse]]\nlisten = \":80\"\norigin = \"https://a.test\"",
-       "test.toml:3: reverse.origin: https:// origins are not supported"},
+      {"[[reverse]]\nlisten = \":80\"\norigin = \"https://a.test\"\ncertificate_file = "
+       "\"none.pem\"",
+       "test.toml:4: reverse.certificate_file: cannot use the certificate in"},
+      {"[[rule]]\nmatch = '(a'",
+       "test.toml:2: rule.match: expected a regular expression in RE2's syntax, best in single "
+       "quotes; found missing )"},
+      {"[[rule]]\nmatch = 'a'\nkey = '$1'",
+       "test.toml:3: rule.key: Rewrite schema requests 1 matches"},
+      {"[[acl]]\naction = 'allow'\nclients = []",
+       "test.toml:3: acl.clients: an empty list is ambiguous"},
+      {"access.password_file = 'test.toml'",
+       "test.toml:1: expected a user, a colon and a password hash"},
+      {"upstream.never_direct = true",
+       "test.toml:1: upstream.never_direct: there is no [[parent]]"},
       {"[node]\nname = \"caf\xe9\"", "test.toml:2: this line is not UTF-8"},
   };
   for (const auto& [text, message] : cases) EXPECT_THAT(check(text), Ends(1, message));

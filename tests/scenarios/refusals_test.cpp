@@ -55,7 +55,7 @@ TEST_F(Refusals, TargetMustBeAPlainAbsoluteUrl) {
        {"ftp://a.test/", "http://user:pw@a.test/", "http://a.test:99999/", "http:///a"}) {
     EXPECT_THAT(node.get(target), Fails(400, "http_request_error")) << target;
   }
-  EXPECT_THAT(node.get("https://a.test/"), Fails(501, "http_request_denied"));
+
   EXPECT_EQ(node.get("/squid-internal-dynamic/netdb").status, 404);
 }
 

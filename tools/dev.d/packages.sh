@@ -4,10 +4,11 @@
 build_packages=(
   g++ cmake ninja-build pkg-config ccache mold libboost1.81-dev libc-ares-dev libcli11-dev
   libcpp-httplib-dev libfmt-dev libspdlog-dev libsqlite3-dev libsqlitecpp-dev libssl-dev
-  libgumbo-dev liblemon-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev liburing-dev
+  libgumbo-dev liblemon-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev libaprutil1-dev libre2-dev liburing-dev
 )
 test_packages=(
   libgtest-dev libgmock-dev librapidcheck-dev curl squid tshark wireshark-common apt-utils
+  nginx-light openssl apache2-utils python3-pip
   iproute2 nftables dnsmasq-base libpacparser1 calamaris chromium chromium-driver prometheus
   libfaketime
 )

@@ -4,6 +4,9 @@ target_sources(dbdcm_tools PRIVATE admin_client.cpp diagnosis.cpp directory.cpp 
                                    examination.cpp get.cpp icp_client.cpp inline_images.cpp
                                    preload.cpp preload_list.cpp
                                    purge.cpp query.cpp report.cpp status.cpp trace.cpp transfer.cpp)
+target_sources(dbdcm_tools PRIVATE squid/access.cpp squid/acls.cpp squid/draft.cpp squid/import.cpp
+                                   squid/reader.cpp squid/topology.cpp squid/tuning.cpp
+                                   squid/write_access.cpp)
 target_link_libraries(dbdcm_tools PRIVATE ${gumbo_LINK_LIBRARIES})
 
 dbdcm_program(icpctl main.cpp dbdcm_tools CLI11::CLI11)

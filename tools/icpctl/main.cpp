@@ -1,5 +1,6 @@
 #include "tools/icpctl/commands.hpp"
 #include "tools/icpctl/preload.hpp"
+#include "tools/icpctl/squid/import.hpp"
 #include "tools/unit_options.hpp"
 
 namespace {
@@ -51,6 +52,10 @@ class CommandLine {
     with_proxy(remove, "The HTTP port of any node");
     remove.add_flag("--prefix", options_.prefix, "Remove every URL that starts with this one");
     add_preload();
+
+    import_ = app_.add_subcommand("import-squid",
+                                  "Print a squid.conf as our TOML, and list what is left out");
+    import_->add_option("file", squid_conf_, "The squid.conf")->type_name("FILE")->required();
   }
 
   int run(int argc, char** argv) {
@@ -59,6 +64,7 @@ class CommandLine {
     } catch (const CLI::ParseError& error) {
       return app_.exit(error) == 0 ? 0 : failed;
     }
+    if (import_->parsed()) return import_squid(squid_conf_);
     if (!action_) {
       std::cerr << app_.help();
       return failed;
@@ -145,6 +151,8 @@ class CommandLine {
   Options options_;
   PreloadOptions preloading_;
   Action action_;
+  CLI::App* import_ = nullptr;
+  std::string squid_conf_;
 };
 
 }  // namespace

@@ -5,15 +5,15 @@
 
 namespace dbdcm::scenario {
 
-void Squid::start(const std::vector<std::string>& lines) {
+void Squid::start(const std::vector<std::string>& lines, Access access) {
   // Without the two minimum_direct lines, Squid soon rates the origin as near and stops asking.
-  write_file(folder_ / "squid.conf", fmt::format(R"(visible_hostname squid.test
+  write_file(folder_ / "squid.conf",
+             fmt::format(R"(visible_hostname squid.test
 http_port {0}:{1}
 icp_port {2}
 udp_incoming_address {0}
 tcp_outgoing_address {0}
 dns_nameservers {0}
-http_access allow all
 icp_access allow all
 minimum_direct_rtt 0
 minimum_direct_hops 0
@@ -28,13 +28,15 @@ shutdown_lifetime 0 seconds
 cache_log {3}/cache.log
 access_log stdio:{3}/access.log
 {4}
+{5}
 )",
-                                                 host.text(), http_port, icp_port, folder_.string(),
-                                                 fmt::join(lines, "\n")));
+                         host.text(), http_port, icp_port, folder_.string(), fmt::join(lines, "\n"),
+                         access == Access::as_in_lines ? "" : "http_access allow all"));
   fs::permissions(folder_, fs::perms::all);
   process_ = std::make_unique<Process>(
-      std::vector<std::string>{"/usr/sbin/squid", "-N", "-n", fmt::format("dbdcm{}", ::getpid()),
-                               "-f", folder_ / "squid.conf"},
+      std::vector<std::string>{"/usr/sbin/squid", "-N", "-n",
+                               fmt::format("dbdcm{}x{}", ::getpid(), host.bytes().back()), "-f",
+                               folder_ / "squid.conf"},
       folder_ / "stderr");
   const auto ready = [this] {
     const std::string log = cache_log();
@@ -45,6 +47,11 @@ access_log stdio:{3}/access.log
   if (!eventually(ready)) {
     throw std::runtime_error{"Squid did not start: " + read_file(folder_ / "stderr") + cache_log()};
   }
+}
+
+void Squid::stop() {
+  process_->signal(SIGINT);
+  process_->wait();
 }
 
 std::string Squid::as_peer() const {

@@ -7,8 +7,12 @@ namespace dbdcm::scenario {
 /// Debian's Squid on a loopback address of its own.
 class Squid {
  public:
+  enum class Access : std::uint8_t { open_in_the_end, as_in_lines };
+
   /// `lines` go into its squid.conf. Start its peers first: it writes off one that is not there.
-  void start(const std::vector<std::string>& lines = {});
+  void start(const std::vector<std::string>& lines = {}, Access access = Access::open_in_the_end);
+  void stop();
+  fs::path configuration() const { return folder_ / "squid.conf"; }
 
   Response get(std::string_view url) const { return Client{http}.get(url); }
   std::string access_log() const { return read_file(folder_ / "access.log"); }

@@ -1,0 +1,218 @@
+// The keys of the tables that may be repeated.
+#include "daemon/config/declare.hpp"
+
+namespace dbdcm::config {
+namespace {
+
+using policy::AccessRule;
+using policy::UrlRule;
+
+std::optional<std::string> read_folder(std::string_view text) {
+  const auto url = http::Url::parse(fmt::format("http://a{}", text));
+  if (!text.starts_with('/') || !url || text.find_first_of("?#*") != std::string_view::npos ||
+      policy::climbs(text)) {
+    return std::nullopt;
+  }
+  return fmt::format("{}{}", text, text.ends_with('/') ? "" : "/");
+}
+
+std::optional<http::Url> read_origin(std::string_view text) {
+  const auto url = http::Url::parse(text);
+  const auto folder = url ? read_folder(url->path()) : std::nullopt;
+  return folder ? std::optional{url->with_path(*folder)} : std::nullopt;
+}
+
+std::optional<std::string> read_method(std::string_view text) {
+  if (text.empty() ||
+      !std::ranges::all_of(text, [](char c) { return is_alpha(c) || c == '-' || c == '_'; })) {
+    return std::nullopt;
+  }
+  std::string upper{text};
+  std::ranges::transform(upper, upper.begin(),
+                         [](char c) { return is_alpha(c) ? static_cast<char>(c & ~32) : c; });
+  return upper;
+}
+
+struct Expression {
+  static std::string expected() {
+    return "a regular expression in RE2's syntax, best in single quotes";
+  }
+  static std::optional<policy::Pattern> read(std::string_view text) {
+    const auto pattern = policy::Pattern::parse(text);
+    return pattern && !text.empty() ? std::optional{*pattern} : std::nullopt;
+  }
+  static std::string write(const policy::Pattern& pattern) { return quote(pattern.text()); }
+};
+
+struct Secret {
+  static constexpr std::string_view hidden = "********";
+
+  static std::string expected() { return R"("user:password", with the real password)"; }
+  static std::optional<http::Login> read(std::string_view text) {
+    auto login = http::Login::parse(text);
+    return login && login->password != hidden ? login : std::nullopt;
+  }
+  static std::string write(const http::Login& login) {
+    return quote(fmt::format("{}:{}", login.user, hidden));
+  }
+};
+
+constexpr Parsed<std::string> host{.description = "a host name or an address, without a port",
+                                   .read = read_host};
+constexpr Parsed<http::Url> origin{
+    .description =
+        R"(a URL without a query, such as "http://10.0.9.9:80" or "https://a.test/files/")",
+    .read = read_origin};
+constexpr Parsed<std::string> folder{.description = R"(a path such as "/files/")",
+                                     .read = read_folder};
+constexpr Parsed<std::string> method{.description = R"(a method such as "GET")",
+                                     .read = read_method};
+constexpr Parsed<std::string> replacement{
+    .description = "text in which $1 to $9 stand for the groups of match", .read = read_line};
+constexpr Parsed<std::string> parameter{.description = R"(a name, or the start of some and a "*")",
+                                        .read = read_line};
+constexpr Parsed<policy::PortRange> ports{
+    .description = R"(a port, or a range such as "1025-65535")", .read = policy::PortRange::parse};
+constexpr Optional<Time> age{{.least = 0ms, .most = 3650 * 24h}};
+constexpr Optional<Flag> flag;
+
+}  // namespace
+
+const Settings<ReverseConfig>& reverse_settings() {
+  constexpr Declare<ReverseConfig> key;
+  static const Settings<ReverseConfig> settings{
+      key("reverse.listen", &ReverseConfig::listen, endpoint,
+          "A server, open to all, in front of an origin. Tables with one address are its routes.",
+          required),
+      key("reverse.origin", &ReverseConfig::origin, origin,
+          "That origin. It receives its own name in `Host`.", required),
+      key("reverse.host", &ReverseConfig::hosts, ListOf{domain},
+          "The host names that take this route. With none, any."),
+      key("reverse.path", &ReverseConfig::path, folder,
+          "The paths that take this route. The origin's path is put in its place."),
+      key("reverse.certificate_file", &ReverseConfig::certificate_file, or_off(path),
+          "A certificate chain in PEM form. With one, the whole listener speaks TLS; of several, "
+          "SNI chooses."),
+      key("reverse.key_file", &ReverseConfig::key_file, or_off(path),
+          "Its key, unless the same file holds it."),
+      key("reverse.rewrite_links", &ReverseConfig::rewrite_links, Flag{},
+          "Whether links to this listener's origins, in HTML and JSON, are turned towards the "
+          "listener."),
+      key("reverse.trusted_proxies", &ReverseConfig::trusted_proxies, ListOf{network},
+          "Load balancers whose `X-Forwarded-Proto` is believed."),
+  };
+  return settings;
+}
+
+const Settings<UrlRule>& rule_settings() {
+  constexpr Declare<UrlRule> key;
+  static const Settings<UrlRule> settings{
+      key("rule.match", &UrlRule::match, Expression{},
+          "What to look for in the URL. Each key below comes from the first matching rule that has "
+          "it.",
+          required),
+      key("rule.https", &UrlRule::https, flag, "Whether an `http://` URL is fetched over HTTPS.",
+          absent),
+      key("rule.key", &UrlRule::key, Optional{replacement},
+          "What takes the place of the match in the cache key. The request still goes where it was "
+          "sent.",
+          absent),
+      key("rule.drop_query", &UrlRule::drop_query, ListOf{parameter},
+          "Query parameters that are left out of the key. Once stored, the object is served "
+          "without them.",
+          absent),
+      key("rule.follow_redirects", &UrlRule::follow_redirects, flag,
+          "Whether the cache follows redirects itself, and stores what it finds under the first "
+          "URL.",
+          absent),
+      key("rule.lifetime", &UrlRule::lifetime, age,
+          "How long a response is fresh, whatever time the origin gives.", absent),
+      key("rule.refresh_min", &UrlRule::refresh_min, age,
+          "Squid's MIN: the lifetime of a response with neither its own nor `Last-Modified`.",
+          absent),
+      key("rule.refresh_percent", &UrlRule::refresh_percent,
+          Optional{Whole<unsigned>{.least = 0, .most = 10'000}},
+          "Squid's PERCENT: with `Last-Modified`, the lifetime as a share of the time since then; "
+          "20 if absent.",
+          absent),
+      key("rule.refresh_max", &UrlRule::refresh_max, age,
+          "Squid's MAX: the limit on both; 3 days if absent.", absent),
+      key("rule.override_expire", &UrlRule::override_expire, Flag{},
+          "Whether `refresh_min` also lengthens a lifetime that the origin gives."),
+      key("rule.override_lastmod", &UrlRule::override_lastmod, Flag{},
+          "Whether `refresh_min` also lengthens a lifetime that comes from `Last-Modified`."),
+      key("rule.ignore_reload", &UrlRule::ignore_reload, flag,
+          "Whether a client's `no-cache` and `max-age` are ignored.", absent),
+      key("rule.share_authorized", &UrlRule::share_authorized, flag,
+          "Whether a response is served to everyone although it is `private`, or answered a "
+          "password or cookie.",
+          absent),
+      key("rule.cache", &UrlRule::cache, flag, "With false, requests pass the cache by.", absent),
+      key("rule.mesh", &UrlRule::mesh, flag,
+          "With false, each node fetches and keeps its own copy.", absent),
+  };
+  return settings;
+}
+
+const Settings<AccessRule>& acl_settings() {
+  constexpr Declare<AccessRule> key;
+  constexpr std::string_view exception = "Those to which it does not apply.";
+  static const Settings<AccessRule> settings{
+      key("acl.action", &AccessRule::action, OneOf{policy::action_names},
+          "What becomes of a request from `access.clients`, if this is the first rule that "
+          "applies. If none "
+          "applies it is denied, unless every rule denies.",
+          required),
+      key("acl.clients", &AccessRule::clients, ListOf{network}, "The clients to which it applies.",
+          absent),
+      key("acl.except_clients", &AccessRule::except_clients, ListOf{network}, exception, absent),
+      key("acl.domains", &AccessRule::domains, ListOf{domain},
+          "The hosts in the URL to which it applies.", absent),
+      key("acl.except_domains", &AccessRule::except_domains, ListOf{domain}, exception, absent),
+      key("acl.ports", &AccessRule::ports, ListOf{ports},
+          "The ports in the URL to which it applies.", absent),
+      key("acl.except_ports", &AccessRule::except_ports, ListOf{ports}, exception, absent),
+      key("acl.methods", &AccessRule::methods, ListOf{method}, "The methods to which it applies.",
+          absent),
+      key("acl.except_methods", &AccessRule::except_methods, ListOf{method}, exception, absent),
+      key("acl.users", &AccessRule::users, ListOf{name},
+          "The users of `access.password_file` to whom it applies.", absent),
+      key("acl.login", &AccessRule::login, Flag{},
+          "With false, those whom it allows need no password."),
+  };
+  return settings;
+}
+
+const Settings<PeerConfig>& peer_settings() {
+  constexpr Declare<PeerConfig> key;
+  static const Settings<PeerConfig> settings{
+      key("peer.name", &PeerConfig::name, name,
+          "The peer's `node.name`. Every node may have the same list, and finds itself by name.",
+          "its `host`"),
+      key("peer.host", &PeerConfig::host, host, "Where the peer listens.", required),
+      key("peer.http_port", &PeerConfig::http_port, port, "The port of its forward proxy."),
+      key("peer.icp_port", &PeerConfig::icp_port, port, "The port of its ICP socket."),
+      key("peer.weight", &PeerConfig::weight, Whole<unsigned>{.least = 0, .most = 1'000'000},
+          "Its share of the directory, or in carp mode of the URLs. At 0 it has none."),
+      key("peer.tls", &PeerConfig::tls, Flag{},
+          "With `mesh.certificate_file`, whether this peer is reached over TLS. A Squid is not."),
+  };
+  return settings;
+}
+
+const Settings<ParentConfig>& parent_settings() {
+  constexpr Declare<ParentConfig> key;
+  static const Settings<ParentConfig> settings{
+      key("parent.host", &ParentConfig::host, host,
+          "A proxy that is asked in place of the origin. The first that answers is used.",
+          required),
+      key("parent.http_port", &ParentConfig::http_port, port, "Its port."),
+      key("parent.login", &ParentConfig::login, Optional{Secret{}},
+          "What we log in with. `--check` hides the password.", absent),
+      key("parent.login_file", &ParentConfig::login_file, or_off(path),
+          "A file with the same on one line."),
+  };
+  return settings;
+}
+
+}  // namespace dbdcm::config

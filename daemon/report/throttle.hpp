@@ -1,0 +1,24 @@
+#pragma once
+
+#include <atomic>
+
+#include "daemon/io/clock.hpp"
+
+namespace dbdcm {
+
+/// Lets something happen at most once in a while, whichever thread asks.
+class Throttle {
+ public:
+  explicit Throttle(Duration interval) : interval_{interval} {}
+
+  bool passes() {
+    Instant due = next_;
+    return io::now() >= due && next_.compare_exchange_strong(due, io::now() + interval_);
+  }
+
+ private:
+  Duration interval_;
+  std::atomic<Instant> next_;
+};
+
+}  // namespace dbdcm

@@ -1,0 +1,51 @@
+#include "protocol/http/basic_auth.hpp"
+
+#include <openssl/evp.h>
+
+#include "base/text.hpp"
+
+namespace dbdcm::http {
+namespace {
+
+constexpr std::size_t longest_login = 1024;
+
+/// Calls one of OpenSSL's two base64 functions, for which twice the input and a block is room
+/// enough.
+std::optional<std::string> convert(int (*codec)(unsigned char*, const unsigned char*, int),
+                                   std::string_view in) {
+  std::string out((2 * in.size()) + 5, '\0');
+  const int size =
+      codec(reinterpret_cast<unsigned char*>(out.data()),
+            reinterpret_cast<const unsigned char*>(in.data()), static_cast<int>(in.size()));
+  if (size < 0) return std::nullopt;
+  out.resize(static_cast<std::size_t>(size));
+  return out;
+}
+
+}  // namespace
+
+std::optional<Login> Login::parse(std::string_view text) {
+  const auto [user, password] = split_once(text, ':');
+  const auto is_control = [](char c) { return static_cast<unsigned char>(c) < ' '; };
+  if (user.empty() || !password || text.size() > longest_login ||
+      std::ranges::any_of(text, is_control)) {
+    return std::nullopt;
+  }
+  return Login{.user = std::string{user}, .password = std::string{*password}};
+}
+
+std::optional<Login> Login::from_field(std::string_view value) {
+  const auto [scheme, rest] = split_once(value, ' ');
+  const std::string_view code = trim(rest.value_or(""));
+  auto text = equals_ignoring_case(scheme, "Basic") ? convert(EVP_DecodeBlock, code) : std::nullopt;
+  if (!text) return std::nullopt;
+  // OpenSSL turns the padding into zeros.
+  const std::size_t padding = code.size() - (code.find_last_not_of('=') + 1);
+  return parse(std::string_view{*text}.substr(0, text->size() - std::min(padding, text->size())));
+}
+
+std::string Login::to_field() const {
+  return "Basic " + convert(EVP_EncodeBlock, user + ':' + password).value_or("");
+}
+
+}  // namespace dbdcm::http

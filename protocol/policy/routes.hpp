@@ -1,0 +1,47 @@
+#pragma once
+
+#include <vector>
+
+#include "protocol/http/url.hpp"
+#include "protocol/policy/matchers.hpp"
+
+// Between the URLs that clients of a reverse listener use, and those of its origins.
+namespace dbdcm::policy {
+
+struct Route {
+  /// Empty for any host.
+  std::vector<Domain> hosts;
+  /// It ends in a slash, like the origin's path, which takes its place.
+  std::string path = "/";
+  http::Url origin;
+  bool rewrite_links = false;
+  /// Clients whose own X-Forwarded-Proto is believed.
+  std::vector<Network> trusted_proxies;
+
+  bool serves_host(std::string_view host) const {
+    return hosts.empty() || any_contains(hosts, host);
+  }
+  /// `target` is a path and query that this route was chosen for.
+  http::Url url_for(std::string_view target) const;
+};
+
+/// A route that names the host comes before one that does not, and then the longest path wins.
+const Route* choose_route(std::span<const Route> routes, std::string_view host,
+                          std::string_view target);
+
+/// Whether an origin might read a path as leading out of a folder, and so out of its route.
+bool climbs(std::string_view target);
+
+/// The start of some URLs, and what stands for it at a listener. Both end in a slash.
+struct Alias {
+  std::string theirs;
+  std::string ours;
+};
+
+/// How a client that knows the listener as `own` reaches each origin. The longest `theirs` is
+/// first.
+std::vector<Alias> aliases_of(std::span<const Route> routes, const http::Url& own);
+
+std::optional<std::string> through_alias(std::span<const Alias> aliases, std::string_view url);
+
+}  // namespace dbdcm::policy
