@@ -1,9 +1,8 @@
-add_executable(replacement_bench replacement.cpp)
-target_link_libraries(replacement_bench PRIVATE dbdcm_directory)
-target_compile_options(replacement_bench PRIVATE ${DBDCM_STRICT_WARNINGS})
+add_custom_target(benchmarks DEPENDS dbdcmd dcmlab)
 
-add_executable(floor_bench floor.cpp)
-target_link_libraries(floor_bench PRIVATE dbdcm_net)
-target_compile_options(floor_bench PRIVATE ${DBDCM_STRICT_WARNINGS})
-
-add_custom_target(benchmarks DEPENDS dbdcmd dcmlab floor_bench replacement_bench)
+foreach(name IN ITEMS floor hints replacement)
+  add_executable(${name}_bench ${name}.cpp)
+  target_link_libraries(${name}_bench PRIVATE dbdcm_net)
+  target_compile_options(${name}_bench PRIVATE ${DBDCM_STRICT_WARNINGS})
+  add_dependencies(benchmarks ${name}_bench)
+endforeach()

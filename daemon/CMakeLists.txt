@@ -15,8 +15,8 @@ dbdcm_layer(daemon
           config/print.cpp config/settings.cpp config/table_settings.cpp
           io/batch.cpp io/loop.cpp io/signal.cpp io/socket.cpp io/stream.cpp io/thread_pool.cpp
           io/tls.cpp
-          link/inspector.cpp link/link.cpp link/multicast.cpp link/roster.cpp link/search.cpp
-          link/udp.cpp
+          link/hint_file.cpp link/inspector.cpp link/link.cpp link/multicast.cpp link/roster.cpp
+          link/search.cpp link/udp.cpp link/wide.cpp
           proxy/admission.cpp proxy/cached.cpp proxy/connection.cpp proxy/exchange.cpp
           proxy/forward.cpp proxy/listener.cpp proxy/own_pages.cpp proxy/plain_hit.cpp
           proxy/provenance.cpp proxy/relay.cpp proxy/responder.cpp proxy/reverse.cpp
@@ -24,13 +24,14 @@ dbdcm_layer(daemon
           report/access_log.cpp report/access_record.cpp report/history.cpp report/log.cpp
           report/metrics.cpp report/outcome.cpp report/redact.cpp report/supervisor.cpp
           report/verdicts.cpp
-          store/body.cpp store/entry.cpp store/heap.cpp store/memory_file.cpp store/object.cpp
-          store/store.cpp
+          store/body.cpp store/entry.cpp store/heap.cpp store/holdings.cpp store/memory_file.cpp
+          store/object.cpp store/purging.cpp store/store.cpp
           store/disk/body_file.cpp store/disk/catalog.cpp store/disk/disk.cpp store/disk/index.cpp
           store/disk/keeper.cpp store/disk/layout.cpp store/disk/note_file.cpp store/disk/row.cpp
-          upstream/appraisal.cpp upstream/call.cpp upstream/connector.cpp upstream/fetch.cpp
-          upstream/intake.cpp upstream/layers.cpp upstream/parents.cpp upstream/prefix_check.cpp
-          upstream/redirects.cpp upstream/resolver.cpp upstream/route.cpp upstream/sources.cpp
+          upstream/appraisal.cpp upstream/background.cpp upstream/call.cpp upstream/connector.cpp
+          upstream/fetch.cpp upstream/intake.cpp upstream/layers.cpp upstream/parents.cpp
+          upstream/prefix_check.cpp upstream/redirects.cpp upstream/resolver.cpp upstream/route.cpp
+          upstream/sources.cpp
   USES dbdcm_net Threads::Threads
   HIDES spdlog::spdlog ${SQLITECPP} SQLite::SQLite3 PkgConfig::cares PkgConfig::httplib
         PkgConfig::tomlplusplus PkgConfig::xxhash nlohmann_json::nlohmann_json OpenSSL::SSL

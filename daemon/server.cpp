@@ -17,6 +17,7 @@
 #include "daemon/report/supervisor.hpp"
 #include "daemon/store/heap.hpp"
 #include "daemon/store/store.hpp"
+#include "daemon/upstream/background.hpp"
 #include "net/socket_address.hpp"
 
 namespace dbdcm {
@@ -57,17 +58,8 @@ class Server {
     for (const Site& site : config_.sites) {
       if (auto error = listen(listeners_, site.listen, true)) return error;
     }
-    if (config_.has_mesh) {
-      auto socket = link::open_icp_socket(config_.mesh_listen.value());
-      if (!socket) return socket.error();
-      const bool multicasts =
-          config_.group && config_.algorithms().search == mesh::Search::multicast;
-      auto group_socket = multicasts ? link::join_group(config_, socket->get()) : net::Descriptor{};
-      if (!group_socket) return group_socket.error();
-      link_ = std::make_unique<link::Link>(config_, std::move(*socket), std::move(*group_socket),
-                                           store_, metrics_, boot_);
-      services_.link = link_.get();
-    }
+    if (auto error = store_.claim_disk()) return error;
+    if (auto error = config_.has_mesh ? open_link() : std::nullopt) return error;
     auto admin = admin::Admin::open(services_, loops_.front());
     if (!admin) return admin.error();
     admin_ = std::move(*admin);
@@ -77,15 +69,8 @@ class Server {
       access_log_ = std::move(*log);
       services_.access_log = access_log_.get();
     }
-    auto error = store_.start({.on_gone =
-                                   [this](KeyHash key) {
-                                     if (link_) link_->on_evicted(key);
-                                   },
-                               .on_disk_loaded =
-                                   [this] {
-                                     if (link_) link_->on_store_loaded();
-                                   }});
-    return error ? error : open_messages();
+    store_.start(store_listener());
+    return open_messages();
   }
 
   void start() {
@@ -95,6 +80,9 @@ class Server {
     if (link_) {
       link_->run_on(loops_.front());
       loops_.front().spawn(link::keep_roster(workers_.front(), *link_));
+      if (link_->own_digest())
+        loops_.back().spawn(upstream::fetch_digests(workers_.back(), *link_));
+      if (config_.trades()) loops_.back().spawn(upstream::fetch_shipments(workers_.back(), *link_));
     }
     for (proxy::Listener& listener : listeners_) listener.start();
     for (io::Loop& loop : loops_) threads_.emplace_back([&loop] { loop.run(); });
@@ -149,6 +137,41 @@ class Server {
   }
 
  private:
+  std::optional<Error> open_link() {
+    auto socket = link::open_icp_socket(config_.mesh_listen.value());
+    if (!socket) return socket.error();
+    const mesh::Search search = config_.algorithms().search;
+    auto group_socket = config_.group && search == mesh::Search::multicast
+                            ? link::join_group(config_, socket->get())
+                            : net::Descriptor{};
+    if (!group_socket) return group_socket.error();
+    std::unique_ptr<link::HintFile> hints;
+    if (search == mesh::Search::read_hint && config_.disk_path) {
+      auto file = link::HintFile::open(std::filesystem::path{*config_.disk_path} / "hints",
+                                       config_.hint_size);
+      if (file) hints = std::move(*file);
+      if (!file) log::warning("{}; the hints are kept in memory", file.error().message);
+    }
+    link_ = std::make_unique<link::Link>(config_, std::move(*socket), std::move(*group_socket),
+                                         store_, metrics_, boot_, std::move(hints));
+    services_.link = link_.get();
+    return std::nullopt;
+  }
+
+  store::Store::Listener store_listener() const {
+    link::Link* link = link_.get();
+    if (!link)
+      return {.on_gone = [](KeyHash) {},
+              .on_disk_loaded = [] {},
+              .on_departure = [](const icp::Cargo&, Millis) {}};
+    store::Store::Listener listener{
+        .on_gone = std::bind_front(&link::Link::on_evicted, link),
+        .on_disk_loaded = std::bind_front(&link::Link::on_store_loaded, link),
+        .on_departure = std::bind_front(&link::Link::on_departure, link)};
+    if (link->own_digest()) listener.on_found = std::bind_front(&link::Link::on_stored, link);
+    return listener;
+  }
+
   std::optional<Error> listen(std::list<proxy::Listener>& listeners, const Endpoint& endpoint,
                               bool is_reverse) {
     auto socket = net::bind_socket(endpoint, SOCK_STREAM | SOCK_NONBLOCK);

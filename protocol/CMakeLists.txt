@@ -11,5 +11,7 @@ dbdcm_layer(protocol
           mesh/announcer.cpp mesh/carp.cpp mesh/contacts.cpp mesh/doorman.cpp mesh/lookup.cpp
           mesh/node.cpp mesh/owner.cpp mesh/pac.cpp mesh/peers.cpp mesh/prober.cpp
           mesh/purge_log.cpp mesh/purger.cpp mesh/sibling_fields.cpp
+  icp/wide.cpp mesh/distance.cpp mesh/wide/hinter.cpp mesh/wide/locality.cpp
+          mesh/wide/locator.cpp mesh/wide/trader.cpp mesh/wide/wide_area.cpp
   USES dbdcm_directory
   HIDES OpenSSL::Crypto ${re2_LINK_LIBRARIES})

@@ -23,6 +23,7 @@ Json to_json(const link::PeerView& peer, Instant probed_at) {
   const bool answered = contact.last_answer >= probed_at;
   Json json = admin::to_json(peer.member.node);
   json["weight"] = peer.member.weight;
+  json["location"] = peer.location.empty() ? Json() : Json(peer.location);
   json["state"] = link::standing_names[peer.standing];
   json["answered"] = answered;
   json["rtt_ms"] = contact.round_trip && peer.standing != link::Standing::down
@@ -88,6 +89,7 @@ void add_entry(Json& json, const link::Whereabouts& found) {
   json["owner"] = found.owner ? to_json(*found.owner) : Json();
   json["filler"] = found.entry && found.entry->filler ? to_json(*found.entry->filler) : Json();
   json["listed"] = found.entry ? Json::array() : Json();
+  json["likely"] = found.likely ? Json(*found.likely) : Json();
   if (!found.entry) return;
   for (const icp::ListedHolder& holder : found.entry->holders) {
     Json listed = to_json(holder.node);

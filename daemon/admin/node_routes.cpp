@@ -130,6 +130,12 @@ Reply status(Context& context, const Request& /*request*/) {
                     {"directory_entries", gauge("dbdcm_directory_entries")},
                     {"directory_right", counters.total(Counter::right_listings)},
                     {"directory_wrong", counters.total(Counter::wrong_listings)}};
+    if (config.trades()) {
+      json["mesh"]["taken"] = {{"pushed", counters.total(Counter::pushed_bytes)},
+                               {"lent", counters.total(Counter::lent_bytes)},
+                               {"used", counters.total(Counter::used_pushed_bytes) +
+                                            counters.total(Counter::used_lent_bytes)}};
+    }
   }
   return json_reply(json);
 }

@@ -96,6 +96,21 @@ std::optional<Error> check_listeners(const Configuration& config, const Source& 
   return std::nullopt;
 }
 
+std::optional<Error> check_trading(const Configuration& config, const Source& source) {
+  const mesh::Algorithms algorithms = config.algorithms();
+  const bool can_push =
+      algorithms.search == mesh::Search::ask_owner || algorithms.search == mesh::Search::read_hint;
+  if (!can_push && (config.push_on_update || config.push_shared != mesh::PushShared::off)) {
+    return source.error(config.push_on_update ? "mesh.push_on_update" : "mesh.push_shared",
+                        R"(it needs mode "dbdcm" or "hints")");
+  }
+  if (config.lends && algorithms.replication != mesh::Replication::keep) {
+    return source.error("mesh.lend_space",
+                        R"(in modes "berkeley" and "carp" a node keeps nothing from another)");
+  }
+  return std::nullopt;
+}
+
 std::optional<Error> check_peers(const Configuration& config, const Source& source) {
   if (config.peers.size() > mesh::most_members) {
     return source.error(indexed_key("peer.host", mesh::most_members),
@@ -190,6 +205,7 @@ std::optional<Error> complete(Configuration& config, const Source& source) {
   fill_in_defaults(config, source);
   anchor_paths(config, source);
   if (auto error = check_listeners(config, source)) return error;
+  if (auto error = check_trading(config, source)) return error;
   if (auto error = read_keys(config, source)) return error;
   if (auto error = read_admin_token(config, source)) return error;
   if (auto error = complete_policy(config, source)) return error;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "daemon/config/settings.hpp"
+#include "protocol/mesh/distance.hpp"
 
 // What the two files of declarations share.
 namespace dbdcm::config {
@@ -33,6 +34,9 @@ inline constexpr Parsed<std::string> path{.description = "a path, relative to th
 inline constexpr Parsed<Endpoint> endpoint{
     .description = R"(an address and port such as "10.0.0.1:3128" or "[::1]:3128")",
     .read = read_endpoint};
+inline constexpr Parsed<std::string> location{
+    .description = R"(names with slashes between them, widest first, such as "eu/ams/rack3")",
+    .read = mesh::parse_location};
 inline constexpr Parsed<Network> network{
     .description = R"(an address or a network such as "10.0.0.0/24")", .read = Network::parse};
 inline constexpr Parsed<policy::Domain> domain{

@@ -33,6 +33,7 @@ struct PeerConfig {
   std::uint16_t icp_port = default_icp_port;
   unsigned weight = 1;
   bool tls = true;
+  std::string location;
 };
 
 struct ParentHealth {

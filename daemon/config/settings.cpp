@@ -68,6 +68,9 @@ const Settings<Configuration>& general_settings() {
   static const Settings<Configuration> settings{
       key("node.name", &Config::name, name,
           "This node's name in the peer list, in `Via` and in `Cache-Status`.", "the host name"),
+      key("node.location", &Config::location, location,
+          "Where it is, so that the nearest copy is used. Without one, its entry in the peer list "
+          "or round trips decide."),
       key("node.threads", &Config::threads, Whole<unsigned>{.least = 1, .most = 1024},
           "The number of network threads.", "one a core"),
 
@@ -119,7 +122,8 @@ const Settings<Configuration>& general_settings() {
       key("mesh.listen", &Config::mesh_listen, or_off(endpoint),
           "The ICP socket. Connections to siblings leave from its address too.",
           "the address of `http.listen`, with this node's `icp_port`"),
-      key("mesh.alpha", &Config::alpha, alpha, "How many of the listed holders are queried."),
+      key("mesh.alpha", &Config::alpha, alpha,
+          "How many of the listed holders are queried, or in digest mode tried."),
       key("mesh.timeout", &Config::timeout, Time{.least = 1ms, .most = 10s},
           "How long a lookup waits in silence before it turns to the origin."),
       key("mesh.variant", &Config::querier, OneOf{mesh::querier_names},
@@ -133,6 +137,25 @@ const Settings<Configuration>& general_settings() {
           "The memory for this node's share of the directory. A URL takes 73 bytes."),
       key("mesh.directory_policy", &Config::directory_policy, OneOf{directory_policy_names},
           "Which entry a full directory forgets."),
+      key("mesh.prefer_faster_origin", &Config::prefers_faster_origin, Flag{},
+          "Whether a holder that is over 10 ms away is passed over when the origin answers "
+          "sooner."),
+      key("mesh.hint_size", &Config::hint_size, Size{.least = kibibyte, .most = 64 * gibibyte},
+          "The size of the table of hints mode. A URL anywhere in the mesh takes about 24 bytes."),
+      key("mesh.hint_delay", &Config::hint_delay, Time{.least = 1ms, .most = 10min},
+          "How long hints wait to be batched, at each step through the hierarchy."),
+      key("mesh.digest_interval", &Config::digest_interval, Time{.least = 10ms, .most = 24h},
+          "How often digest mode asks each peer whether its digest has changed."),
+      key("mesh.push_on_update", &Config::push_on_update, Flag{},
+          "Whether a new version goes to the nodes that have the old one."),
+      key("mesh.push_shared", &Config::push_shared, OneOf{mesh::push_shared_names},
+          "Once two clusters have asked for an object, how many nodes in each of their fellows get "
+          "it."),
+      key("mesh.lend_space", &Config::lends, Flag{},
+          "Hierarchical GreedyDual: whether a last copy that is evicted moves to a neighbour with "
+          "more use for the space."),
+      key("mesh.push_budget", &Config::push_budget, Size{.least = kibibyte, .most = tebibyte},
+          "How much a node takes in pushes and loans each second, and how much it offers."),
       key("mesh.redirect", &Config::redirect, OneOf{redirect_names},
           "Which clients are sent to a sibling with status 317, and not relayed to.",
           R"("capable" in berkeley mode, else "never")"),

@@ -194,6 +194,8 @@ const Settings<PeerConfig>& peer_settings() {
       key("peer.icp_port", &PeerConfig::icp_port, port, "The port of its ICP socket."),
       key("peer.weight", &PeerConfig::weight, Whole<unsigned>{.least = 0, .most = 1'000'000},
           "Its share of the directory, or in carp mode of the URLs. At 0 it has none."),
+      key("peer.location", &PeerConfig::location, location,
+          "Its `node.location`, for a peer that does not say, such as a Squid."),
       key("peer.tls", &PeerConfig::tls, Flag{},
           "With `mesh.certificate_file`, whether this peer is reached over TLS. A Squid is not."),
   };

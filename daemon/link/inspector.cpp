@@ -49,7 +49,8 @@ MeshView Inspector::view() {
   for (const PeerId peer : peers.in_listed_order()) {
     view.members.push_back({.member = peers[peer].member,
                             .standing = standing_of(peers, peer),
-                            .contact = link_.contacts_.of(peer)});
+                            .contact = link_.contacts_.of(peer),
+                            .location = std::string{peers.location(peer)}});
   }
   return view;
 }
@@ -77,6 +78,13 @@ Whereabouts Inspector::read_directory(const std::string& url, Duration patience)
   if (search == mesh::Search::hash_to_member) {
     return {.owner = node.peers().record(carp_member(node.peers(), url))};
   }
+  if (node.settings().algorithms().searches_locally()) {
+    Whereabouts found;
+    std::ranges::transform(node.wide().likely_holders(url),
+                           std::back_inserter(found.likely.emplace()),
+                           [&](PeerId peer) { return node.peers().record(peer).name; });
+    return found;
+  }
   const auto owner = node.peers().owner(hash_text(url));
   if (search != mesh::Search::ask_owner || !owner) return {};
   Whereabouts found{.owner = node.peers().record(*owner)};
@@ -101,6 +109,7 @@ Whereabouts Inspector::locate(const std::string& url, Duration patience) {
     const auto is_it = [&](const icp::ListedHolder& holder) {
       return holder.node.name == peers.record(peer).name;
     };
+    if (found.likely) return std::ranges::count(*found.likely, peers.record(peer).name) > 0;
     return found.entry ? std::ranges::any_of(found.entry->holders, is_it)
                        : found.owner == peers.record(peer);
   };

@@ -11,6 +11,7 @@ struct PeerView {
   mesh::Member member;
   Standing standing = Standing::unheard;
   mesh::Contact contact;
+  std::string location;
 };
 
 struct MeshView {
@@ -33,6 +34,8 @@ struct Whereabouts {
   /// What the peers that were queried said, if anything.
   std::vector<std::pair<icp::NodeRecord, std::optional<icp::Answer>>> answers;
   std::size_t unasked = 0;
+  /// In hints and digest mode: whom this node would try, nearest first.
+  std::optional<std::vector<std::string>> likely;
 };
 
 /// An operator's questions to the mesh. They leave from the node's own socket, so they fare as its

@@ -17,7 +17,8 @@ mesh::Member as_member(const Config& config) {
 
 Counter counter_for(mesh::Traffic traffic) {
   constexpr std::array counters{Counter::lookup_datagrams, Counter::update_datagrams,
-                                Counter::probe_datagrams, Counter::purge_datagrams};
+                                Counter::probe_datagrams, Counter::purge_datagrams,
+                                Counter::offer_datagrams};
   return counters.at(static_cast<std::size_t>(traffic));
 }
 
@@ -43,14 +44,17 @@ std::pair<Counter, std::string_view> explain(mesh::Doorman::Verdict verdict) {
 }  // namespace
 
 Link::Link(const Config& config, net::Descriptor socket, net::Descriptor group_socket,
-           store::Store& store, Metrics& metrics, std::uint32_t boot)
+           store::Store& store, Metrics& metrics, std::uint32_t boot,
+           std::unique_ptr<HintFile> hints)
     : config_{config},
       listen_{config.mesh_listen.value()},
       socket_{std::move(socket)},
       group_socket_{std::move(group_socket)},
       store_{store},
       metrics_{metrics},
-      node_{config, as_member(config), store, boot, io::now()} {
+      hints_{std::move(hints)},
+      node_{config, as_member(config), store,
+            boot,   io::now(),         hints_ ? hints_->sets() : std::span<HintTable::Set>{}} {
   if (!listen_.address.is_wildcard()) source_ = listen_.address;
 }
 
@@ -91,6 +95,7 @@ void Link::set_unresolved(std::vector<std::string> names) {
 }
 
 bool Link::fetches_for_all(std::string_view url) {
+  if (config_.algorithms().search != mesh::Search::hash_to_member) return false;
   const std::scoped_lock lock{mutex_};
   return node_.fetches_for_all(url);
 }
@@ -126,8 +131,8 @@ std::optional<Address> Link::source_address() {
   return source_;
 }
 
-void Link::on_stored(KeyHash key) {
-  drive([&](Instant now) { node_.on_stored(key, now); });
+void Link::on_stored(std::string_view url) {
+  drive([&](Instant now) { node_.on_stored(url, now); });
 }
 
 void Link::on_evicted(KeyHash key) {
@@ -209,6 +214,7 @@ void Link::carry_out(const Arrival* cause) {
   const mesh::Listings listings = node_.take_listings();
   if (listings.right > 0) metrics_.add(Counter::right_listings, listings.right);
   if (listings.wrong > 0) metrics_.add(Counter::wrong_listings, listings.wrong);
+  carry_out_wide();
   mesh::Purger& purger = node_.purger();
   for (mesh::PurgeReport& report : purger.take_reports()) {
     report.unreached.insert(report.unreached.end(), unresolved_.begin(), unresolved_.end());
@@ -308,6 +314,8 @@ std::string Link::render_gauges() {
          render_sample(R"(dbdcm_peers{state="plain"})", "gauge", "", plain) +
          render_sample(R"(dbdcm_peers{state="down"})", "gauge", "",
                        peers.in_listed_order().size() - 1 - dbdcm - plain) +
+         render_sample("dbdcm_peer_digests", "gauge", "Peers whose digest is in use.",
+                       node_.wide().digests()) +
          render_sample("dbdcm_directory_entries", "gauge",
                        "URLs in this node's share of the directory.", node_.owner().entries());
 }

@@ -8,6 +8,8 @@
 #include "daemon/config/config.hpp"
 #include "daemon/io/signal.hpp"
 #include "daemon/io/socket.hpp"
+#include "daemon/link/hint_file.hpp"
+#include "daemon/link/origin_times.hpp"
 #include "daemon/link/udp.hpp"
 #include "daemon/report/metrics.hpp"
 #include "daemon/store/store.hpp"
@@ -23,7 +25,7 @@ class Link {
  public:
   /// `group_socket` is invalid without a multicast group.
   Link(const Config& config, net::Descriptor socket, net::Descriptor group_socket,
-       store::Store& store, Metrics& metrics, std::uint32_t boot);
+       store::Store& store, Metrics& metrics, std::uint32_t boot, std::unique_ptr<HintFile> hints);
 
   /// Starts receiving and keeping time on this loop.
   void run_on(io::Loop& loop);
@@ -45,7 +47,21 @@ class Link {
   /// The address that our datagrams and connections to siblings leave from, if we know ours.
   std::optional<Address> source_address();
 
-  void on_stored(KeyHash key);
+  OriginTimes& origin_times() { return origin_times_; }
+
+  std::vector<icp::NodeRecord> live_peers();
+  void on_digest(const icp::NodeRecord& peer, std::shared_ptr<const Digest> digest);
+  struct Published {
+    std::shared_ptr<const std::string> bytes;
+    std::string tag;
+  };
+  /// Absent except in digest mode.
+  std::optional<Published> own_digest();
+  /// The offers that were accepted. The waker is woken for the next.
+  std::vector<mesh::Shipment> take_shipments(const io::Waker& waker);
+  void on_departure(const icp::Cargo& cargo, Millis idle);
+
+  void on_stored(std::string_view url);
   void on_evicted(KeyHash key);
   void on_store_loaded();
 
@@ -78,6 +94,7 @@ class Link {
     carry_out(nullptr);
   }
   void carry_out(const Arrival* cause);
+  void carry_out_wide();
   void report_peer_changes(Instant now);
   void send(std::vector<mesh::Datagram> datagrams, const Arrival* cause);
   void take_in(const Arrival& arrival, bool to_group);
@@ -94,6 +111,9 @@ class Link {
   Metrics& metrics_;
   std::atomic<Instant> trusted_until_;
 
+  OriginTimes origin_times_;
+  std::unique_ptr<HintFile> hints_;
+
   std::mutex mutex_;
   mesh::Node node_;
   mesh::Doorman doorman_{node_.peers(), config_.keys};
@@ -103,6 +123,8 @@ class Link {
   std::vector<std::string> unresolved_;
   std::map<HostPort, Instant> out_of_reach_until_;
   std::optional<Address> source_;
+  std::vector<mesh::Shipment> shipments_;
+  std::optional<io::Waker> shipper_;
   std::optional<io::Waker> clock_;
   Instant clock_set_for_ = never;
   std::vector<bool> reported_up_;

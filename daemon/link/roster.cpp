@@ -82,7 +82,8 @@ class Roster {
       members.push_back({.node = {.name = peer.name,
                                   .icp = {.address = known->second, .port = peer.icp_port},
                                   .http_port = peer.http_port},
-                         .weight = peer.weight});
+                         .weight = peer.weight,
+                         .location = peer.location});
     }
     co_return members;
   }

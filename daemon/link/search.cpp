@@ -3,7 +3,7 @@
 namespace dbdcm::link {
 
 Search::Search(Link& link, io::Loop& loop, mesh::Wish wish) : link_{link}, signal_{loop} {
-  link_.metrics_.add(Counter::lookups);
+  if (!wish.from) link_.metrics_.add(Counter::lookups);
   link_.drive([&](Instant now) {
     id_ = link_.node_.begin(std::move(wish), now);
     link_.mailboxes_.emplace(id_, Link::Mailbox<mesh::Advice>{.waker = signal_.waker()});
@@ -12,7 +12,7 @@ Search::Search(Link& link, io::Loop& loop, mesh::Wish wish) : link_{link}, signa
 
 Search::~Search() {
   link_.drive([&](Instant now) {
-    link_.node_.finish(id_, ending_, now);
+    link_.node_.finish(id_, ending_, now, cargo_);
     link_.mailboxes_.erase(id_);
   });
 }

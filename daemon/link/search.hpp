@@ -17,7 +17,10 @@ class Search {
   void on_setback(const mesh::Setback& setback);
   void on_head(VariantHash variant);
   bool confirm_source();
-  void will_end_with(mesh::Ending ending) { ending_ = ending; }
+  void will_end_with(mesh::Ending ending, std::optional<icp::Cargo> cargo) {
+    ending_ = ending;
+    cargo_ = std::move(cargo);
+  }
 
  private:
   std::optional<mesh::Advice> take_advice();
@@ -25,6 +28,7 @@ class Search {
   Link& link_;
   io::Signal signal_;
   mesh::LookupId id_ = 0;
+  std::optional<icp::Cargo> cargo_;
   mesh::Ending ending_ = mesh::Ending::no_copy;
 };
 

@@ -4,6 +4,7 @@
 
 #include "daemon/proxy/forward.hpp"
 #include "daemon/proxy/reverse.hpp"
+#include "daemon/upstream/background.hpp"
 #include "protocol/http/validation.hpp"
 
 namespace dbdcm::proxy {
@@ -15,6 +16,20 @@ bool asks_for_pac(const http::RequestHead& request) {
   const std::string_view path = split_once(request.target, '?').before;
   return (path == "/proxy.pac" || path == "/wpad.dat") &&
          (request.method == "GET" || request.method == "HEAD");
+}
+
+/// Squid sends only the path, or a URL with its name for us.
+bool asks_for_digest(const Exchange& exchange) {
+  const Config& config = exchange.worker.config;
+  const std::string& target = exchange.request.target;
+  if (config.algorithms().search != mesh::Search::read_digests || !config.has_mesh ||
+      !target.ends_with(upstream::digest_path)) {
+    return false;
+  }
+  const auto url = http::Url::parse(target);
+  return url ? url->path() == upstream::digest_path &&
+                   url->server().port == config.http_listen.value().port
+             : target == upstream::digest_path;
 }
 
 /// A client that has followed one redirect says "0", so that it is not sent on again.
@@ -105,6 +120,10 @@ Result<Way, Failure> admit(Exchange& exchange) {
   if (!reverse && asks_for_pac(exchange.request)) {
     if (auto failure = refuse_stranger(exchange)) return std::move(*failure);
     return Way::pac;
+  }
+  if (!reverse && asks_for_digest(exchange)) {
+    if (is_from_peer(exchange)) return Way::digest;
+    return denied("Only a peer may have the digest.");
   }
   auto url = reverse ? route_request(exchange) : forward_url(exchange);
   if (!url) return url.error();

@@ -10,6 +10,7 @@ enum class Way : std::uint8_t {
   tunnel,
   purge,
   pac,
+  digest,
   last_hop,  // Max-Forwards has run out.
 };
 

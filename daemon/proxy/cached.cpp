@@ -100,7 +100,7 @@ class CachedRequest {
       co_return Next::fetch;
     }
     if (in_background) refresh_in_background(object);
-    provenance_.hit = true;
+    exchange_.count_hit(*object);
     found_ = {};
     co_await reply.send();
     co_return Next::done;

@@ -108,6 +108,7 @@ io::Task<> answer(Exchange& exchange, const Result<Way, upstream::Failure>& way)
     case Way::relay: return relay(exchange);
     case Way::purge: return answer_purge(exchange);
     case Way::pac: return answer_with_pac(exchange);
+    case Way::digest: return answer_with_digest(exchange);
     case Way::last_hop: return answer_as_last_hop(exchange);
     case Way::cache: break;
   }

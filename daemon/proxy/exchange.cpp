@@ -21,6 +21,16 @@ http::Reuse Exchange::judge(const store::Object& object, WallTime now) const {
   return has_outlived_rule || is_distrusted ? Reuse::stale : reuse;
 }
 
+void Exchange::count_hit(const store::Object& object) {
+  provenance.hit = true;
+  if (object.unasked == store::Unasked::no) return;
+  const store::Unasked how = object.unasked.exchange(store::Unasked::no);
+  if (how == store::Unasked::no) return;
+  worker.services.metrics.add(
+      how == store::Unasked::lent ? Counter::used_lent_bytes : Counter::used_pushed_bytes,
+      object.body->length().value_or(0));
+}
+
 void Exchange::begin_reply(const http::ResponseHead& head, std::optional<std::uint64_t> length,
                            const http::Fields* extra) {
   if (!needs_mapping(*this, head)) return open_reply(head, length, extra);

@@ -18,6 +18,9 @@ struct Exchange : upstream::Errand {
   /// Whether this request may have a stored response, and how.
   http::Reuse judge(const store::Object& object, WallTime now) const;
 
+  /// Notes that the reply comes from this stored response.
+  void count_hit(const store::Object& object);
+
   /// Begins the reply, with our Cache-Status as `provenance` now stands. `extra` goes before it.
   void begin_reply(const http::ResponseHead& head, std::optional<std::uint64_t> length,
                    const http::Fields* extra = nullptr);

@@ -4,7 +4,9 @@
 
 #include "daemon/link/link.hpp"
 #include "daemon/store/store.hpp"
+#include "daemon/upstream/background.hpp"
 #include "net/socket_address.hpp"
+#include "protocol/http/date.hpp"
 #include "protocol/mesh/pac.hpp"
 
 namespace dbdcm::proxy {
@@ -61,6 +63,21 @@ io::Task<> answer_with_pac(Exchange& exchange) {
   head.fields.add("Content-Type", "application/x-ns-proxy-autoconfig");
   head.fields.add("Cache-Control", "max-age=60");
   return exchange.reply(std::move(head), mesh::pac_script(proxies));
+}
+
+io::Task<> answer_with_digest(Exchange& exchange) {
+  const link::Link::Published digest = exchange.worker.services.link->own_digest().value();
+  const bool is_known = exchange.request.fields.lists("If-None-Match", digest.tag);
+  const Seconds lifetime = std::chrono::ceil<Seconds>(exchange.worker.config.digest_interval);
+  http::ResponseHead head = http::make_response(is_known ? 304 : 200);
+  head.fields.add("Content-Type", upstream::digest_type);
+  head.fields.add("ETag", digest.tag);
+  head.fields.add("Date", http::format_date(exchange.received));
+  head.fields.add("Last-Modified", http::format_date(exchange.received));
+  head.fields.add("Expires", http::format_date(exchange.received + lifetime));
+  exchange.begin_reply(head, digest.bytes->size());
+  const bool sent = co_await exchange.responder.send(*digest.bytes);
+  if (sent) co_await exchange.responder.finish();
 }
 
 io::Task<> answer_as_last_hop(Exchange& exchange) {

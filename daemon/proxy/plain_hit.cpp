@@ -34,7 +34,7 @@ std::optional<store::Body::Piece> begin_plain_hit(Exchange& exchange) {
   if (!body) return std::nullopt;
 
   const auto age = std::chrono::floor<Seconds>(object->age.at(exchange.received));
-  exchange.provenance.hit = true;
+  exchange.count_hit(*object);
   exchange.provenance.ttl = object->terms(exchange.demand.role).lifetime - age;
   exchange.begin_reply(object->head, body->bytes.size());
   exchange.responder.add("Age", fmt::format_int{age.count()}.c_str());

@@ -22,12 +22,13 @@
   X(false_hits, "dbdcm_false_hits_total", "Sibling fetches that brought nothing usable.") \
   X(lookups, "dbdcm_lookups_total", "Misses that consulted the mesh.") \
   X(lookup_timeouts, "dbdcm_lookup_timeouts_total", "Lookups that ended in silence.") \
-  X(right_listings, "dbdcm_directory_listings_total{outcome=\"right\"}", "Fills for which the directory named a holder, by whether a sibling then supplied the object.") \
+  X(right_listings, "dbdcm_directory_listings_total{outcome=\"right\"}", "Fills for which the directory, a hint or a digest named a holder, by whether a sibling then supplied the object.") \
   X(wrong_listings, "dbdcm_directory_listings_total{outcome=\"wrong\"}", "") \
   X(lookup_datagrams, "dbdcm_datagrams_sent_total{kind=\"lookup\"}", "Datagrams sent, by what they were for.") \
   X(update_datagrams, "dbdcm_datagrams_sent_total{kind=\"update\"}", "") \
   X(probe_datagrams, "dbdcm_datagrams_sent_total{kind=\"probe\"}", "") \
   X(purge_datagrams, "dbdcm_datagrams_sent_total{kind=\"purge\"}", "") \
+  X(offer_datagrams, "dbdcm_datagrams_sent_total{kind=\"offer\"}", "") \
   X(datagram_bytes, "dbdcm_datagram_sent_bytes_total", "Bytes of UDP payload sent.") \
   X(malformed_datagrams, "dbdcm_datagrams_dropped_total{reason=\"malformed\"}", "Datagrams received and dropped, by reason.") \
   X(stranger_datagrams, "dbdcm_datagrams_dropped_total{reason=\"stranger\"}", "") \
@@ -35,6 +36,17 @@
   X(wrong_key_datagrams, "dbdcm_datagrams_dropped_total{reason=\"wrong_key\"}", "") \
   X(skewed_datagrams, "dbdcm_datagrams_dropped_total{reason=\"clock_skew\"}", "") \
   X(replayed_datagrams, "dbdcm_datagrams_dropped_total{reason=\"replayed\"}", "") \
+  X(hint_changes, "dbdcm_hint_changes_total", "Copies that came or went here in hints mode, each of which a central directory would be told.") \
+  X(root_updates, "dbdcm_hint_root_updates_total", "Hint updates that reached this node as an object's root.") \
+  X(fetched_digests, "dbdcm_digest_fetches_total{result=\"done\"}", "Requests for a peer's digest, by result.") \
+  X(failed_digests, "dbdcm_digest_fetches_total{result=\"failed\"}", "") \
+  X(digest_bytes, "dbdcm_digest_received_bytes_total", "Bytes of peers' digests received.") \
+  X(made_offers, "dbdcm_offers_made_total", "Pushes and loans offered to peers.") \
+  X(declined_offers, "dbdcm_offers_declined_total", "Peers' offers that this node had no use or no budget for.") \
+  X(pushed_bytes, "dbdcm_taken_bytes_total{reason=\"push\"}", "Bytes of bodies that this node took on a peer's offer, by reason.") \
+  X(lent_bytes, "dbdcm_taken_bytes_total{reason=\"loan\"}", "") \
+  X(used_pushed_bytes, "dbdcm_taken_used_bytes_total{reason=\"push\"}", "Those of them that later answered a request, counted once.") \
+  X(used_lent_bytes, "dbdcm_taken_used_bytes_total{reason=\"loan\"}", "") \
   X(memory_evictions, "dbdcm_evictions_total{tier=\"memory\"}", "URLs evicted, by tier.") \
   X(disk_evictions, "dbdcm_evictions_total{tier=\"disk\"}", "") \
   X(disk_errors, "dbdcm_disk_errors_total", "Disk operations that failed, and damaged objects found.") \

@@ -11,6 +11,7 @@
 #include "daemon/upstream/errand.hpp"
 #include "daemon/upstream/outcome.hpp"
 #include "protocol/http/url.hpp"
+#include "protocol/mesh/advice.hpp"
 
 namespace dbdcm::store {
 
@@ -32,6 +33,8 @@ struct Order : upstream::Errand {
   bool uses_mesh = false;
   bool from_member = false;
   bool may_redirect = false;
+  /// The offer that it takes up.
+  std::optional<mesh::Shipment> shipment;
 };
 
 /// What a fill has to show once the head of its response is in.

@@ -1,5 +1,7 @@
 #include "daemon/store/object.hpp"
 
+#include "protocol/icp/message.hpp"
+
 namespace dbdcm::store {
 
 Object::Object(Budget& budget, http::ResponseHead stored_head, http::Age its_age,
@@ -17,6 +19,16 @@ Object::Object(Budget& budget, http::ResponseHead stored_head, http::Age its_age
   // The names of a variant take about as much as the selector, which repeats them.
   charge_.set(sizeof(Object) + allocator_overhead + head.fields.heap_bytes() + head.reason.size() +
               (2 * variant.selector.size()) + (variant.names.size() * sizeof(std::string)));
+}
+
+std::optional<icp::Cargo> Object::as_cargo(std::string_view url, WallTime now) const {
+  if (url.size() > icp::longest_url || now >= fresh_until() || !body->is_complete() || !answers({}))
+    return std::nullopt;
+  return icp::Cargo{
+      .url = std::string{url},
+      .size = body->length().value(),
+      .for_gateway = http::judge({}, terms(http::Role::proxy), age.at(now)) != http::Reuse::fresh,
+      .from_local_address = pedigree.from_local_address};
 }
 
 WallTime Object::fresh_until() const {

@@ -8,6 +8,7 @@
 #include "directory/hash.hpp"
 #include "protocol/http/freshness.hpp"
 #include "protocol/http/variant.hpp"
+#include "protocol/icp/wide.hpp"
 
 namespace dbdcm::store {
 
@@ -28,6 +29,8 @@ struct Pedigree {
   float cost() const { return from_sibling ? 1 : 8; }
 };
 
+enum class Unasked : std::uint8_t { no, pushed, lent };
+
 /// One response. It never changes: revalidation makes a new Object for the same Body.
 struct Object {
   /// The head must be without the fields that are written afresh for every reply.
@@ -42,11 +45,16 @@ struct Object {
   }
   std::uint64_t memory_used() const { return charge_.bytes() + body->memory_used(); }
 
+  /// How it would be offered to a peer. Absent if it cannot be.
+  std::optional<icp::Cargo> as_cargo(std::string_view url, WallTime now) const;
+
   http::ResponseHead head;
   http::Age age;
   http::Variant variant;
   std::shared_ptr<Body> body;
   Pedigree pedigree;
+  /// Set from when it was taken on an offer until its first use.
+  mutable std::atomic<Unasked> unasked = Unasked::no;
 
  private:
   std::array<http::Terms, 2> terms_;

@@ -2,36 +2,16 @@
 
 #include <bit>
 
-#include <boost/unordered/unordered_flat_map.hpp>
-
 #include "daemon/io/clock.hpp"
 #include "daemon/store/disk/disk.hpp"
 #include "daemon/store/disk/note_file.hpp"
-#include "daemon/store/entry.hpp"
+#include "daemon/store/shard.hpp"
 #include "protocol/icp/bytes.hpp"
 
 namespace dbdcm::store {
 namespace {
 
 constexpr std::size_t uses_per_batch = 64;
-constexpr Duration unshareable_memory = 30s;
-
-constexpr Duration offer_memory = 5s;
-
-/// Remembers keys for a while. A new one may displace an old one.
-class BriefMemory {
- public:
-  void note(KeyHash key, Duration time) { slot(key) = {key, io::now() + time}; }
-  void forget(KeyHash key) {
-    if (slot(key).first == key) slot(key) = {};
-  }
-  bool has(KeyHash key) { return slot(key).first == key && io::now() < slot(key).second; }
-
- private:
-  std::pair<KeyHash, Instant>& slot(KeyHash key) { return slots_[(key >> 32U) % slots_.size()]; }
-  std::array<std::pair<KeyHash, Instant>, 128> slots_{};
-};
-
 /// When the request for a response was sent, or earlier: enough to tell which of two is newer.
 WallTime born(const Object& object) {
   return object.age.received - object.age.initial;
@@ -39,32 +19,31 @@ WallTime born(const Object& object) {
 
 }  // namespace
 
-struct alignas(64) Store::Shard {
-  std::mutex mutex;
-  boost::unordered_flat_map<KeyHash, std::unique_ptr<Entry>> entries;
-  std::vector<KeyHash> uses;
-  /// Lets a load from disk notice that it was overtaken.
-  std::uint64_t removals = 0;
-  BriefMemory unshareable;
-  BriefMemory offered;
-};
-
 Store::Store(const Config& config, Metrics& metrics)
     : config_{config},
       metrics_{metrics},
       budget_{config.memory},
       residents_{config.replacement},
-      shards_(shard_count) {}
+      shards_(shard_count) {
+  if (config.lends && !config.disk_path) residents_.announce_departures(io::now);
+}
 
 Store::~Store() {
   stop();
 }
 
-std::optional<Error> Store::start(Listener listener) {
-  listener_ = std::move(listener);
+std::optional<Error> Store::claim_disk() {
   if (!config_.disk_path) return std::nullopt;
   auto layout = Layout::claim(*config_.disk_path);
   if (!layout) return layout.error();
+  layout_ = std::make_unique<Layout>(std::move(*layout));
+  return std::nullopt;
+}
+
+void Store::start(Listener listener) {
+  listener_ = std::move(listener);
+  const std::unique_ptr<Layout> layout = std::move(layout_);
+  if (!layout) return;
   const std::string note = read_note(layout->purges()).value_or("");
   icp::ByteReader saved{note};
   distrusted_until_ = WallTime{Millis{saved.integer<std::uint64_t>()}};
@@ -72,9 +51,10 @@ std::optional<Error> Store::start(Listener listener) {
   disk_ =
       std::make_unique<Disk>(std::move(*layout), config_, budget_, metrics_,
                              Disk::Listener{.on_evicted = [this](KeyHash key) { evict(key, true); },
-                                            .on_loaded = listener_.on_disk_loaded});
+                                            .on_loaded = listener_.on_disk_loaded,
+                                            .on_departure = listener_.on_departure,
+                                            .on_found = listener_.on_found});
   disk_->start();
-  return std::nullopt;
 }
 
 void Store::stop() {
@@ -202,65 +182,18 @@ void Store::replace(const Key& key, const Object& old, const ObjectPtr& renewed)
   settle(key, *renewed->body);
 }
 
-void Store::purge(const icp::Purge& purge) {
-  if (purge.prefix) return purge_prefix(purge);
-  const Key key{purge.url};
-  Shard& shard = shard_of(key.hash);
-  const std::scoped_lock lock{shard.mutex};
-  if (entry_of(shard, key)) forget(shard, key.hash);
-  if (!disk_ || !disk_->index().may_have(key.hash)) return;
-  ++shard.removals;
-  disk_->erase(key, std::nullopt);
-}
-
-void Store::purge_prefix(const icp::Purge& purge) {
-  // The first pass stops further writes to the disk. The second catches what was loaded meanwhile.
-  for (const bool first : {true, false}) {
-    for (Shard& shard : shards_) {
-      const std::scoped_lock lock{shard.mutex};
-      ++shard.removals;
-      std::vector<KeyHash> keys;
-      for (const auto& [key, entry] : shard.entries) {
-        if (purge.matches(entry->url())) keys.push_back(key);
-      }
-      for (const KeyHash key : keys) forget(shard, key);
-    }
-    if (!disk_) return;
-    if (first) disk_->erase_prefix(purge.url);
-  }
-}
-
-void Store::forget(Shard& shard, KeyHash key) {
-  shard.entries.erase(key);
-  const std::scoped_lock lock{residents_mutex_};
-  residents_.erase(key);
-}
-
-void Store::distrust_all() {
-  distrusted_until_ = io::wall_now();
-  if (disk_) disk_->index().expire_all();
-}
-
-io::Task<> Store::flush(io::Loop& loop) {
-  if (disk_) co_await disk_->flush(loop);
-}
-
-void Store::save_purge_log(std::string_view log) {
-  std::string note;
-  icp::append_integer(
-      note, static_cast<std::uint64_t>(distrusted_until_.load().time_since_epoch().count()));
-  disk_->save_purges(note.append(log));
-}
-
 bool Store::make_room() {
   while (budget_.exceeded()) {
     report_all_uses();
     std::unique_lock lock{residents_mutex_};
     const auto victim = residents_.evict();
+    const auto departures =
+        residents_.departures() ? residents_.departures()->take_news() : std::vector<Departure>{};
     lock.unlock();
     if (!victim) return false;
     metrics_.add(Counter::memory_evictions);
     evict(*victim, false);
+    announce_departures(departures);
   }
   return true;
 }
@@ -281,69 +214,6 @@ void Store::evict(KeyHash key, bool only_files) {
 
 void Store::tell_if_gone(KeyHash key) {
   if (!disk_ || !disk_->index().may_have(key)) listener_.on_gone(key);
-}
-
-void Store::note_unshareable(KeyHash key, bool unshareable) {
-  Shard& shard = shard_of(key);
-  const std::scoped_lock lock{shard.mutex};
-  unshareable ? shard.unshareable.note(key, unshareable_memory) : shard.unshareable.forget(key);
-}
-
-bool Store::is_known_unshareable(KeyHash key) {
-  Shard& shard = shard_of(key);
-  const std::scoped_lock lock{shard.mutex};
-  return shard.unshareable.has(key);
-}
-
-bool Store::was_offered_lately(KeyHash key) {
-  Shard& shard = shard_of(key);
-  const std::scoped_lock lock{shard.mutex};
-  return shard.offered.has(key);
-}
-
-mesh::Holding Store::holding(std::string_view url, VariantHash variant) {
-  const Key key{url};
-  Shard& shard = shard_of(key.hash);
-  const std::scoped_lock lock{shard.mutex};
-  const Entry* entry = entry_of(shard, key);
-  auto holding = mesh::Holding::nothing;
-  if (entry && entry->has_objects()) {
-    holding = entry->holding(variant, io::wall_now(), distrusted_until_);
-  } else if (disk_) {
-    holding = disk_->index().holding(key.hash, io::wall_now());
-  }
-  if (holding >= mesh::Holding::filling) shard.offered.note(key.hash, offer_memory);
-  return holding;
-}
-
-std::vector<KeyHash> Store::held_keys() {
-  std::vector<KeyHash> keys = disk_ ? disk_->index().keys() : std::vector<KeyHash>{};
-  const std::scoped_lock lock{residents_mutex_};
-  residents_.for_each([&](Slot, KeyHash key) {
-    if (!disk_ || !disk_->index().has_rows(key)) keys.push_back(key);
-  });
-  return keys;
-}
-
-std::vector<ObjectPtr> Store::peek(const Key& key) {
-  Shard& shard = shard_of(key.hash);
-  const std::scoped_lock lock{shard.mutex};
-  const Entry* entry = entry_of(shard, key);
-  return entry ? entry->objects() : std::vector<ObjectPtr>{};
-}
-
-std::vector<std::pair<std::string, ObjectPtr>> Store::list(std::string_view prefix,
-                                                           std::size_t most) {
-  std::vector<std::pair<std::string, ObjectPtr>> found;
-  for (Shard& shard : shards_) {
-    const std::scoped_lock lock{shard.mutex};
-    for (const auto& [key, entry] : shard.entries) {
-      if (found.size() == most) return found;
-      if (!entry->has_objects() || !entry->url().starts_with(prefix)) continue;
-      found.emplace_back(entry->url(), entry->objects().back());
-    }
-  }
-  return found;
 }
 
 std::string Store::render_gauges() {

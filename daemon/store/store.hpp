@@ -14,6 +14,7 @@ namespace dbdcm::store {
 
 class Disk;
 class Entry;
+class Layout;
 
 struct Found {
   ObjectPtr object;
@@ -31,13 +32,18 @@ class Store final : public mesh::Holdings {
     /// The node no longer has anything for this key.
     std::function<void(KeyHash)> on_gone;
     std::function<void()> on_disk_loaded;
+    /// With `mesh.lend_space`: the node will soon evict this.
+    std::function<void(const icp::Cargo&, Millis idle)> on_departure;
+    /// In digest mode: the disk has this URL from an earlier run.
+    std::function<void(std::string_view)> on_found;
   };
 
   Store(const Config& config, Metrics& metrics);
   ~Store() override;
 
-  /// Call this once, before any request.
-  std::optional<Error> start(Listener listener);
+  /// Call these two once, in this order, before any request.
+  std::optional<Error> claim_disk();
+  void start(Listener listener);
   /// Finishes the disk's work. Call it once no loop runs any more.
   void stop();
 
@@ -90,6 +96,12 @@ class Store final : public mesh::Holdings {
 
   mesh::Holding holding(std::string_view url, VariantHash variant) override;
   std::vector<KeyHash> held_keys() override;
+  bool has_fresh(KeyHash key) override;
+  mesh::Vacancy vacancy(std::uint64_t size) override;
+  std::vector<KeyHash> take_purged() override;
+  void expect_loan(KeyHash key, Millis idle);
+  /// The most that one body may take of the memory tier, or of the disk if there is one.
+  std::uint64_t largest_body() const;
 
   Budget& budget() { return budget_; }
   /// Null without a disk tier.
@@ -99,6 +111,8 @@ class Store final : public mesh::Holdings {
 
  private:
   struct Shard;
+  void note_purged(KeyHash key);
+  void announce_departures(const std::vector<Departure>& departures);
   static constexpr std::size_t shard_count = 64;
 
   Shard& shard_of(KeyHash key);
@@ -118,11 +132,14 @@ class Store final : public mesh::Holdings {
   Listener listener_;
   std::atomic<WallTime> distrusted_until_;
   std::string saved_purge_log_;
+  std::unique_ptr<Layout> layout_;
   std::unique_ptr<Disk> disk_;
 
   /// Taken after a shard's lock, never before.
   std::mutex residents_mutex_;
   Residents residents_;
+  std::vector<KeyHash> purged_;
+  std::atomic<bool> has_purged_ = false;
   std::atomic<std::uint64_t> shards_with_uses_ = 0;
   std::vector<Shard> shards_;
 };

@@ -41,11 +41,16 @@ class Fetch {
   io::Task<> run() {
     auto response = co_await sources_.first(first_request());
     if (!response) co_return fail(response.error());
+    // The budget has paid for what was offered, and no more.
+    if (order_->shipment && response->call->framing().known_length().value_or(UINT64_MAX) >
+                                order_->shipment->offer.cargo.size) {
+      co_return fail({.type = "http_protocol_error", .sentence = "It is not what was offered."});
+    }
     if (response->redirect) co_return deliver({.redirect = response->redirect});
-    Appraisal appraisal = appraise(*order_, *response, worker_.config, store_.budget(),
-                                   Intake::largest_storable(store_));
+    Appraisal appraisal =
+        appraise(*order_, *response, worker_.config, store_.budget(), store_.largest_body());
     const store::ObjectPtr object = appraisal.delivery.object;
-    const bool from_sibling = object->pedigree.from_sibling;
+
     if (appraisal.reveals_change && worker_.services.link) {
       worker_.services.link->on_invalidated(order_->url.text());
     }
@@ -56,7 +61,7 @@ class Fetch {
       store_.settle(key_, *object->body);
     }
     if (stored && (!intake_ || intake_->is_stored()) && object->body->is_complete()) {
-      announce(from_sibling);
+      announce(*object);
     }
   }
 
@@ -211,12 +216,23 @@ class Fetch {
     return true;
   }
 
-  void announce(bool from_sibling) {
+  void announce(const store::Object& object) {
+    if (order_->shipment) {
+      const bool is_loan = order_->shipment->offer.reason == icp::Offer::Reason::evicted;
+      // A 304 has cost no bytes.
+      if (intake_) {
+        object.unasked = is_loan ? store::Unasked::lent : store::Unasked::pushed;
+        worker_.services.metrics.add(is_loan ? Counter::lent_bytes : Counter::pushed_bytes,
+                                     object.body->length().value());
+      }
+    }
     if (link::Search* search = sources_.search()) {
-      search->will_end_with(from_sibling ? mesh::Ending::copied_from_sibling
-                                         : mesh::Ending::fetched_from_upstream);
+      search->will_end_with(
+          object.pedigree.from_sibling ? mesh::Ending::copied_from_sibling
+                                       : mesh::Ending::fetched_from_upstream,
+          worker_.config.trades() ? object.as_cargo(key_.url, io::wall_now()) : std::nullopt);
     } else if (link::Link* link = worker_.services.link; link && order_->may_use_mesh()) {
-      link->on_stored(key_.hash);
+      link->on_stored(key_.url);
     }
   }
 

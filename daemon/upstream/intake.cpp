@@ -4,10 +4,6 @@
 
 namespace dbdcm::upstream {
 
-std::uint64_t Intake::largest_storable(store::Store& store) {
-  return store.disk() ? store.disk()->largest_body() : store.budget().limit() / 2;
-}
-
 Intake::Intake(Worker& worker, const store::Key& key, std::shared_ptr<store::Body> body,
                http::ByteRange range, bool began_body)
     : worker_{worker},
@@ -38,7 +34,7 @@ void Intake::set_stored(bool stored) {
 
 io::Task<bool> Intake::write(std::string_view bytes) {
   const std::uint64_t received = remaining().begin - range_.begin + bytes.size();
-  if (stored_ && (body_->is_window() || received > largest_storable(store_))) stop_storing();
+  if (stored_ && (body_->is_window() || received > store_.largest_body())) stop_storing();
   if (stored_ && belongs_in_file(bytes.size())) {
     const bool written = co_await write_to_file(bytes);
     if (written) co_return true;

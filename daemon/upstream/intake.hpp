@@ -10,9 +10,6 @@ namespace dbdcm::upstream {
 /// leaves the store, and its readers are cut off.
 class Intake {
  public:
-  /// The most that one body may take of the memory tier, or of the disk if there is one.
-  static std::uint64_t largest_storable(store::Store& store);
-
   /// `began_body` says that the body had no bytes before.
   Intake(Worker& worker, const store::Key& key, std::shared_ptr<store::Body> body,
          http::ByteRange range, bool began_body);

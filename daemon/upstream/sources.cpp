@@ -35,7 +35,10 @@ io::Task<Result<Response, Failure>> Sources::first(http::RequestHead request) {
     mesh::Wish wish{.url = order_.url.text(),
                     .variant = order_.variant,
                     .accepts_copies = !order_.demand.directives.is_reload(),
-                    .from_member = order_.from_member};
+                    .from_member = order_.from_member,
+                    .origin_time = link->origin_times().of(order_.source().origin()),
+                    .has_old_copy = order_.base && !order_.gap};
+    if (order_.shipment) wish.from = order_.shipment->from;
     search_.emplace(*link, worker_.loop, std::move(wish));
   }
   co_return co_await locate(request);
@@ -52,6 +55,9 @@ io::Task<Result<Response, Failure>> Sources::locate(const http::RequestHead& req
     const mesh::Advice advice = co_await search_->advice();
     timed_out_ = advice.timed_out;
     if (advice.kind == Kind::upstream) break;
+    if (advice.kind == Kind::nowhere)
+      co_return Failure{.type = "destination_unavailable",
+                        .sentence = "What was offered has gone."};
     if (order_.may_redirect && !resuming_) {
       co_return Response{
           .redirect = Endpoint{.address = advice.node.icp.address, .port = advice.node.http_port}};
@@ -87,15 +93,15 @@ http::RequestHead Sources::for_sibling(http::RequestHead request, const mesh::Ad
   return request;
 }
 
-Destination Sources::destination_of(const icp::NodeRecord& sibling, Duration limit) const {
-  const Policy& policy = *order_.policy;
+Destination sibling_destination(const Policy& policy, link::Link& link,
+                                const icp::NodeRecord& sibling, Duration limit) {
   const auto is_plain = [&](const PeerConfig& peer) {
     return !peer.tls && peer.name == sibling.name;
   };
   const bool secure = policy.to_siblings && std::ranges::none_of(policy.peers, is_plain);
   return {.server = {.host = sibling.icp.address.text(), .port = sibling.http_port},
           .connect_timeout = limit + 100ms,  // one lost SYN
-          .source = worker_.services.link->source_address(),
+          .source = link.source_address(),
           .tls = secure ? policy.to_siblings : std::nullopt,
           .checks_name = false,
           .layers_timeout = limit};
@@ -111,7 +117,8 @@ io::Task<Result<Response, mesh::Setback>> Sources::ask_sibling(const mesh::Advic
   const bool waits_for_origin = advice.kind != Kind::copy;
   set_patience(waits_for_origin ? origin_limit : copy_head_limit + slack, true);
 
-  const Destination destination = destination_of(advice.node, copy_head_limit + slack);
+  const Destination destination = sibling_destination(*order_.policy, *worker_.services.link,
+                                                      advice.node, copy_head_limit + slack);
   auto call = std::make_unique<Call>(
       worker_.connector,
       Hop{.kind = is_member ? Hop::Kind::member : Hop::Kind::sibling, .name = advice.node.name});
@@ -175,12 +182,16 @@ io::Task<Result<Response, Failure>> Sources::ask_upstream(http::RequestHead requ
   set_patience(worker_.config.origin_timeout, false);
   decline_purged_copies(request);
   Redirects redirects{order_};
+  const Instant start = io::now();
   while (!redirects.is_endless()) {
     Route route{worker_, order_.policy, redirects.url(), redirects.may_reach_local()};
     auto response = co_await ask_along(route, request);
     if (!response) co_return response;
     if (!redirects.follow(response->head, response->call->hop(), request)) {
       redirects.restrict(response->head);
+      if (link::Link* link = worker_.services.link; link && response->head.status < 400) {
+        link->origin_times().note(order_.source().origin(), io::now() - start);
+      }
       co_return response;
     }
     co_await discard_body(*response->call);

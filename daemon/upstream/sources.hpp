@@ -17,6 +17,10 @@ struct Response {
   std::optional<Endpoint> redirect;
 };
 
+/// `limit` is for connecting.
+Destination sibling_destination(const Policy& policy, link::Link& link,
+                                const icp::NodeRecord& sibling, Duration limit);
+
 /// Where one fill's bytes come from: each sibling that the mesh advises, until one delivers, and
 /// then a parent or the origin. A false hit ends here.
 class Sources {
@@ -53,7 +57,7 @@ class Sources {
   io::Task<Result<Response, Failure>> await_final_head(CallPtr call);
   http::RequestHead for_sibling(http::RequestHead request, const mesh::Advice& advice,
                                 icp::PurgeId purge) const;
-  Destination destination_of(const icp::NodeRecord& sibling, Duration limit) const;
+
   bool is_usable_copy(const Response& response, icp::PurgeId purge) const;
   void decline_purged_copies(http::RequestHead& request) const;
   void set_patience(Duration limit, bool watches_sibling);

@@ -41,6 +41,24 @@ struct Residents::State {
   boost::unordered_flat_set<Slot, ByKey, ByKey> slots{0, ByKey{&records}, ByKey{&records}};
   std::vector<Slot> free_slots;
   std::uint64_t bytes = 0;
+  std::optional<Departures> departures;
+
+  bool is_queued(Slot slot) const { return departures && departures->is_queued(slot); }
+
+  /// The queue grows by one with each eviction until it has its share, so that offers come evenly.
+  Slot next_victim() {
+    if (!departures) return policy->evict();
+    for (int added = 0;
+         added < 2 && departures->queued() < slots.size() &&
+         (departures->queued() < 2 || departures->queued_bytes() < bytes / Departures::share);
+         ++added) {
+      const Slot slot = policy->evict();
+      departures->enqueue(slot, records[slot].key, records[slot].size);
+    }
+    const Slot victim = departures->front().value();
+    departures->unqueue(victim);
+    return victim;
+  }
 
   void release(Slot slot) {
     slots.erase(slot);
@@ -62,7 +80,12 @@ Slot Residents::put(const Resident& resident) {
   state.bytes += resident.size;
   if (const auto known = find(resident.key)) {
     state.bytes -= std::exchange(state.records[*known].size, resident.size);
-    state.policy->update(*known, resident);
+    if (state.is_queued(*known)) {
+      state.departures->unqueue(*known);
+      state.policy->insert(*known, resident);
+    } else {
+      state.policy->update(*known, resident);
+    }
     return *known;
   }
   auto slot = static_cast<Slot>(state.records.size());
@@ -73,6 +96,7 @@ Slot Residents::put(const Resident& resident) {
   grow_to(state.records, slot) = {.key = resident.key, .size = resident.size};
   state.slots.insert(slot);
   state.policy->insert(slot, resident);
+  if (state.departures) state.departures->on_insert(slot, resident.key);
   return slot;
 }
 
@@ -82,21 +106,33 @@ std::optional<Slot> Residents::find(KeyHash key) const {
 }
 
 void Residents::touch(KeyHash key) {
-  if (const auto slot = find(key)) state_->policy->touch(*slot);
+  const auto slot = find(key);
+  // The use may be the neighbour's fetch, which must not call the departure off.
+  if (!slot || state_->is_queued(*slot)) return;
+  state_->policy->touch(*slot);
+  if (state_->departures) state_->departures->on_use(*slot);
 }
 
 void Residents::erase(KeyHash key) {
   if (const auto slot = find(key)) {
-    state_->policy->erase(*slot);
+    state_->is_queued(*slot) ? state_->departures->unqueue(*slot) : state_->policy->erase(*slot);
     state_->release(*slot);
   }
 }
 
 std::optional<KeyHash> Residents::evict() {
   if (state_->slots.empty()) return std::nullopt;
-  const Slot victim = state_->policy->evict();
+  const Slot victim = state_->next_victim();
   state_->release(victim);
   return state_->records[victim].key;
+}
+
+void Residents::announce_departures(std::function<Instant()> clock) {
+  state_->departures.emplace(std::move(clock));
+}
+
+Departures* Residents::departures() {
+  return state_->departures ? &*state_->departures : nullptr;
 }
 
 void Residents::for_each(const std::function<void(Slot, KeyHash)>& visit) const {

@@ -6,6 +6,7 @@
 #include <optional>
 #include <vector>
 
+#include "directory/replacement/departures.hpp"
 #include "directory/replacement/policy.hpp"
 
 namespace dbdcm {
@@ -26,6 +27,11 @@ class Residents {
   void erase(KeyHash key);
   /// Removes the policy's victim and returns it, unless there are no residents.
   std::optional<KeyHash> evict();
+
+  /// From now on victims wait in a queue before they go. Call it before the first put().
+  void announce_departures(std::function<Instant()> clock);
+  /// Null without that.
+  Departures* departures();
 
   void for_each(const std::function<void(Slot, KeyHash)>& visit) const;
   std::uint64_t size_of(Slot slot) const;

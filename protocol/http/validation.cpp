@@ -107,7 +107,7 @@ ResponseHead not_modified(const Fields& response) {
   for (const Field field : response.all()) {
     if (is_one_of(field.name, {"Cache-Control", "CDN-Cache-Control", "Surrogate-Control",
                                "Content-Location", "Date", "ETag", "Expires", "Last-Modified",
-                               "Vary", "Via", "Set-Cookie", "Age", "Cache-Status"})) {
+                               "Vary", "Via", "Set-Cookie", "Age", "Cache-Status", rule_field})) {
       head.fields.add(field.name, field.value);
     }
   }

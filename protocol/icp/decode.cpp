@@ -33,6 +33,7 @@ class BodyReader {
       case Opcode::dir_del: return DirDel{updates()};
       case Opcode::gone: return Gone{required_node()};
       case Opcode::purge: return purge_message();
+      case Opcode::wide: return read_wide(in_);
     }
     return std::nullopt;
   }

@@ -141,6 +141,13 @@ struct BodyWriter {
     }
   }
 
+  template <class Wide>
+    requires requires(std::string text, Wide body) { append_wide(text, body); }
+  void operator()(const Wide& body) {
+    opcode = Opcode::wide;
+    append_wide(out, body);
+  }
+
   void operator()(const Invalidate& invalidate) {
     purge_message(wire::PurgeKind::invalidate, invalidate.pass_on);
     url(invalidate.url);

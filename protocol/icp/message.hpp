@@ -10,6 +10,7 @@
 #include "base/address.hpp"
 #include "base/result.hpp"
 #include "directory/hash.hpp"
+#include "protocol/icp/wide.hpp"
 
 // ICP version 2 (RFC 2186) and our additions to it. docs/protocol.md gives the bytes.
 namespace dbdcm::icp {
@@ -166,7 +167,10 @@ struct Invalidate {
 };
 
 using Body = std::variant<Query, Reply, DirGet, DirData, DirAdd, DirDel, Gone, Purge, PurgeAck,
-                          PurgeSync, PurgePage, Invalidate>;
+                          PurgeSync, PurgePage, Invalidate, Hello, Hints, Offer, Bid>;
+
+/// The body of a message with the wide-area opcode.
+Body read_wide(ByteReader& in);
 
 struct Message {
   std::uint32_t number = 0;

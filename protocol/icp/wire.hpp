@@ -22,6 +22,7 @@ enum class Opcode : std::uint8_t {
   purge = 20,
   miss_nofetch = 21,
   denied = 22,
+  wide = 24,
 };
 
 /// The first byte of a message with the purge opcode.

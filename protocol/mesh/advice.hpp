@@ -18,6 +18,18 @@ struct Wish {
   bool accepts_copies = true;
   /// Another member passed this request to us.
   bool from_member = false;
+  /// How long the origin usually takes to begin its answer.
+  std::optional<Duration> origin_time;
+  /// The node has a copy that is no longer good enough.
+  bool has_old_copy = false;
+  /// For an offer that was accepted: the one node to fetch it from.
+  std::optional<icp::NodeRecord> from;
+};
+
+/// An offer that this node has accepted. Its driver fetches it, with `from` in the Wish.
+struct Shipment {
+  icp::Offer offer;
+  icp::NodeRecord from;
 };
 
 /// Where a fill should turn next.
@@ -27,6 +39,7 @@ struct Advice {
     copy,      // a sibling's stored response
     join,      // a sibling's open fill
     member,    // the node that fetches and keeps this URL for everyone
+    nowhere,   // The node that made the offer did not deliver.
   };
 
   LookupId lookup = 0;

@@ -7,14 +7,22 @@
 // The dbDCM paper cuts any cooperation protocol into five algorithms. A mode is a choice of each.
 namespace dbdcm::mesh {
 
-enum class Mode : std::uint8_t { dbdcm, squid, berkeley, carp };
-inline constexpr auto mode_names = names<Mode>("dbdcm", "squid", "berkeley", "carp");
+enum class Mode : std::uint8_t { dbdcm, squid, berkeley, carp, hints, digest };
+inline constexpr auto mode_names =
+    names<Mode>("dbdcm", "squid", "berkeley", "carp", "hints", "digest");
 
 /// Which node a client asks.
 enum class Admission : std::uint8_t { any_node, random_node_per_page };
 
 /// How that node finds copies.
-enum class Search : std::uint8_t { ask_owner, query_all, multicast, hash_to_member };
+enum class Search : std::uint8_t {
+  ask_owner,
+  query_all,
+  multicast,
+  hash_to_member,
+  read_hint,
+  read_digests
+};
 
 /// Which copy serves the client, and by what route.
 enum class Decision : std::uint8_t { fetch_first_hit, redirect_to_first_hit, pass_to_member };
@@ -31,6 +39,11 @@ struct Algorithms {
   Decision decision = Decision::fetch_first_hit;
   Termination termination = Termination::all_answered;
   Replication replication = Replication::keep;
+
+  /// Whether a miss consults only what the node knows already.
+  constexpr bool searches_locally() const {
+    return search == Search::read_hint || search == Search::read_digests;
+  }
 };
 
 constexpr Algorithms algorithms_of(Mode mode) {
@@ -46,6 +59,8 @@ constexpr Algorithms algorithms_of(Mode mode) {
       return {.search = Search::hash_to_member,
               .decision = Decision::pass_to_member,
               .replication = Replication::only_from_origin};
+    case Mode::hints: return {.search = Search::read_hint};
+    case Mode::digest: return {.search = Search::read_digests};
     case Mode::dbdcm: break;
   }
   return {};

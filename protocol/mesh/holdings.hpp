@@ -15,6 +15,13 @@ enum class Holding : std::uint8_t {
   fresh,
 };
 
+/// What storing one more object would take.
+struct Vacancy {
+  bool could_hold_it = true;
+  /// How long the next victim has gone unused. Absent while there is room.
+  std::optional<Millis> victim_idle;
+};
+
 /// What the mesh needs to know of the node's store. Nothing here may block, or call the node.
 class Holdings {
  public:
@@ -22,6 +29,10 @@ class Holdings {
   /// A variant of zero stands for any.
   virtual Holding holding(std::string_view url, VariantHash variant) = 0;
   virtual std::vector<KeyHash> held_keys() = 0;
+  virtual bool has_fresh(KeyHash key) = 0;
+  virtual Vacancy vacancy(std::uint64_t size) = 0;
+  /// The keys that purges have removed since the last call.
+  virtual std::vector<KeyHash> take_purged() { return {}; }
   /// Removes every variant, and keeps the fills under way from storing theirs.
   virtual void purge(const icp::Purge& purge) = 0;
   /// Makes all that is stored now stale.

@@ -15,18 +15,29 @@ bool contains(const std::vector<PeerId>& peers, PeerId peer) {
 
 }  // namespace
 
-Lookup::Lookup(const Surroundings& around, LookupId id, Wish wish, Instant now)
+Lookup::Lookup(const Surroundings& around, LookupId id, Wish wish,
+               const std::vector<PeerId>& likely_holders, Instant now)
     : around_{around},
       id_{id},
       wish_{std::move(wish)},
       key_{hash_text(wish_.url)},
-      give_up_at_{now + around.settings.timeout} {
+      give_up_at_{now + around.settings.timeout},
+      asked_at_{now} {
   const bool hashed = around_.settings.algorithms().search == Search::hash_to_member;
   if (hashed ? wish_.from_member : !wish_.accepts_copies) {
     go_upstream(false);
     return;
   }
-  search(now);
+  if (wish_.from) {
+    if (const auto peer = around_.peers.named(wish_.from)) hits_.push_back({.peer = *peer});
+  } else if (around_.settings.algorithms().searches_locally()) {
+    for (const PeerId peer : likely_holders) {
+      if (!is_slower_than_origin(peer)) hits_.push_back({.peer = peer});
+    }
+    had_listing_ = !hits_.empty();
+  } else {
+    search(now);
+  }
   advance(now);
 }
 
@@ -85,12 +96,15 @@ void Lookup::advance(Instant now) {
 void Lookup::go_upstream(bool timed_out) {
   phase_ = Phase::upstream;
   asked_owner_.reset();
-  around_.advice.push_back({.lookup = id_, .timed_out = timed_out});
+  around_.advice.push_back({.lookup = id_,
+                            .kind = wish_.from ? Advice::Kind::nowhere : Advice::Kind::upstream,
+                            .timed_out = timed_out});
 }
 
 void Lookup::ask_owner(std::optional<PeerId> failed, Instant now) {
   const Settings& settings = around_.settings;
   filler_.reset();
+  if (failed) asked_at_.reset();
   answered_.clear();
   asked_owner_ = choose_owner();
   if (!asked_owner_) return;
@@ -136,6 +150,9 @@ void Lookup::query(PeerId peer, bool listed, Instant now) {
 }
 
 void Lookup::query_holders(Instant now) {
+  // Plain peers were asked before the owner answered.
+  if (!unqueried_.empty() && asked_at_)
+    asked_at_ = awaited_.empty() ? std::optional{now} : std::nullopt;
   for (const PeerId peer : std::exchange(unqueried_, {})) query(peer, true, now);
 }
 
@@ -175,32 +192,67 @@ bool Lookup::is_acceptable(const Source& source) const {
   return source.answer == Answer::hit_filling && !resuming_;
 }
 
+/// Only a node that is plainly far is passed over, since saving the uplink is worth a millisecond.
+bool Lookup::is_slower_than_origin(PeerId peer) const {
+  const auto round_trip = around_.peers[peer].round_trip.value();
+  return around_.settings.prefers_faster_origin && wish_.origin_time && !resuming_ &&
+         round_trip >= 2 * nearby && round_trip > *wish_.origin_time;
+}
+
+void Lookup::time_answer(PeerId from, Instant now) const {
+  if (asked_at_ && from != self) around_.peers.note_round_trip(from, now - *asked_at_);
+}
+
+/// Those to try. The owner's order stands where it has asked them itself, and between equals.
+std::vector<PeerId> Lookup::holders_in(const icp::DirData& data) const {
+  const bool are_asked = querier() == Querier::owner;
+  std::vector<std::tuple<bool, bool, Distance, std::size_t, PeerId>> ranked;
+  for (const icp::ListedHolder& holder :
+       std::span{data.holders}.first(are_asked ? data.queried : data.holders.size())) {
+    const auto peer = around_.peers.named(holder.node);
+    if (!peer || *peer == self || !around_.peers[*peer].boot || contains(failed_, *peer)) continue;
+    if (peer != filler_ && is_slower_than_origin(*peer)) continue;
+    // Of the holders of a variant, the owner knows which is the right one.
+    const bool keeps_place = peer == filler_ || wish_.variant != 0;
+    ranked.emplace_back(!keeps_place, !keeps_place && !holder.settled,
+                        keeps_place ? Distance{} : around_.peers.distance(*peer), ranked.size(),
+                        *peer);
+  }
+  std::ranges::sort(ranked);
+  ranked.resize(std::min<std::size_t>(ranked.size(), around_.settings.alpha));
+  std::vector<PeerId> holders;
+  std::ranges::transform(ranked, std::back_inserter(holders),
+                         [](const auto& entry) { return std::get<PeerId>(entry); });
+  return holders;
+}
+
 void Lookup::on_data(PeerId from, const icp::DirData& data, Instant now) {
   if (from != asked_owner_ || data.key != key_) return;
+  time_answer(from, now);
   asked_owner_.reset();
   filler_ = around_.peers.named(data.filler);
   // A node that had nothing for us as a holder may have been appointed since.
   if (filler_ && filler_ != suspect_ && std::erase(failed_, *filler_) > 0) {
     std::erase_if(hits_, [this](const Source& hit) { return hit.peer == filler_; });
   }
+  listed_.clear();
+  for (const icp::ListedHolder& holder : around_.settings.push_on_update
+                                             ? std::span{data.holders}
+                                             : std::span<const icp::ListedHolder>{}) {
+    if (const auto peer = around_.peers.named(holder.node)) listed_.push_back(*peer);
+  }
   const Querier who = querier();
-  std::size_t left = who == Querier::owner ? data.queried : around_.settings.alpha;
-  for (const icp::ListedHolder& holder : data.holders) {
-    const auto peer = around_.peers.named(holder.node);
-    const bool usable =
-        peer && *peer != self && around_.peers[*peer].boot && !contains(failed_, *peer);
-    if (left == 0) break;
-    if (usable || who == Querier::owner) --left;
-    if (!usable) continue;
+  if (who == Querier::owner) asked_at_.reset();
+  for (const PeerId peer : holders_in(data)) {
     had_listing_ = true;
     if (who == Querier::requester) {
-      unqueried_.push_back(*peer);
+      unqueried_.push_back(peer);
     } else if (who == Querier::direct) {
       hits_.push_back(
-          {.peer = *peer, .answer = peer == filler_ ? Answer::hit_promised : Answer::hit});
-    } else if (!contains(answered_, *peer)) {
-      awaited_.push_back(*peer);
-      around_.prober.expect_answer(*peer, now);
+          {.peer = peer, .answer = peer == filler_ ? Answer::hit_promised : Answer::hit});
+    } else if (!contains(answered_, peer)) {
+      awaited_.push_back(peer);
+      around_.prober.expect_answer(peer, now);
     }
   }
   advance(now);
@@ -208,6 +260,7 @@ void Lookup::on_data(PeerId from, const icp::DirData& data, Instant now) {
 
 void Lookup::on_reply(PeerId from, Answer answer, Instant now) {
   const bool hit = answer <= Answer::hit_promised;
+  if (contains(awaited_, from) && answer != Answer::hit_promised) time_answer(from, now);
   // A late MISS to an earlier query is no verdict on the source: it must have been asked since.
   if (std::erase(awaited_, from) > 0 && phase_ == Phase::following && from == source_.peer) {
     source_gave_up_ = !hit;
@@ -216,13 +269,16 @@ void Lookup::on_reply(PeerId from, Answer answer, Instant now) {
   if (!contains(answered_, from)) answered_.push_back(from);
   // A HIT counts even after a MISS, which may have been the late answer to an earlier round.
   const Source source{.peer = from, .answer = answer};
-  if (hit && std::ranges::find(hits_, source) == hits_.end()) hits_.push_back(source);
+  const bool is_of_use = hit && (from == filler_ || !is_slower_than_origin(from));
+  if (is_of_use && std::ranges::find(hits_, source) == hits_.end()) hits_.push_back(source);
   advance(now);
 }
 
 void Lookup::on_setback(const Setback& setback, Instant now) {
   using Kind = Setback::Kind;
-  if (setback.kind == Kind::unshareable || phase_ == Phase::upstream) return go_upstream(false);
+  asked_at_.reset();
+  if (setback.kind == Kind::unshareable || phase_ == Phase::upstream || wish_.from)
+    return go_upstream(false);
   if (setback.kind == Kind::unreachable || setback.kind == Kind::broke) {
     around_.prober.challenge(source_.peer, now);
     suspect_ = source_.peer;
@@ -273,6 +329,7 @@ Instant Lookup::deadline() const {
 bool Lookup::confirm_source(Instant now) {
   if (phase_ == Phase::upstream) return true;
   if (phase_ == Phase::following && source_.answer != Answer::hit) {
+    asked_at_.reset();
     std::erase(awaited_, source_.peer);
     query(source_.peer, true, now);
   } else {
@@ -283,7 +340,7 @@ bool Lookup::confirm_source(Instant now) {
 
 bool Lookup::can_promise() const {
   // A reload's fill is its client's alone until the head has come.
-  return wish_.accepts_copies && (is_filler() || phase_ == Phase::upstream);
+  return wish_.accepts_copies && !wish_.from && (is_filler() || phase_ == Phase::upstream);
 }
 
 bool Lookup::may_be_joined(bool joiner_resumes) const {

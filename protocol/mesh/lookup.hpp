@@ -13,7 +13,7 @@ namespace dbdcm::mesh {
 /// What all lookups of a node share.
 struct Surroundings {
   const Settings& settings;
-  const Peers& peers;
+  Peers& peers;
   Prober& prober;
   Outbox& outbox;
   std::vector<Advice>& advice;
@@ -28,7 +28,9 @@ struct Surroundings {
 ///       └── no source ──▶ upstream
 class Lookup {
  public:
-  Lookup(const Surroundings& around, LookupId id, Wish wish, Instant now);
+  /// `likely_holders` are those of a mode that searches locally.
+  Lookup(const Surroundings& around, LookupId id, Wish wish,
+         const std::vector<PeerId>& likely_holders, Instant now);
 
   void on_data(PeerId from, const icp::DirData& data, Instant now);
   void on_reply(PeerId from, icp::Answer answer, Instant now);
@@ -44,8 +46,12 @@ class Lookup {
   const Wish& wish() const { return wish_; }
   bool is_filler() const { return filler_ == self; }
   bool awaits_data() const { return asked_owner_.has_value(); }
-  /// Whether the directory named another node as a holder.
+  /// Whether the directory, a hint or a digest named another node as a holder.
   bool had_listing() const { return had_listing_; }
+  /// All that the directory named.
+  const std::vector<PeerId>& listed() const { return listed_; }
+  /// The node that was advised last.
+  PeerId source() const { return source_.peer; }
   /// Whether others may wait for this fill's head.
   bool can_promise() const;
   /// Whether it has a head, but nobody sends it the body.
@@ -78,6 +84,9 @@ class Lookup {
   void multicast();
   void rank_members();
   bool is_acceptable(const Source& source) const;
+  bool is_slower_than_origin(PeerId peer) const;
+  std::vector<PeerId> holders_in(const icp::DirData& data) const;
+  void time_answer(PeerId from, Instant now) const;
   void go_upstream(bool timed_out);
 
   const Surroundings& around_;
@@ -91,6 +100,7 @@ class Lookup {
   std::optional<PeerId> filler_;
   /// The last source that did not answer or broke off.
   std::optional<PeerId> suspect_;
+  std::vector<PeerId> listed_;
   std::vector<PeerId> unqueried_;
   std::vector<PeerId> awaited_;
   std::vector<PeerId> answered_;
@@ -98,6 +108,8 @@ class Lookup {
   std::vector<PeerId> failed_;
   Source source_;
 
+  /// When the last questions went out, while no answer can be to an earlier one.
+  std::optional<Instant> asked_at_;
   bool had_listing_ = false;
   bool asked_again_ = false;
   bool told_variant_ = false;

@@ -22,13 +22,15 @@ bool may_be_same(VariantHash a, VariantHash b) {
 
 }  // namespace
 
-Node::Node(Settings settings, const Member& us, Holdings& holdings, std::uint32_t boot, Instant now)
+Node::Node(Settings settings, const Member& us, Holdings& holdings, std::uint32_t boot, Instant now,
+           std::span<HintTable::Set> hint_memory)
     : settings_{std::move(settings)},
       holdings_{holdings},
       peers_{us, boot},
       prober_{peers_, outbox_, settings_.timeout, now},
       owner_{settings_, peers_, boot},
       purger_{peers_, outbox_, prober_, holdings_, settings_.timeout, now},
+      wide_{settings_, peers_, outbox_, holdings_, hint_memory},
       last_id_{static_cast<LookupId>(scramble(boot) % highest_id)} {}
 
 void Node::set_members(const std::vector<Member>& members, Instant now) {
@@ -77,11 +79,22 @@ Reception Node::serve_client(const Endpoint& from, icp::Message message, Instant
   }
   const auto* get = std::get_if<icp::DirGet>(&message.body);
   if (!get || !get->read_only) return Reception::stranger;
-  icp::DirData data =
-      has_directory() ? owner_.inspect(*get, now) : icp::DirData{.key = hash_text(get->url)};
-  outbox_.send(from, {.number = message.number, .boot = peers_[self].boot, .body = std::move(data)},
+  outbox_.send(from,
+               {.number = message.number, .boot = peers_[self].boot, .body = inspect(*get, now)},
                Traffic::lookup);
   return Reception::accepted;
+}
+
+/// With hints or digests, the answer has no owner, and lists whom this node would try.
+icp::DirData Node::inspect(const icp::DirGet& get, Instant now) const {
+  if (has_directory()) return owner_.inspect(get, now);
+  constexpr std::size_t most_listed = 8;
+  icp::DirData data{.key = hash_text(get.url)};
+  for (const PeerId peer : wide_.likely_holders(get.url)) {
+    if (data.holders.size() < most_listed)
+      data.holders.push_back({.node = peers_.record(peer), .settled = true});
+  }
+  return data;
 }
 
 void Node::dispatch(PeerId from, icp::Message message, Instant now) {
@@ -111,7 +124,10 @@ void Node::dispatch(PeerId from, icp::Message message, Instant now) {
   } else if (const auto* invalidate = std::get_if<icp::Invalidate>(&message.body)) {
     on_invalidate(from, *invalidate, now);
   } else {
-    purger_.on_message(from, message.body, now);
+    const auto* offer = std::get_if<icp::Offer>(&message.body);
+    const bool is_being_fetched = offer && !lookups_for(hash_text(offer->cargo.url)).empty();
+    if (!wide_.on_message(from, message, is_being_fetched, now))
+      purger_.on_message(from, message.body, now);
   }
 }
 
@@ -144,7 +160,7 @@ void Node::on_invalidate(PeerId from, const icp::Invalidate& invalidate, Instant
 }
 
 void Node::on_get(PeerId from, std::uint32_t number, const icp::DirGet& get, Instant now) {
-  if (get.read_only) return outbox_.send(from, number, owner_.inspect(get, now), Traffic::lookup);
+  if (get.read_only) return outbox_.send(from, number, inspect(get, now), Traffic::lookup);
   in_directory_.insert(from);
   icp::DirData data = owner_.on_get(from, get, now);
   if (get.owner_queries) {
@@ -213,8 +229,10 @@ LookupId Node::begin(Wish wish, Instant now) {
   const LookupId id = last_id_;
   const KeyHash key = hash_text(wish.url);
   announcer_.cancel_removal(key);
-  lookups_.emplace(id, OpenLookup{.lookup = Lookup{around_, id, std::move(wish), now},
-                                  .renew_at = has_directory() ? now + renewal_interval : never});
+  const std::vector<PeerId> likely_holders = wide_.likely_holders(wish.url);
+  lookups_.emplace(id,
+                   OpenLookup{.lookup = Lookup{around_, id, std::move(wish), likely_holders, now},
+                              .renew_at = has_directory() ? now + renewal_interval : never});
   by_key_.emplace(key, id);
   with_lookup(id, now, [](const Lookup&) {});
   settle(now);
@@ -222,7 +240,11 @@ LookupId Node::begin(Wish wish, Instant now) {
 }
 
 void Node::on_setback(LookupId id, const Setback& setback, Instant now) {
-  with_lookup(id, now, [&](Lookup& lookup) { lookup.on_setback(setback, now); });
+  with_lookup(id, now, [&](Lookup& lookup) {
+    if (setback.kind == Setback::Kind::false_hit)
+      wide_.on_false_hit(lookup.key(), lookup.source(), now);
+    lookup.on_setback(setback, now);
+  });
   settle(now);
 }
 
@@ -240,7 +262,7 @@ bool Node::confirm_source(LookupId id, Instant now) {
   return lookups_.at(id).lookup.confirm_source(now);
 }
 
-void Node::finish(LookupId id, Ending ending, Instant now) {
+void Node::finish(LookupId id, Ending ending, Instant now, const std::optional<icp::Cargo>& cargo) {
   auto closed = lookups_.extract(id);
   const auto& [lookup, renew_at, wake_at, held] = closed.mapped();
   by_key_.erase({lookup.key(), id});
@@ -250,6 +272,15 @@ void Node::finish(LookupId id, Ending ending, Instant now) {
     ++(ending == Ending::copied_from_sibling ? listings_.right : listings_.wrong);
   }
 
+  if (ending != Ending::no_copy) wide_.on_stored(lookup.wish().url, now);
+  if (lookup.wish().from) {
+    wide_.trader().on_arrival(lookup.key());
+    // The owner has not heard of this fill.
+    if (has_directory() && ending != Ending::no_copy)
+      announcer_.add({.key = lookup.key(), .variant = not_from_a_fill}, now);
+    return settle(now);
+  }
+  if (cargo) push(lookup, ending, *cargo, now);
   if (has_directory()) {
     const bool empty_handed = ending == Ending::no_copy && lookups_for(lookup.key()).empty() &&
                               holdings_.holding(lookup.wish().url, 0) == Holding::nothing;
@@ -261,6 +292,15 @@ void Node::finish(LookupId id, Ending ending, Instant now) {
     }
   }
   settle(now);
+}
+
+void Node::push(const Lookup& lookup, Ending ending, const icp::Cargo& cargo, Instant now) {
+  if (ending == Ending::copied_from_sibling)
+    return wide_.trader().on_shared(cargo, lookup.source(), now);
+  // That the origin was needed although there were copies shows that those are out of date.
+  if (ending == Ending::no_copy || !(lookup.had_listing() || lookup.wish().has_old_copy)) return;
+  wide_.trader().on_updated(cargo, has_directory() ? std::optional{lookup.listed()} : std::nullopt,
+                            now);
 }
 
 bool Node::may_be_joined(KeyHash key, bool joiner_resumes, VariantHash variant) const {
@@ -276,16 +316,21 @@ bool Node::fetches_for_all(std::string_view url) const {
                               [this](PeerId peer) { return peers_[peer].up; });
 }
 
-void Node::on_stored(KeyHash key, Instant now) {
-  if (has_directory()) announcer_.add({.key = key, .variant = not_from_a_fill}, now);
+void Node::on_stored(std::string_view url, Instant now) {
+  if (has_directory()) announcer_.add({.key = hash_text(url), .variant = not_from_a_fill}, now);
+  wide_.on_stored(url, now);
+  settle(now);
 }
 
 void Node::on_evicted(KeyHash key, Instant now) {
   if (has_directory() && lookups_for(key).empty()) announcer_.remove(key, now);
+  wide_.on_gone(key, now);
+  settle(now);
 }
 
 void Node::on_store_loaded(Instant now) {
   if (has_directory()) announcer_.announce_everything(now);
+  wide_.on_store_loaded(now);
 }
 
 void Node::on_timer(Instant now) {
@@ -304,12 +349,14 @@ void Node::on_timer(Instant now) {
   purger_.on_time_passed(now);
   purger_.on_timer(now);
   announcer_.on_timer(now);
+  wide_.on_timer(now);
   settle(now);
 }
 
 Instant Node::deadline() const {
   const Instant lookups = by_wake_time_.empty() ? never : by_wake_time_.begin()->first;
-  return std::min({lookups, prober_.deadline(), announcer_.deadline(), purger_.deadline()});
+  return std::min(
+      {lookups, prober_.deadline(), announcer_.deadline(), purger_.deadline(), wide_.deadline()});
 }
 
 template <class Event>
@@ -341,9 +388,14 @@ std::vector<LookupId> Node::lookups_for(KeyHash key) const {
 void Node::settle(Instant now) {
   for (const PeerId peer : peers_.take_ended()) {
     if (in_directory_.erase(peer) > 0) owner_.forget(peer);
+    wide_.on_peer_ended(peer);
   }
   for (const Candidate& changed : peers_.take_changed()) {
     if (has_directory()) announcer_.on_owner_changed(changed, now);
+    wide_.on_peer_changed(changed.peer, now);
+  }
+  if (settings_.algorithms().searches_locally()) {
+    for (const KeyHash key : holdings_.take_purged()) wide_.on_gone(key, now);
   }
   for (auto own = outbox_.take_own(); !own.empty(); own = outbox_.take_own()) {
     for (icp::Message& message : own) dispatch(self, std::move(message), now);

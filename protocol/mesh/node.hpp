@@ -10,6 +10,7 @@
 #include "protocol/mesh/lookup.hpp"
 #include "protocol/mesh/owner.hpp"
 #include "protocol/mesh/purger.hpp"
+#include "protocol/mesh/wide/wide_area.hpp"
 
 namespace dbdcm::mesh {
 
@@ -26,7 +27,9 @@ struct Listings {
 class Node {
  public:
   /// `boot` must differ from one start to the next. It also seeds the node's choices.
-  Node(Settings settings, const Member& us, Holdings& holdings, std::uint32_t boot, Instant now);
+  /// `hint_memory` may hold the hints of an earlier run.
+  Node(Settings settings, const Member& us, Holdings& holdings, std::uint32_t boot, Instant now,
+       std::span<HintTable::Set> hint_memory = {});
   Node(const Node&) = delete;
   Node& operator=(const Node&) = delete;
 
@@ -46,14 +49,15 @@ class Node {
   void on_setback(LookupId id, const Setback& setback, Instant now);
   void on_head(LookupId id, VariantHash variant);
   bool confirm_source(LookupId id, Instant now);
-  void finish(LookupId id, Ending ending, Instant now);
+  /// `cargo` describes the copy, if it is one that could be pushed.
+  void finish(LookupId id, Ending ending, Instant now, const std::optional<icp::Cargo>& cargo = {});
 
   /// Whether a sibling may wait on our fills for this key. Without the variant that it asks for,
   /// a fill of any variant can stand in its way.
   bool may_be_joined(KeyHash key, bool joiner_resumes, VariantHash variant = 0) const;
 
   // Changes in the store that no lookup caused.
-  void on_stored(KeyHash key, Instant now);
+  void on_stored(std::string_view url, Instant now);
   void on_evicted(KeyHash key, Instant now);
   void on_store_loaded(Instant now);
 
@@ -64,6 +68,8 @@ class Node {
   bool fetches_for_all(std::string_view url) const;
 
   Purger& purger() { return purger_; }
+  WideArea& wide() { return wide_; }
+  const WideArea& wide() const { return wide_; }
 
   std::vector<Datagram> take_datagrams() { return outbox_.take_datagrams(); }
   std::vector<Advice> take_advice() { return std::exchange(advice_, {}); }
@@ -97,6 +103,8 @@ class Node {
   void on_get(PeerId from, std::uint32_t number, const icp::DirGet& get, Instant now);
   void on_gone(PeerId from, const icp::Gone& gone, Instant now);
   void on_invalidate(PeerId from, const icp::Invalidate& invalidate, Instant now);
+  icp::DirData inspect(const icp::DirGet& get, Instant now) const;
+  void push(const Lookup& lookup, Ending ending, const icp::Cargo& cargo, Instant now);
   void answer(Question question, Instant now);
   void send_reply(const Question& question, icp::Answer answer);
   /// Runs `event` on the lookup if it is still open, then sees to its timer and held queries.
@@ -115,6 +123,7 @@ class Node {
   Announcer announcer_{peers_, outbox_, holdings_};
   Owner owner_;
   Purger purger_;
+  WideArea wide_;
   std::vector<Advice> advice_;
   Listings listings_;
   Surroundings around_{.settings = settings_,

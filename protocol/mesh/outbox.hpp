@@ -10,7 +10,7 @@
 namespace dbdcm::mesh {
 
 /// What a datagram is spent on.
-enum class Traffic : std::uint8_t { lookup, update, probe, purge };
+enum class Traffic : std::uint8_t { lookup, update, probe, purge, offer };
 
 struct Datagram {
   Endpoint to;

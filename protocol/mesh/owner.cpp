@@ -42,6 +42,7 @@ icp::DirData Owner::on_get(PeerId asker, const icp::DirGet& get, Instant now) {
   const KeyHash key = hash_text(get.url);
   std::vector<Holder> holders = table_.use(key, 1, now);
   if (settings_.choice == Choice::random) std::ranges::shuffle(holders, random_);
+  put_nearest_first(holders, asker);
   put_settled_first(holders);
   for (const FillerMark& mark : fillers_.marks(key)) {
     if (get.variant != 0 && mark.variant == get.variant) move_to_front(holders, mark.peer);
@@ -62,6 +63,15 @@ icp::DirData Owner::on_get(PeerId asker, const icp::DirGet& get, Instant now) {
   std::erase_if(
       holders, [&](const Holder& holder) { return holder.peer == asker || holder.peer == failed; });
   return describe(key, std::move(holders), filler);
+}
+
+/// The asker knows better, but not in time for an owner that queries for it.
+void Owner::put_nearest_first(std::vector<Holder>& holders, PeerId asker) const {
+  const std::string_view there = peers_.location(asker);
+  if (there.empty()) return;
+  std::ranges::stable_sort(holders, {}, [&](const Holder& holder) {
+    return levels_between(there, peers_.location(holder.peer));
+  });
 }
 
 icp::DirData Owner::inspect(const icp::DirGet& get, Instant now) const {

@@ -31,6 +31,7 @@ class Owner {
  private:
   std::optional<FillerMark> find_filler(KeyHash key, const icp::DirGet& get,
                                         std::optional<PeerId> asker, Instant now) const;
+  void put_nearest_first(std::vector<Holder>& holders, PeerId asker) const;
   bool is_live(PeerId peer) const { return peers_[peer].boot.has_value(); }
   icp::DirData describe(KeyHash key, std::vector<Holder> holders,
                         std::optional<PeerId> filler) const;

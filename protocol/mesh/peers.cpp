@@ -39,6 +39,7 @@ std::vector<PeerId> Peers::set_members(const std::vector<Member>& members) {
     seen[peer] = true;
   }
   if (!seen[self]) order_.push_back(self);
+  ++version_;
   views_stale_ = true;
   return added;
 }
@@ -54,6 +55,7 @@ void Peers::rename_self(const std::string& name) {
   by_name_hash_.erase(us.name_hash);
   us.member.node.name = name;
   us.name_hash = hash_text(name);
+  ++version_;
   by_name_hash_[us.name_hash] = self;
   views_stale_ = true;
 }
@@ -74,6 +76,7 @@ PeerId Peers::add(const Member& member) {
 void Peers::remove(PeerId peer) {
   mark_down(peer);
   peers_[peer].listed = false;
+  told_locations_.erase(peer);
   ended_.push_back(peer);
   if (at(record(peer).icp) == peer) by_endpoint_.erase(record(peer).icp);
   by_name_hash_.erase(peers_[peer].name_hash);
@@ -86,8 +89,30 @@ std::optional<PeerId> Peers::at(const Endpoint& endpoint) const {
 }
 
 std::optional<PeerId> Peers::named(const std::optional<icp::NodeRecord>& record) const {
-  const auto found = record ? by_name_hash_.find(hash_text(record->name)) : by_name_hash_.end();
+  return record ? with_id(hash_text(record->name)) : std::nullopt;
+}
+
+std::optional<PeerId> Peers::with_id(std::uint64_t name_hash) const {
+  const auto found = by_name_hash_.find(name_hash);
   return found == by_name_hash_.end() ? std::nullopt : std::optional{found->second};
+}
+
+std::string_view Peers::location(PeerId peer) const {
+  const auto told = told_locations_.find(peer);
+  return told == told_locations_.end() ? peers_[peer].member.location : told->second;
+}
+
+void Peers::set_location(PeerId peer, std::string_view location) {
+  const std::string before{this->location(peer)};
+  told_locations_.erase(peer);
+  if (!location.empty() && location != peers_[peer].member.location)
+    told_locations_.emplace(peer, location);
+  if (this->location(peer) != before) ++version_;
+}
+
+Distance Peers::distance(PeerId peer) const {
+  return {.levels = levels_between(location(self), location(peer)),
+          .slowness = slowness_of(peers_[peer].round_trip.value())};
 }
 
 bool Peers::has_address(const Address& address) const {
@@ -116,7 +141,10 @@ void Peers::mark_down(PeerId peer) {
 void Peers::set_state(PeerId peer, bool up, std::optional<std::uint32_t> boot) {
   Peer& state = peers_[peer];
   state.silent_since.reset();
-  if (state.boot != boot) changed_.push_back(candidate(peer));
+  if (state.boot != boot) {
+    changed_.push_back(candidate(peer));
+    ++version_;
+  }
   views_stale_ |= state.up != up || state.boot != boot;
   state.up = up;
   state.boot = boot;

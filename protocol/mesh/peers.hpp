@@ -9,6 +9,7 @@
 #include "base/time.hpp"
 #include "directory/owner.hpp"
 #include "protocol/icp/message.hpp"
+#include "protocol/mesh/distance.hpp"
 
 namespace dbdcm::mesh {
 
@@ -20,6 +21,8 @@ struct Member {
   icp::NodeRecord node;
   /// Its share of the directory, or in CARP mode of the objects.
   unsigned weight = 1;
+  /// Empty if the list does not say.
+  std::string location;
   bool operator==(const Member&) const = default;
 };
 
@@ -35,6 +38,7 @@ struct Peer {
   /// Outlasts a time of being down, and so tells a return from a restart.
   std::optional<std::uint32_t> last_boot;
   bool has_spoken = false;
+  RoundTrip round_trip;
   Instant last_heard;
   /// When it was sent the oldest message that it has yet to answer.
   std::optional<Instant> silent_since;
@@ -59,7 +63,16 @@ class Peers {
   const std::vector<PeerId>& in_listed_order() const { return order_; }
   std::optional<PeerId> at(const Endpoint& endpoint) const;
   std::optional<PeerId> named(const std::optional<icp::NodeRecord>& record) const;
+  std::optional<PeerId> with_id(std::uint64_t name_hash) const;
   bool has_address(const Address& address) const;
+
+  /// What the node itself says, or else the list.
+  std::string_view location(PeerId peer) const;
+  void set_location(PeerId peer, std::string_view location);
+  void note_round_trip(PeerId peer, Duration time) { peers_[peer].round_trip.add(time); }
+  Distance distance(PeerId peer) const;
+  /// Changes with the live dbdcm nodes and their locations.
+  std::uint64_t version() const { return version_; }
 
   void heard(PeerId peer, std::optional<std::uint32_t> boot, Instant now);
   /// Notes a message that demands an answer. Returns whether it is the first such.
@@ -90,6 +103,8 @@ class Peers {
   std::map<std::uint64_t, PeerId> by_name_hash_;
   std::vector<Candidate> changed_;
   std::vector<PeerId> ended_;
+  std::map<PeerId, std::string> told_locations_;
+  std::uint64_t version_ = 0;
 
   // Rebuilt on first use after a change: at the start, every peer changes once.
   mutable bool views_stale_ = true;

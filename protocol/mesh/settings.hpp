@@ -22,6 +22,10 @@ inline constexpr auto update_policy_names = names<UpdatePolicy>("optimistic", "p
 enum class Choice : std::uint8_t { round_robin, random };
 inline constexpr auto choice_names = names<Choice>("round-robin", "random");
 
+/// To how many nodes of each cluster a shared object is pushed.
+enum class PushShared : std::uint8_t { off, one, half, all };
+inline constexpr auto push_shared_names = names<PushShared>("off", "one", "half", "all");
+
 inline constexpr std::uint8_t alpha_all = 255;
 
 struct Settings {
@@ -37,7 +41,23 @@ struct Settings {
   /// Who, beside the peers, may send queries and read the directory.
   std::vector<Network> clients;
 
+  std::string location;
+  bool prefers_faster_origin = true;
+  std::uint64_t hint_size = 16 * mebibyte;
+  Millis hint_delay = 100ms;
+  Millis digest_interval = 5s;
+  bool push_on_update = false;
+  PushShared push_shared = PushShared::off;
+  /// Hierarchical GreedyDual.
+  bool lends = false;
+  /// In bytes a second, each way, for pushes and loans together.
+  std::uint64_t push_budget = 10 * mebibyte;
+
   Algorithms algorithms() const { return algorithms_of(mode); }
+  bool trades() const { return push_on_update || push_shared != PushShared::off || lends; }
+  bool needs_locality() const {
+    return algorithms().search == Search::read_hint || push_shared != PushShared::off || lends;
+  }
 };
 
 /// A filler's mark lapses after three missed renewals.

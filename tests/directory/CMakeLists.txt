@@ -1,3 +1,3 @@
 dbdcm_test(directory_test
-  SOURCES owner_test.cpp placement_test.cpp replacement_test.cpp table_test.cpp
+  SOURCES owner_test.cpp placement_test.cpp replacement_test.cpp table_test.cpp wide_test.cpp
   USES dbdcm_directory ${RAPIDCHECK})

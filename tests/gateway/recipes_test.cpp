@@ -87,11 +87,12 @@ apt-ftparchive -o APT::FTPArchive::Release::Suite=stable release dists/stable >R
                      version));
   };
   const auto install = [&](const Node& node, const Endpoint& mirror, int version) {
-    must(fmt::format(R"(cd "$(mktemp -d -p .)"; mkdir -p var/lib/apt/lists/partial var/cache/apt etc/apt/{{apt.conf,preferences}}.d
+    must(fmt::format(
+        R"(cd $(mktemp -d -p .); mkdir -p var/lib/apt/lists/partial var/cache/apt etc/apt/{{apt.conf,preferences}}.d
 echo 'deb [trusted=yes arch=all] http://{1}/debian stable main' >etc/apt/sources.list; export APT_CONFIG=$PWD/apt.conf
 echo "Dir \"$PWD\"; Dir::State::status \"/dev/null\"; Acquire::http::Proxy \"http://{0}\";" >apt.conf
 apt-get update --error-on=any; apt-get download tool; cmp tool_{2}_all.deb ../debian/pool/tool_{2}_all.deb)",
-                     node.http.text(), mirror.text(), version));
+        node.http.text(), mirror.text(), version));
   };
   for (const int version : {1, 2}) {
     publish(version);
@@ -137,9 +138,10 @@ echo '{{"name": "tool", "dist-tags": {{"latest": "{0}.0.0"}}, "versions": {{"{0}
   "dist": {{"tarball": "{1}/tool-{0}.tgz", "integrity": "sha512-'$sum'"}}}}}}}}' >index/tool)",
         version, files.url()));
     for (const Node& node : mesh.nodes) {
-      must(fmt::format(R"(cd "$(mktemp -d -p .)"; echo {{}} >package.json
+      must(fmt::format(R"(cd $(mktemp -d -p .); echo {{}} >package.json
 env -i PATH="$PATH" HOME="$PWD" npm install --globalconfig none --registry http://{}/ --no-audit --no-fund --no-update-notifier --fetch-retries 0 tool
-cmp node_modules/tool/package.json ../package/package.json)", node.reverse.text()));
+cmp node_modules/tool/package.json ../package/package.json)",
+                       node.reverse.text()));
     }
     EXPECT_EQ(tarballs.packages_sent, version);
   }

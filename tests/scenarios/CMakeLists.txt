@@ -9,6 +9,7 @@ dbdcm_test(scenario_tests
   SOURCES caching_test.cpp collapsing_test.cpp command_line_test.cpp connections_test.cpp
           disk_test.cpp interop_test.cpp load_test.cpp membership_test.cpp mesh_test.cpp
           modes_test.cpp one_fetch_test.cpp purge_test.cpp ranges_test.cpp refusals_test.cpp
+          wide_test.cpp
   USES scenario_support)
 
 # Apart, since these leave the machine's network for good.

@@ -68,8 +68,10 @@ TEST(Configuration, ErrorNamesTheFileLineKeyAndExpectation) {
        "test.toml:2: peer.name: .* has this node's address"},
       {"[node]\nthreads = true", "test.toml:2: node.threads: expected a whole number"},
       {"[access]\nclients = [\"10.0.0.0/33\"]", "test.toml:2: access.clients: expected a list"},
-      {"[mesh]\nmode = \"hints\"",
-       R"(test.toml:2: mesh.mode: expected one of "dbdcm".*found "hints")"},
+      {"[mesh]\nmode = \"gossip\"",
+       R"(test.toml:2: mesh.mode: expected one of "dbdcm".*found "gossip")"},
+      {"[mesh]\nmode = 'carp'\npush_shared = 'one'",
+       R"(test.toml:3: mesh.push_shared: it needs mode "dbdcm" or "hints")"},
       {"[http]\nlisten = \"off\"\n[mesh]",
        "test.toml:2: http.listen: it cannot be \"off\" in a mesh"},
       {"[[reverse]]\nlisten = \":80\"\norigin = \"https://a.test\"\ncertificate_file = "

@@ -16,6 +16,9 @@ struct Ownership {
 
 Result<Ownership> find_owner(const Options& options);
 
+/// Absent unless the node is in hints or digest mode.
+std::optional<Result<Verdict>> trace_local_search(const Options& options);
+
 /// Adds an owner's entry to a report's JSON.
 void add_entry(Json& json, const icp::DirData& entry);
 std::string_view standing_of(const icp::ListedHolder& holder, const icp::DirData& entry);

@@ -103,6 +103,9 @@ class Trace {
 
 Result<Verdict> trace(const Options& options) {
   auto found = find_owner(options);
+  if (!found && found.error().message.find("knows no owner") != std::string::npos) {
+    if (auto verdict = trace_local_search(options)) return std::move(*verdict);
+  }
   if (!found) return found.error();
   return Trace{options, std::move(*found)}.run();
 }

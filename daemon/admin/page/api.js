@@ -11,6 +11,7 @@
  * @property {number} timeout_ms
  * @property {number} directory_right
  * @property {number} directory_wrong
+ * @property {{pushed: number, lent: number, used: number}} [taken]
  *
  * @typedef {object} Status
  * @property {string} name
@@ -23,7 +24,7 @@
  * @property {?Tier} disk
  * @property {?MeshStatus} mesh
  *
- * @typedef {Member & {state: string, rtt_ms: ?number, dropped: ?string}} Peer
+ * @typedef {Member & {state: string, location: ?string, rtt_ms: ?number, dropped: ?string}} Peer
  * @typedef {{peers: Peer[], unresolved: string[]}} Peers
  *
  * @typedef {object} Copy
@@ -39,6 +40,7 @@
  * @property {string} key
  * @property {?Member} owner
  * @property {?Member[]} listed
+ * @property {?string[]} likely
  * @property {string[]} holders
  * @property {string[]} silent
  * @property {number} unasked

@@ -18,6 +18,7 @@ function verdict({ cacheable, why, last_fetch: last, copies }) {
 
 /** @param {Explanation} found */
 function owner(found) {
+  if (found.likely) return `Nobody. This node would try ${found.likely.join(", then ") || "the origin"}.`;
   if (!found.owner) return "Nobody: this node keeps no directory.";
   const name = `${found.owner.name} (${found.owner.icp})`;
   if (!found.listed) return name;

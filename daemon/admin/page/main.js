@@ -8,6 +8,8 @@ import { showMesh } from "./mesh.js";
 /** @typedef {import("./api.js").Status} Status */
 
 const refreshMs = 2000;
+/** @type {Record<string, string>} */
+const listingsIn = { dbdcm: "listings", hints: "hints", digest: "digest matches" };
 const scaleButtons = [...byId("scales").children];
 /** @type {import("./api.js").Scale[]} */
 let scales = [];
@@ -36,9 +38,10 @@ function showTiles({ requests, bytes, mesh, memory, disk }) {
     `of ${size(bytes.to_clients)} sent to clients`);
   const right = mesh ? mesh.directory_right : 0;
   const listings = mesh ? right + mesh.directory_wrong : 0;
+  const listing = mesh && listingsIn[mesh.mode];
   showTile("accuracy", percent(right, listings), right / listings,
-    mesh && mesh.mode === "dbdcm"
-      ? `${count(right)} of ${count(listings)} listings led to a copy`
+    listing
+      ? `${count(right)} of ${count(listings)} ${listing} led to a copy`
       : "this node keeps no directory");
   const tier = disk || memory;
   showTile("store", size(tier.bytes), tier.bytes / tier.limit,

@@ -1,5 +1,5 @@
 // The peers, as a table and as a ring around this node.
-import { byId, element, shape } from "./format.js";
+import { byId, element, shape, size } from "./format.js";
 
 /** @typedef {import("./api.js").Peer} Peer */
 
@@ -25,7 +25,7 @@ const stateOf = (peer) => states[peer.dropped || peer.state];
  */
 function row(peer, timeout) {
   const name = element("td", peer.name);
-  name.append(element("small", peer.icp));
+  name.append(element("small", peer.location ? `${peer.icp} · ${peer.location}` : peer.icp));
   const [words, mood] = stateOf(peer);
   const state = element("td");
   state.append(element("span", words, `pill ${mood}`));
@@ -72,6 +72,10 @@ export function showMesh(mesh, { peers, unresolved }) {
   byId("mesh-summary").textContent = `${up} of ${others.length} peers up`;
   byId("peers").replaceChildren(...peers.map((peer) => row(peer, mesh.timeout_ms)));
   byId("ring").replaceChildren(...ring(others));
-  byId("mesh-note").textContent =
-    unresolved.length > 0 ? `DNS gives no address for ${unresolved.join(", ")}.` : "";
+  const notes = unresolved.length > 0 ? [`DNS gives no address for ${unresolved.join(", ")}.`] : [];
+  if (mesh.taken) {
+    const { pushed, lent, used } = mesh.taken;
+    notes.push(`Taken from peers: ${size(pushed)} pushed and ${size(lent)} on loan, of which ${size(used)} was used.`);
+  }
+  byId("mesh-note").textContent = notes.join(" ");
 }

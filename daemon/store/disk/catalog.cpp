@@ -131,6 +131,8 @@ struct Catalog::Connection {
       "SELECT key, size, fresh_until, cost, id FROM responses INDEXED BY summaries "
       "WHERE id > ? ORDER BY id LIMIT ?"};
   SQLite::Statement keys_between{database, "SELECT key FROM responses WHERE url >= ? AND url < ?"};
+  SQLite::Statement urls_after{database,
+                               "SELECT url FROM responses WHERE url > ? ORDER BY url LIMIT ?"};
   SQLite::Statement names_file{database, "SELECT 1 FROM responses WHERE file = ?"};
   SQLite::Statement variants{
       database,
@@ -210,6 +212,12 @@ std::vector<KeyHash> Catalog::keys_under(const std::string& prefix) {
     keys.push_back(number(run[0]));
   }
   return keys;
+}
+
+std::vector<std::string> Catalog::urls_after(const std::string& url, std::size_t most) {
+  std::vector<std::string> urls;
+  for (Run run{connection_->urls_after, url, most}; run.step();) urls.push_back(run[0].getString());
+  return urls;
 }
 
 bool Catalog::names_file(FileId file) {

@@ -34,6 +34,7 @@ class Catalog {
   /// The next rows in the order of their writing. `cursor` starts at zero.
   std::vector<Summary> scan(std::int64_t& cursor, std::size_t most);
   std::vector<KeyHash> keys_under(const std::string& prefix);
+  std::vector<std::string> urls_after(const std::string& url, std::size_t most);
   bool names_file(FileId file);
 
   /// These two delete the body files of the rows that go.

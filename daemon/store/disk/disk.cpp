@@ -20,7 +20,7 @@ Disk::Disk(Layout layout, const Config& config, Budget& budget, Metrics& metrics
       file_charge_{std::max(64 * kibibyte, config.memory / io::descriptor_shares().body_files)},
       listener_{std::move(listener)},
       health_{metrics},
-      index_{config.replacement},
+      index_{config.replacement, config.lends},
       keeper_{{.budget = budget,
                .yard = yard_,
                .file_charge = file_charge_,
@@ -28,7 +28,7 @@ Disk::Disk(Layout layout, const Config& config, Budget& budget, Metrics& metrics
               index_,
               capacity_,
               metrics,
-              listener_.on_evicted},
+              listener_},
       run_{std::random_device{}()} {}
 
 void Disk::start() {
@@ -121,10 +121,15 @@ void Disk::load_index() {
   if (keeper_.load_some_of_index()) {
     index_.finish_loading();
     listener_.on_loaded();
+    if (listener_.on_found) list_urls();
     return sweep_from(0);
   }
   if (keeper_.is_failing()) std::this_thread::sleep_for(100ms);
   catalog_thread_.post([this] { load_index(); });
+}
+
+void Disk::list_urls() {
+  if (!stopped_ && !keeper_.list_some_urls()) catalog_thread_.post([this] { list_urls(); });
 }
 
 void Disk::sweep_from(unsigned folder) {

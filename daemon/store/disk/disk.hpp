@@ -9,10 +9,7 @@ namespace dbdcm::store {
 /// one thread, so a load sees every put and erase before it.
 class Disk {
  public:
-  struct Listener {
-    std::function<void(KeyHash)> on_evicted;
-    std::function<void()> on_loaded;
-  };
+  using Listener = Keeper::Listener;
 
   Disk(Layout layout, const Config& config, Budget& budget, Metrics& metrics, Listener listener);
   ~Disk() { stop(); }
@@ -36,6 +33,9 @@ class Disk {
   std::shared_ptr<BodyFile> new_file();
   /// Finds room for up to `wanted` more bytes of the file, and returns how many; zero if it cannot.
   io::Task<std::uint64_t> reserve(io::Loop& loop, BodyFile& file, std::uint64_t wanted);
+  bool has_room_for(std::uint64_t bytes) const {
+    return keeper_.bytes_in_use() + bytes < largest_body();
+  }
   std::uint64_t largest_body() const { return keeper_.largest_body(); }
   /// A larger body goes to a file of its own, and is served from there.
   std::uint64_t largest_inline_body() const { return keeper_.largest_inline_body(); }
@@ -47,6 +47,7 @@ class Disk {
  private:
   void commit_soon();
   void load_index();
+  void list_urls();
   void sweep_from(unsigned folder);
 
   Layout layout_;

@@ -1,6 +1,27 @@
 #include "daemon/store/disk/index.hpp"
 
+#include "daemon/io/clock.hpp"
+
 namespace dbdcm::store {
+
+Index::Index(Replacement replacement, bool lends) : residents_{replacement} {
+  if (lends) residents_.announce_departures(io::now);
+}
+
+std::vector<Departure> Index::take_departures() {
+  const std::scoped_lock lock{mutex_};
+  return residents_.departures() ? residents_.departures()->take_news() : std::vector<Departure>{};
+}
+
+std::optional<Millis> Index::victim_idle() {
+  const std::scoped_lock lock{mutex_};
+  return residents_.departures() ? residents_.departures()->victim_idle() : std::nullopt;
+}
+
+void Index::expect_loan(KeyHash key, Millis idle) {
+  const std::scoped_lock lock{mutex_};
+  if (residents_.departures()) residents_.departures()->expect_loan(key, idle);
+}
 
 bool Index::may_have(KeyHash key) const {
   const std::scoped_lock lock{mutex_};
@@ -94,7 +115,9 @@ void Index::finish_loading() {
 std::vector<KeyHash> Index::clear() {
   std::vector<KeyHash> lost = keys();
   const std::scoped_lock lock{mutex_};
-  residents_ = Residents{replacement_};
+  std::vector<KeyHash> all;
+  residents_.for_each([&](Slot, KeyHash key) { all.push_back(key); });
+  for (const KeyHash key : all) residents_.erase(key);
   return lost;
 }
 

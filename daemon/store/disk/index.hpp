@@ -16,7 +16,7 @@ namespace dbdcm::store {
 /// Any thread may use it.
 class Index {
  public:
-  explicit Index(Replacement replacement) : replacement_{replacement}, residents_{replacement} {}
+  Index(Replacement replacement, bool lends);
 
   /// True for every key until the index is loaded.
   bool may_have(KeyHash key) const;
@@ -37,6 +37,11 @@ class Index {
   std::optional<KeyHash> evict();
   void expire_all();
 
+  // These three are for an index that lends.
+  std::vector<Departure> take_departures();
+  std::optional<Millis> victim_idle();
+  void expect_loan(KeyHash key, Millis idle);
+
   /// Adds rows that were there at the start.
   void load(std::span<const Summary> rows);
   void finish_loading();
@@ -47,7 +52,7 @@ class Index {
   void put(const Summary& summary);
 
   mutable std::mutex mutex_;
-  Replacement replacement_;
+
   Residents residents_;
   BySlot<std::uint32_t> fresh_until_;  // by slot
   std::unordered_map<KeyHash, unsigned> expected_;

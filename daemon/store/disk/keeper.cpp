@@ -5,6 +5,8 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "daemon/io/clock.hpp"
+
 namespace dbdcm::store {
 namespace {
 
@@ -25,14 +27,14 @@ std::uint64_t minus(std::uint64_t a, std::uint64_t b) {
 }  // namespace
 
 Keeper::Keeper(const Revival& revival, Index& index, std::uint64_t capacity, Metrics& metrics,
-               std::function<void(KeyHash)> on_lost)
+               const Listener& listener)
     : revival_{revival},
       layout_{revival.yard.layout},
       health_{revival.yard.health},
       index_{index},
       capacity_{capacity},
       metrics_{metrics},
-      on_lost_{std::move(on_lost)} {
+      listener_{listener} {
   std::error_code ignored;
   log_size_ = std::clamp(
       std::min<std::uint64_t>(capacity, fs::space(layout_.root(), ignored).capacity) / 64,
@@ -92,7 +94,10 @@ bool Keeper::resolve_doomed_prefixes() {
     }
     doomed_prefixes_.erase(doomed_prefixes_.begin());
     doomed_.insert(keys.begin(), keys.end());
-    for (const KeyHash key : keys) index_.set(key, std::nullopt);
+    for (const KeyHash key : keys) {
+      index_.set(key, std::nullopt);
+      listener_.on_evicted(key);
+    }
   }
   return true;
 }
@@ -158,7 +163,8 @@ bool Keeper::trim(Catalog& catalog, std::uint64_t incoming) {
     uncommitted_.push_back(*victim);
     catalog.erase(*victim, std::nullopt);
     metrics_.add(Counter::disk_evictions);
-    on_lost_(*victim);
+    listener_.on_evicted(*victim);
+    announce_departures(catalog);
     if (catalog.bytes_free() > log_size_) {
       catalog.shrink();
       catalog.commit();
@@ -166,6 +172,29 @@ bool Keeper::trim(Catalog& catalog, std::uint64_t incoming) {
   }
   if (room == 0) health_.fault("the disk is full");
   return true;
+}
+
+void Keeper::announce_departures(Catalog& catalog) {
+  for (const Departure& departure : index_.take_departures()) {
+    for (Row& row : catalog.rows(departure.key)) {
+      const auto object = from_row(row, revival_);
+      if (const auto cargo = object ? (*object)->as_cargo(row.url, io::wall_now()) : std::nullopt) {
+        listener_.on_departure(*cargo, departure.idle);
+      }
+    }
+  }
+}
+
+bool Keeper::list_some_urls() {
+  constexpr std::size_t urls_per_step = 1024;
+  std::vector<std::string> urls;
+  with_catalog([&](Catalog& catalog) { urls = catalog.urls_after(url_cursor_, urls_per_step); });
+  for (const std::string& url : urls) {
+    if (index_.holding(hash_text(url), io::wall_now()) == mesh::Holding::fresh)
+      listener_.on_found(url);
+  }
+  if (!urls.empty()) url_cursor_ = urls.back();
+  return urls.empty();
 }
 
 bool Keeper::with_catalog(const std::function<void(Catalog&)>& work) {
@@ -198,7 +227,7 @@ void Keeper::recover_from(const CatalogError& error) {
     doomed_.insert(lost.begin(), lost.end());
     for (const KeyHash key : lost) index_.set(key, std::nullopt);
   }
-  for (const KeyHash key : lost) on_lost_(key);
+  for (const KeyHash key : lost) listener_.on_evicted(key);
 }
 
 bool Keeper::bury_doomed() {

@@ -11,9 +11,17 @@ namespace dbdcm::store {
 /// disk does. Everything here blocks, and runs on the disk tier's one catalog thread.
 class Keeper {
  public:
-  /// `on_lost` is told of every key that leaves the disk without having been asked to.
+  struct Listener {
+    /// A key has left the disk other than by erase().
+    std::function<void(KeyHash)> on_evicted;
+    std::function<void()> on_loaded;
+    std::function<void(const icp::Cargo&, Millis idle)> on_departure;
+    /// If it is set, it is told every URL once the index is loaded.
+    std::function<void(std::string_view)> on_found;
+  };
+
   Keeper(const Revival& revival, Index& index, std::uint64_t capacity, Metrics& metrics,
-         std::function<void(KeyHash)> on_lost);
+         const Listener& listener);
 
   std::vector<ObjectPtr> load(const Key& key);
   void put(const std::string& url, const Object& object);
@@ -26,6 +34,8 @@ class Keeper {
 
   /// One step of reading the index at the start. Returns whether it is complete.
   bool load_some_of_index();
+  /// The same for the URLs.
+  bool list_some_urls();
   /// Deletes the files in one folder that no row names, except those that `is_ours` may be writing.
   void sweep(unsigned folder, const std::function<bool(FileId)>& is_ours);
 
@@ -43,6 +53,7 @@ class Keeper {
   bool resolve_doomed_prefixes();
   bool trim(Catalog& catalog, std::uint64_t incoming);
   void keep_ballast();
+  void announce_departures(Catalog& catalog);
   std::uint64_t overheads() const;
 
   Revival revival_;
@@ -52,7 +63,7 @@ class Keeper {
   std::uint64_t capacity_;
   std::uint64_t log_size_;
   Metrics& metrics_;
-  std::function<void(KeyHash)> on_lost_;
+  const Listener& listener_;
   std::unique_ptr<Catalog> catalog_;
 
   std::vector<KeyHash> uncommitted_;
@@ -63,6 +74,7 @@ class Keeper {
   /// Purges that the catalog could not even be asked about.
   std::set<std::string> doomed_prefixes_;
   std::int64_t index_cursor_ = 0;
+  std::string url_cursor_;
   bool has_ballast_ = false;
   std::atomic<std::uint64_t> bytes_in_use_ = 0;
 };

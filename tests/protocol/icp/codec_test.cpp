@@ -102,7 +102,16 @@ class Inventor {
       case 8: return PurgeAck{random_()};
       case 9: return PurgeSync{random_(), random_(), flag()};
       case 10: return PurgePage{random_(), {random_(), random_()}, flag(), {purge(), purge()}};
-      default: return Invalidate{text(), flag()};
+      case 11: return Invalidate{text(), flag()};
+      case 12: return Hello{text(), flag()};
+      case 13:
+        return Hints{
+            {{random_(), random_(), static_cast<std::uint8_t>(random_() % 8), flag(), flag()}, {}}};
+      case 14:
+        return Offer{static_cast<Offer::Reason>(random_() % 4),
+                     {text(), random_(), flag(), flag()},
+                     Millis{any<std::uint32_t>()}};
+      default: return Bid{static_cast<Bid::Kind>(random_() % 4), Millis{any<std::uint32_t>()}};
     }
   }
 
@@ -146,6 +155,12 @@ TEST(Icp, OurOwnMessagesKeepTheirLayout) {
               "0f 02 0021" + header + "02 02 0000000000000005 00 7500");
   expect_wire({1, 9, DirData{.key = 7, .holders = {{v4, true}}}},
               "10 02 002c" + header + "0000000000000007 00 00 00 01 01 04 0a000001 0c3a 0c38 0161");
+  expect_wire({1, 9, Hello{"a", true}}, "18 02 0018" + header + "01 01 01 61");
+  expect_wire({1, 9, Hints{{{7, 5, 2, true, true}}}},
+              "18 02 0027" + header + "02 01 1a 0000000000000007 0000000000000005");
+  expect_wire({1, 9, Offer{Offer::Reason::evicted, {"u", 5, false, true}, 3ms}},
+              "18 02 0025" + header + "03 02 02 00000003 0000000000000005 7500");
+  expect_wire({1, 9, Bid{Bid::Kind::would_evict, 3ms}}, "18 02 001a" + header + "04 03 00000003");
   expect_wire({1, 9, DirAdd{{{7, 5, true}}}},
               "11 02 0026" + header + "01 0000000000000007 0000000000000005 01");
   expect_wire({1, 9, DirDel{}}, "12 02 0015" + header + "00");

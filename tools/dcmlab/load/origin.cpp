@@ -21,7 +21,7 @@ namespace {
 
 constexpr std::size_t largest_write = 256 * kibibyte;
 
-struct Connection {
+struct Visitor {
   enum class Phase : std::uint8_t { head, body, delay, answer };
 
   net::Descriptor socket;
@@ -79,7 +79,7 @@ class Server {
   }
 
   void on_ready(int fd) {
-    Connection& client = connections_.at(fd);
+    Visitor& client = connections_.at(fd);
     if (client.phase == Connection::Phase::delay) return poller_.mute(fd);
     if (client.phase != Connection::Phase::answer) {
       const auto size = net::receive_some(fd, client.input);
@@ -91,7 +91,7 @@ class Server {
     advance(client);
   }
 
-  void advance(Connection& client) {
+  void advance(Visitor& client) {
     Step step = Step::go_on;
     while (step == Step::go_on) {
       switch (client.phase) {
@@ -109,7 +109,7 @@ class Server {
     }
   }
 
-  static Step read_head(Connection& client) {
+  static Step read_head(Visitor& client) {
     if (client.input.empty()) return Step::wait;
     const net::HeadResult head = client.parser.parse(client.input, client.request);
     if (head.status == net::HeadStatus::incomplete) return Step::wait;
@@ -122,7 +122,7 @@ class Server {
     return Step::go_on;
   }
 
-  Step skip_body(Connection& client) {
+  Step skip_body(Visitor& client) {
     while (!client.request_body.done()) {
       const auto step = client.request_body.decode(client.input);
       if (step.malformed) return Step::close;
@@ -135,7 +135,7 @@ class Server {
     return Step::wait;
   }
 
-  Step begin_answer(Connection& client) {
+  Step begin_answer(Visitor& client) {
     const http::RequestHead& request = client.request;
     const std::uint64_t size = options_.sizes_in_paths
                                    ? size_in_path(request.target).value_or(options_.size)
@@ -164,7 +164,7 @@ class Server {
   }
 
   /// One write a turn, so that a large body holds up no other.
-  Step write_answer(Connection& client) {
+  Step write_answer(Visitor& client) {
     const std::string& path = client.request.target;
     const std::size_t skip = client.body_sent % (path.size() + 1);
     const std::size_t part = std::min(client.body_size - client.body_sent, largest_write);
@@ -194,7 +194,7 @@ class Server {
   const OriginOptions& options_;
   std::atomic<std::uint64_t>& requests_;
   Poller poller_;
-  std::unordered_map<int, Connection> connections_;
+  std::unordered_map<int, Visitor> connections_;
   /// All wait equally long, so they are due in this order. None is closed while it is here.
   std::deque<std::pair<Instant, int>> delayed_;
   std::string body_;

@@ -64,9 +64,9 @@ std::string table_text(const Table& table) {
     std::vector<std::string> cells{printable(column.label)};
     cells.reserve(lines.size());
     for (const auto& row : table.rows) cells.push_back(format_cell(row[i], column.unit));
-    const std::size_t width = width_of(std::ranges::max(cells, {}, width_of));
+    const std::size_t widest = width_of(std::ranges::max(cells, {}, width_of));
     for (std::size_t line = 0; line < lines.size(); ++line) {
-      const std::string padding(width - width_of(cells[line]), ' ');
+      const std::string padding(widest - width_of(cells[line]), ' ');
       lines[line] += "  ";
       lines[line] += column.unit == Unit::text ? cells[line] + padding : padding + cells[line];
     }

@@ -5,6 +5,7 @@ namespace dbdcm::simulator {
 void Cache::boot(const mesh::Settings& settings, std::uint32_t boot) {
   node_.emplace(settings, mesh_.members()[number_], *this, boot, now());
   node_->set_members(mesh_.members(), now());
+  if (node_->wide().own_digest()) publish_digests();
 }
 
 void Cache::die() {
@@ -66,8 +67,9 @@ void Cache::answer_as_plain_peer(int from, const std::string& bytes) {
 
 void Cache::carry_out() {
   if (is_plain()) return;
-  for (const mesh::Datagram& datagram : node_->take_datagrams()) mesh_.send(number_, datagram);
+  carry_out_wide();
   for (const mesh::Advice& advice : node_->take_advice()) follow(advice);
+  for (const mesh::Datagram& datagram : node_->take_datagrams()) mesh_.send(number_, datagram);
   const Instant deadline = std::max(node_->deadline(), now());
   if (deadline >= timer_at_) return;
   timer_at_ = deadline;
@@ -81,7 +83,9 @@ void Cache::carry_out() {
 void Cache::store(const std::string& url) {
   run([this, url] {
     store_[url][""] = {.head = {.fresh_until = now() + mesh_.resource.lifetime}};
-    if (node_) node_->on_stored(hash_text(url), now());
+    if (!node_) return;
+    node_->on_stored(url, now());
+    admit(url);
   });
 }
 

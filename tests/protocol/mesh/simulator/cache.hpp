@@ -2,6 +2,7 @@
 
 #include <list>
 
+#include "directory/replacement/residents.hpp"
 #include "mesh.hpp"
 
 namespace dbdcm::simulator {
@@ -50,7 +51,9 @@ struct Call {
 /// fetch. Without a node it is a plain ICP peer.
 class Cache : public mesh::Holdings {
  public:
-  Cache(Mesh& mesh, int number) : mesh_{mesh}, number_{number} {}
+  Cache(Mesh& mesh, int number) : mesh_{mesh}, number_{number} {
+    residents_.announce_departures([this] { return now(); });
+  }
 
   // The process, in cache.cpp.
   void boot(const mesh::Settings& settings, std::uint32_t boot);
@@ -76,6 +79,8 @@ class Cache : public mesh::Holdings {
     std::erase_if(store_, [&](const auto& entry) { return purge.matches(entry.first); });
   }
   void distrust_all() override { store_.clear(); }
+  bool has_fresh(KeyHash key) override;
+  mesh::Vacancy vacancy(std::uint64_t size) override;
 
   void serve_client(Request& request);
 
@@ -118,6 +123,12 @@ class Cache : public mesh::Holdings {
   void reset(const CallPtr& call);
   void reply(const CallPtr& call, const std::function<void(const FillPtr&)>& arrival);
 
+  // In wide.cpp.
+  icp::Cargo cargo_of(const std::string& url) const;
+  void admit(const std::string& url);
+  void carry_out_wide();
+  void publish_digests();
+
   Mesh& mesh_;
   int number_;
   std::optional<mesh::Node> node_;
@@ -128,6 +139,8 @@ class Cache : public mesh::Holdings {
 
   /// By URL, and then by language.
   std::map<std::string, std::map<std::string, Stored>, std::less<>> store_;
+  std::map<KeyHash, std::string> urls_;
+  Residents residents_{Replacement::lru};
   std::set<std::string> unshareable_;
   std::map<mesh::LookupId, FillPtr> fills_;
   std::list<CallPtr> copies_under_way_;

@@ -15,6 +15,7 @@ constexpr Duration stall_limit = 30s;
 void Cache::serve_client(Request& request) {
   const Stored* stored = request.reload ? nullptr : find_fresh(request.url, request.language);
   if (stored && !stored->fill) {
+    residents_.touch(hash_text(request.url));
     request.done = true;
     request.source = number_;
     request.language_served = stored->head.language;
@@ -41,7 +42,9 @@ FillPtr Cache::open_fill(const Request& order, bool from_member) {
   const mesh::LookupId id = node_->begin({.url = order.url,
                                           .variant = variant_for(order.url, order.language),
                                           .accepts_copies = !order.reload,
-                                          .from_member = from_member},
+                                          .from_member = from_member,
+                                          .origin_time = mesh_.resource.delay,
+                                          .has_old_copy = store_.contains(order.url)},
                                          now());
   return fills_[id] = std::make_shared<Fill>(
              Fill{.order = order, .from_member = from_member, .lookup = id, .asked_at = now()});
@@ -54,6 +57,13 @@ void Cache::follow(const mesh::Advice& advice) {
   mesh_.counts.longest_round = std::max(mesh_.counts.longest_round, fill->order.search_time);
   if (!fill->head) fill->keep = advice.keep;
   if (advice.kind == Kind::upstream) return fetch_from_origin(fill);
+  if (advice.kind == Kind::nowhere) {
+    fills_.erase(fill->lookup);
+    if (fill->head) lose(fill->order.url);
+    for (const CallPtr& reader : fill->readers) reset(reader);
+    for (Request* client : fill->clients) serve_client(*client);
+    return node_->finish(fill->lookup, mesh::Ending::no_copy, now());
+  }
 
   fill->order.source = Mesh::node_at(advice.node.icp);
   Cache& server = mesh_[fill->order.source];
@@ -160,7 +170,9 @@ void Cache::complete(const FillPtr& fill) {
   for (const CallPtr& reader : fill->readers) send_end(reader);
   const auto ending = fill->order.source == Request::origin ? mesh::Ending::fetched_from_upstream
                                                             : mesh::Ending::copied_from_sibling;
-  node_->finish(fill->lookup, kept ? ending : mesh::Ending::no_copy, now());
+  node_->finish(fill->lookup, kept ? ending : mesh::Ending::no_copy, now(),
+                cargo_of(fill->order.url));
+  if (kept) admit(fill->order.url);
 }
 
 }  // namespace dbdcm::simulator

@@ -5,6 +5,10 @@
 namespace dbdcm::simulator {
 namespace {
 
+std::string location_of(int node, const Plan& plan) {
+  return "world/site" + std::to_string(node / plan.site_size);
+}
+
 mesh::Member make_member(int node, unsigned weight) {
   const std::array<std::uint8_t, 4> address{10, 0, static_cast<std::uint8_t>(node / 256),
                                             static_cast<std::uint8_t>(node % 256)};
@@ -22,6 +26,7 @@ Mesh::Mesh(Plan plan) : weather{plan.weather}, plan_{std::move(plan)}, random_{p
   running_.resize(size());
   for (int node = 0; node < size(); ++node) {
     members_.push_back(make_member(node, plan_.weights[node]));
+    if (plan_.naming == Naming::in_the_list) members_.back().location = location_of(node, plan_);
   }
   for (int node = 0; node < size(); ++node) start(node);
   introduce();
@@ -34,7 +39,9 @@ Mesh::~Mesh() = default;
 void Mesh::start(int node) {
   caches_.push_back(std::make_unique<Cache>(*this, node));
   running_[node] = caches_.back().get();
-  if (!plan_.plain.contains(node)) running_[node]->boot(plan_.settings, random_());
+  mesh::Settings settings = plan_.settings;
+  if (plan_.naming == Naming::by_each_node) settings.location = location_of(node, plan_);
+  if (!plan_.plain.contains(node)) running_[node]->boot(settings, random_());
 }
 
 /// Hands over the first greetings directly and drops their answers, which tell nothing more. In a
@@ -149,6 +156,7 @@ void Mesh::send(int from, const mesh::Datagram& datagram) {
   counts.lookup_datagrams += datagram.traffic == mesh::Traffic::lookup ? 1 : 0;
   counts.update_datagrams += datagram.traffic == mesh::Traffic::update ? 1 : 0;
   counts.probe_datagrams += datagram.traffic == mesh::Traffic::probe ? 1 : 0;
+  counts.offer_datagrams += datagram.traffic == mesh::Traffic::offer ? 1 : 0;
   if (datagram.to != plan_.settings.group) {
     return transmit(from, node_at(datagram.to), datagram.bytes);
   }
@@ -160,7 +168,7 @@ void Mesh::send(int from, const mesh::Datagram& datagram) {
 void Mesh::transmit(int from, int to, const std::string& bytes) {
   if (!are_connected(from, to) || happens(weather.loss)) return;
   for (int copies = happens(weather.duplication) ? 2 : 1; copies > 0; --copies) {
-    clock_.after(travel_time(), [this, from, to, bytes] {
+    clock_.after(travel_time(from, to), [this, from, to, bytes] {
       Cache& cache = (*this)[to];
       cache.run([&cache, from, bytes] { cache.on_datagram(from, bytes); });
     });
@@ -168,12 +176,14 @@ void Mesh::transmit(int from, int to, const std::string& bytes) {
 }
 
 void Mesh::carry(Cache& from, Cache& to, Action arrival) {
-  if (are_connected(from.number(), to.number())) return to.after(travel_time(), std::move(arrival));
+  if (are_connected(from.number(), to.number()))
+    return to.after(travel_time(from.number(), to.number()), std::move(arrival));
   clock_.after(200ms, [this, &from, &to, held = std::move(arrival)] { carry(from, to, held); });
 }
 
-Duration Mesh::travel_time() {
-  return weather.latency + Duration{random_() % (weather.jitter.count() + 1)};
+Duration Mesh::travel_time(int from, int to) {
+  const Duration between_sites = from / plan_.site_size == to / plan_.site_size ? 0ms : 10ms;
+  return between_sites + weather.latency + Duration{random_() % (weather.jitter.count() + 1)};
 }
 
 bool Mesh::happens(double chance) {

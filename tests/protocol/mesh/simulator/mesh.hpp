@@ -21,6 +21,9 @@ struct Weather {
   double duplication = 0;
 };
 
+/// How the nodes learn which site each is at.
+enum class Naming : std::uint8_t { not_at_all, in_the_list, by_each_node };
+
 struct Plan {
   int nodes = 4;
   mesh::Settings settings;
@@ -30,6 +33,11 @@ struct Plan {
   std::vector<unsigned> weights;
   /// The nodes that speak only standard ICP.
   std::set<int> plain;
+  /// So many nodes in a row are a site. A packet between sites takes 10 ms longer.
+  int site_size = INT32_MAX;
+  Naming naming = Naming::not_at_all;
+  /// How many objects a node holds.
+  std::size_t capacity = SIZE_MAX;
 };
 
 /// How the origin serves a URL.
@@ -40,6 +48,7 @@ struct Resource {
   Duration lifetime = 1h;
   bool varies = false;
   bool shareable = true;
+  std::uint64_t size = 10 * kibibyte;
 };
 
 /// A client's request, and what came of it.
@@ -64,6 +73,12 @@ struct Counts {
   int lookup_datagrams = 0;
   int update_datagrams = 0;
   int probe_datagrams = 0;
+  int offer_datagrams = 0;
+  int hint_changes = 0;
+  int root_updates = 0;
+  std::set<int> roots;
+  /// How often each URL was taken on an offer.
+  std::map<std::string, int> shipments;
   int lookups = 0;
   int origin_fetches = 0;
   int setbacks = 0;
@@ -110,6 +125,7 @@ class Mesh {
 
   // For the caches.
   Scheduler& clock() { return clock_; }
+  const Plan& plan() const { return plan_; }
   void send(int from, const mesh::Datagram& datagram);
   /// TCP: it arrives, however long a partition lasts.
   void carry(Cache& from, Cache& to, Action arrival);
@@ -123,7 +139,7 @@ class Mesh {
   void start(int node);
   void introduce();
   void transmit(int from, int to, const std::string& bytes);
-  Duration travel_time();
+  Duration travel_time(int from, int to);
   bool happens(double chance);
 
   Plan plan_;

@@ -8,6 +8,7 @@ using Kind = mesh::Advice::Kind;
 void Cache::serve_sibling(const CallPtr& call) {
   const Stored* stored = find_fresh(call->url, call->language);
   if (stored && !stored->fill) {
+    residents_.touch(hash_text(call->url));
     send_head(call, stored->head);
     copies_under_way_.push_back(call);
     return after(mesh_.resource.transfer, [this, call] {

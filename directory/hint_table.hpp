@@ -1,0 +1,48 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "directory/hash.hpp"
+
+namespace dbdcm {
+
+struct Hint {
+  KeyHash key = 0;
+  /// The hash of the holder's name. Zero marks a free place.
+  std::uint64_t holder = 0;
+};
+
+/// Which node has the nearest copy of each key, in a 4-way associative array of fixed size. A
+/// look-up reads one cache line. Any bytes are a valid table: nonsense is only a wrong hint.
+class HintTable {
+ public:
+  struct alignas(64) Set {
+    /// Newest first.
+    std::array<Hint, 4> ways;
+  };
+
+  /// In memory that outlives it, such as a mapped file.
+  explicit HintTable(std::span<Set> memory) : sets_{memory} {}
+  explicit HintTable(std::size_t bytes)
+      : own_(std::max<std::size_t>(1, bytes / sizeof(Set))), sets_{own_} {}
+  HintTable(const HintTable&) = delete;
+  HintTable& operator=(const HintTable&) = delete;
+
+  std::optional<std::uint64_t> find(KeyHash key) const;
+  /// A full set forgets its oldest hint.
+  void put(const Hint& hint);
+  void erase(KeyHash key);
+
+  std::span<const Set> sets() const { return sets_; }
+
+ private:
+  Set& set_of(KeyHash key) const;
+
+  std::vector<Set> own_;
+  std::span<Set> sets_;
+};
+
+}  // namespace dbdcm

@@ -1,0 +1,210 @@
+#include "protocol/mesh/wide/hinter.hpp"
+
+namespace dbdcm::mesh {
+namespace {
+
+/// Long enough for the other nodes to have seen the same change.
+constexpr Duration mending_delay = 500ms;
+constexpr Duration mending_interval = 10ms;
+constexpr std::size_t hints_per_mending = 256;
+constexpr std::size_t sets_per_mending = 8192;
+
+}  // namespace
+
+Hinter::Hinter(const Settings& settings, const Peers& peers, LocalityCache& locality,
+               Outbox& outbox, Holdings& holdings, WideTallies& tallies,
+               std::span<HintTable::Set> memory)
+    : settings_{settings},
+      peers_{peers},
+      locality_{locality},
+      outbox_{outbox},
+      holdings_{holdings},
+      tallies_{tallies},
+      table_{memory.empty() ? std::make_unique<HintTable>(settings.hint_size)
+                            : std::make_unique<HintTable>(memory)} {}
+
+/// A hint to a node that is down, or unknown, counts as none.
+std::optional<PeerId> Hinter::hint_at(KeyHash key, unsigned tag) const {
+  const auto id = table_->find((key & ~tag_bits) | tag);
+  const auto peer = id ? peers_.with_id(*id) : std::nullopt;
+  return peer && peers_[*peer].boot && (peer != self || tag != own_tag) ? peer : std::nullopt;
+}
+
+void Hinter::set_hint(KeyHash key, unsigned tag, std::optional<PeerId> holder) {
+  const KeyHash tagged = (key & ~tag_bits) | tag;
+  holder ? table_->put({.key = tagged, .holder = peers_[*holder].name_hash})
+         : table_->erase(tagged);
+}
+
+void Hinter::on_stored(KeyHash key, Instant now) {
+  ++tallies_.hint_changes;
+  send_up(locality_.get().leaf_depth(), {.key = key, .holder = self}, now);
+}
+
+void Hinter::on_gone(KeyHash key, Instant now) {
+  ++tallies_.hint_changes;
+  send_up(locality_.get().leaf_depth(), {.key = key, .holder = self, .is_removal = true}, now);
+}
+
+/// The others have the same hint, and it would keep them from hearing of a better copy.
+void Hinter::on_false_hint(KeyHash key, PeerId holder, Instant now) {
+  if (holder_of(key) != holder) return;
+  set_hint(key, own_tag, std::nullopt);
+  send_up(locality_.get().leaf_depth(), {.key = key, .holder = holder, .is_removal = true}, now);
+}
+
+void Hinter::on_hints(PeerId from, const icp::Hints& hints, Instant now) {
+  for (const icp::HintUpdate& update : hints.updates) {
+    const auto holder = peers_.with_id(update.holder);
+    if (!holder || !peers_[*holder].boot) continue;
+    take(from, {.key = update.key, .holder = *holder, .is_removal = update.is_removal},
+         update.depth, update.is_downward, now);
+  }
+}
+
+void Hinter::take(PeerId from, const Update& update, unsigned depth, bool is_downward,
+                  Instant now) {
+  const Locality& tree = locality_.get();
+  if (depth >= tree.leaf_depth()) {
+    if (is_downward) at_leaf(update, now);
+    return;
+  }
+  const auto part = is_downward ? std::nullopt : tree.part_with(depth, from);
+  if (!is_downward && !part) return;
+  if (!is_downward && depth == 0) ++tallies_.root_updates;
+  update.is_removal ? remove_at(depth, update, part, now) : add_at(depth, update, part, now);
+}
+
+void Hinter::at_leaf(const Update& update, Instant now) {
+  if (!update.is_removal) {
+    if (update.holder != self) set_hint(update.key, own_tag, update.holder);
+    return;
+  }
+  if (holder_of(update.key) == update.holder) set_hint(update.key, own_tag, std::nullopt);
+  // Nobody may have heard of our copy, since it was no news at the time.
+  if (holdings_.has_fresh(update.key))
+    send_up(locality_.get().leaf_depth(), {.key = update.key, .holder = self}, now);
+}
+
+void Hinter::add_at(unsigned depth, const Update& update, std::optional<std::size_t> from,
+                    Instant now) {
+  const Locality& tree = locality_.get();
+  // A part speaks only for its own members, and the parent only for outsiders.
+  if (tree.part_with(depth, update.holder) != from) return;
+  const auto known = hint_at(update.key, depth + 1);
+  const auto known_part = known ? tree.part_with(depth, *known) : std::nullopt;
+  if (known == update.holder || (known_part && known_part != from)) return;
+  set_hint(update.key, depth + 1, update.holder);
+  spread(depth, update, from, now);
+}
+
+void Hinter::remove_at(unsigned depth, const Update& update, std::optional<std::size_t> from,
+                       Instant now) {
+  const auto known = hint_at(update.key, depth + 1);
+  // A new agent, or a full table, may lack a hint that those below it have.
+  if (known == update.holder || (!known && !from)) {
+    set_hint(update.key, depth + 1, std::nullopt);
+    return spread(depth, update, from, now);
+  }
+  if (!known || locality_.get().part_with(depth, *known) == from) return;
+  // The sender's side is left with no hint, and this side has one.
+  const Update other{.key = update.key, .holder = *known};
+  if (from) return send_down(depth, *from, other, now);
+  send_up(depth, other, now);
+}
+
+void Hinter::spread(unsigned depth, const Update& update, std::optional<std::size_t> from,
+                    Instant now) {
+  if (from) send_up(depth, update, now);
+  const std::size_t parts = locality_.get().parts(depth).size();
+  for (std::size_t part = 0; part < parts; ++part) {
+    if (part != from) send_down(depth, part, update, now);
+  }
+}
+
+void Hinter::send_up(unsigned depth, const Update& update, Instant now) {
+  if (depth > 0)
+    send(locality_.get().cluster(depth - 1).agent_for(update.key), update, depth - 1, false, now);
+}
+
+void Hinter::send_down(unsigned depth, std::size_t part, const Update& update, Instant now) {
+  send(locality_.get().parts(depth)[part].agent_for(update.key), update, depth + 1, true, now);
+}
+
+/// Updates to ourselves wait in a batch too, so that none is handled in the middle of another.
+void Hinter::send(PeerId to, const Update& update, unsigned depth, bool is_downward, Instant now) {
+  std::vector<icp::HintUpdate>& batch = batches_[to];
+  batch.push_back({.key = update.key,
+                   .holder = peers_[update.holder].name_hash,
+                   .depth = static_cast<std::uint8_t>(depth),
+                   .is_removal = update.is_removal,
+                   .is_downward = is_downward});
+  if (to == self || batch.size() == icp::most_hints) return flush(to, batch);
+  flush_at_ = std::min(flush_at_, now + settings_.hint_delay);
+}
+
+void Hinter::flush(PeerId to, std::vector<icp::HintUpdate>& batch) {
+  icp::Hints hints{.updates = std::exchange(batch, {})};
+  if (!hints.updates.empty() && peers_[to].boot)
+    outbox_.send(to, 0, std::move(hints), Traffic::update);
+}
+
+void Hinter::mend(std::optional<PeerId> newcomer, Instant now) {
+  if (newcomer) newcomers_.insert(*newcomer);
+  unannounced_.reset();
+  sets_repeated_ = 0;
+  mend_at_ = now + mending_delay;
+}
+
+void Hinter::on_timer(Instant now) {
+  if (now >= mend_at_) mend_some(now);
+  if (now < flush_at_) return;
+  flush_at_ = never;
+  for (auto& [to, batch] : std::exchange(batches_, {})) flush(to, batch);
+}
+
+void Hinter::mend_some(Instant now) {
+  mend_at_ = now + mending_interval;
+  if (!unannounced_) unannounced_ = holdings_.held_keys();
+  std::size_t sent = 0;
+  for (std::vector<KeyHash>& keys = *unannounced_; !keys.empty() && sent < hints_per_mending;
+       keys.pop_back(), ++sent) {
+    if (holdings_.has_fresh(keys.back()))
+      send_up(locality_.get().leaf_depth(), {.key = keys.back(), .holder = self}, now);
+  }
+  const auto sets = table_->sets();
+  for (const std::size_t end = std::min(sets.size(), sets_repeated_ + sets_per_mending);
+       sets_repeated_ < end && sent < hints_per_mending; ++sets_repeated_) {
+    for (const Hint& hint : sets[sets_repeated_].ways)
+      sent += hint.holder != 0 && repeat(hint, now) ? 1U : 0U;
+  }
+  if (sets_repeated_ < sets.size()) return;
+  unannounced_.reset();
+  newcomers_.clear();
+  mend_at_ = never;
+}
+
+/// Tells a cluster's hint to the agents around it who may be new. Returns whether it was such a
+/// hint.
+bool Hinter::repeat(const Hint& hint, Instant now) {
+  const auto tag = static_cast<unsigned>(hint.key & tag_bits);
+  if (tag == own_tag) return false;
+  const Locality& tree = locality_.get();
+  const unsigned depth = tag - 1;
+  const auto holder = hint_at(hint.key, tag);
+  if (!holder || depth >= tree.leaf_depth() || tree.cluster(depth).agent_for(hint.key) != self) {
+    // It would miss the updates to come, and mislead if the task came back to us.
+    table_->erase(hint.key);
+    return false;
+  }
+  const Update update{.key = hint.key, .holder = *holder};
+  const auto holders_part = tree.part_with(depth, *holder);
+  if (holders_part) send_up(depth, update, now);
+  for (std::size_t part = 0; part < tree.parts(depth).size(); ++part) {
+    const PeerId agent = tree.parts(depth)[part].agent_for(hint.key);
+    if (part != holders_part && newcomers_.contains(agent)) send_down(depth, part, update, now);
+  }
+  return true;
+}
+
+}  // namespace dbdcm::mesh

@@ -1,0 +1,83 @@
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "directory/hint_table.hpp"
+#include "protocol/mesh/holdings.hpp"
+#include "protocol/mesh/outbox.hpp"
+#include "protocol/mesh/settings.hpp"
+#include "protocol/mesh/wide/locality.hpp"
+#include "protocol/mesh/wide/tallies.hpp"
+
+namespace dbdcm::mesh {
+
+/// This node's part in the hint hierarchy. For each object, every cluster has one hint, kept by its
+/// agent: a copy inside it, or failing that the one that its parent knows. An update goes only to
+/// the clusters whose hint it changes. Additions never cause removals, and turn from up to down but
+/// never back, so each update comes to an end even while nodes disagree about the tree.
+class Hinter {
+ public:
+  /// With no `memory`, the table has its own.
+  Hinter(const Settings& settings, const Peers& peers, LocalityCache& locality, Outbox& outbox,
+         Holdings& holdings, WideTallies& tallies, std::span<HintTable::Set> memory);
+
+  /// The nearest other node with a copy, as far as we have heard.
+  std::optional<PeerId> holder_of(KeyHash key) const { return hint_at(key, own_tag); }
+
+  void on_stored(KeyHash key, Instant now);
+  void on_gone(KeyHash key, Instant now);
+  void on_false_hint(KeyHash key, PeerId holder, Instant now);
+  void on_hints(PeerId from, const icp::Hints& hints, Instant now);
+
+  /// The tree has changed. At a bounded rate, every copy is announced again, and a newcomer is told
+  /// what it has missed.
+  void mend(std::optional<PeerId> newcomer, Instant now);
+
+  void on_timer(Instant now);
+  Instant deadline() const { return std::min(flush_at_, mend_at_); }
+
+ private:
+  /// The last bits of a key in the table say whose hint it is: ours, or a cluster's by its depth.
+  static constexpr unsigned own_tag = 0;
+  static constexpr KeyHash tag_bits = 7;
+
+  struct Update {
+    KeyHash key;
+    PeerId holder;
+    bool is_removal = false;
+  };
+
+  std::optional<PeerId> hint_at(KeyHash key, unsigned tag) const;
+  void set_hint(KeyHash key, unsigned tag, std::optional<PeerId> holder);
+  void at_leaf(const Update& update, Instant now);
+  /// `from` is the part that it came up from. It is absent if it came down.
+  void add_at(unsigned depth, const Update& update, std::optional<std::size_t> from, Instant now);
+  void remove_at(unsigned depth, const Update& update, std::optional<std::size_t> from,
+                 Instant now);
+  void spread(unsigned depth, const Update& update, std::optional<std::size_t> from, Instant now);
+  void send_up(unsigned depth, const Update& update, Instant now);
+  void send_down(unsigned depth, std::size_t part, const Update& update, Instant now);
+  void send(PeerId to, const Update& update, unsigned depth, bool is_downward, Instant now);
+  void take(PeerId from, const Update& update, unsigned depth, bool is_downward, Instant now);
+  void flush(PeerId to, std::vector<icp::HintUpdate>& batch);
+  void mend_some(Instant now);
+  bool repeat(const Hint& hint, Instant now);
+
+  const Settings& settings_;
+  const Peers& peers_;
+  LocalityCache& locality_;
+  Outbox& outbox_;
+  Holdings& holdings_;
+  WideTallies& tallies_;
+  std::unique_ptr<HintTable> table_;
+  std::map<PeerId, std::vector<icp::HintUpdate>> batches_;
+  Instant flush_at_ = never;
+
+  std::set<PeerId> newcomers_;
+  std::optional<std::vector<KeyHash>> unannounced_;
+  std::size_t sets_repeated_ = 0;
+  Instant mend_at_ = never;
+};
+
+}  // namespace dbdcm::mesh

@@ -1,0 +1,215 @@
+#include "protocol/mesh/wide/trader.hpp"
+
+#include <algorithm>
+
+namespace dbdcm::mesh {
+namespace {
+
+using Reason = icp::Offer::Reason;
+using BidKind = icp::Bid::Kind;
+
+constexpr std::size_t most_under_way = 64;
+constexpr std::size_t most_auctions = 1024;
+constexpr std::size_t most_neighbours = 8;
+constexpr Duration longest_shipment = 30s;
+/// The smallest object costs its offer, its request and its head too.
+constexpr std::uint64_t least_cost = 1024;
+
+/// The higher, the less its node would lose.
+Millis appeal_of(const icp::Bid& bid) {
+  if (bid.kind == BidKind::has_room) return Millis::max();
+  return bid.kind == BidKind::would_evict ? bid.idle : Millis::min();
+}
+
+}  // namespace
+
+bool Allowance::covers(std::uint64_t bytes, Instant now) const {
+  return bytes / 10 <= per_second_ && paid_until_ < now;
+}
+
+bool Allowance::spend(std::uint64_t bytes, Instant now) {
+  if (!covers(bytes, now)) return false;
+  const std::chrono::duration<double> cost{static_cast<double>(std::max(bytes, least_cost)) /
+                                           static_cast<double>(per_second_)};
+  paid_until_ = std::max(paid_until_, now - 1s) + std::chrono::ceil<Duration>(cost);
+  return true;
+}
+
+Trader::Trader(const Settings& settings, const Peers& peers, LocalityCache& locality,
+               Outbox& outbox, Holdings& holdings, WideTallies& tallies, std::uint32_t seed)
+    : settings_{settings},
+      peers_{peers},
+      locality_{locality},
+      outbox_{outbox},
+      holdings_{holdings},
+      tallies_{tallies},
+      random_{seed} {}
+
+void Trader::offer(PeerId to, const icp::Offer& offer, Instant now) {
+  if (to == self || !peers_[to].boot || !outward_.spend(offer.cargo.size, now)) return;
+  ++tallies_.offers_made;
+  outbox_.send(to, 0, offer, Traffic::offer);
+}
+
+void Trader::on_shared(const icp::Cargo& cargo, PeerId source, Instant now) {
+  if (settings_.push_shared == PushShared::off) return;
+  const Locality& tree = locality_.get();
+  const auto depth = tree.meeting_depth(source);
+  if (!depth || source == self) return;
+  for (const Locality::Cluster& part : tree.parts(*depth)) {
+    std::vector<PeerId> lacking;
+    for (std::size_t place = 0; place < part.size(); ++place) {
+      if (part[place] != self && part[place] != source) lacking.push_back(part[place]);
+    }
+    const std::size_t have = part.size() - lacking.size();
+    std::size_t wanted = settings_.push_shared == PushShared::one ? 1 : (part.size() + 1) / 2;
+    if (settings_.push_shared == PushShared::all) wanted = part.size();
+    for (std::size_t chosen = 0; have + chosen < wanted; ++chosen) {
+      std::swap(lacking[chosen], lacking[chosen + (random_() % (lacking.size() - chosen))]);
+      offer(lacking[chosen], {.reason = Reason::shared, .cargo = cargo}, now);
+    }
+  }
+}
+
+void Trader::on_updated(const icp::Cargo& cargo, const std::optional<std::vector<PeerId>>& holders,
+                        Instant now) {
+  if (!settings_.push_on_update) return;
+  const icp::Offer news{.reason = Reason::updated, .cargo = cargo};
+  if (holders) {
+    for (const PeerId holder : *holders) offer(holder, news, now);
+    return;
+  }
+  // Few of them will take it, so it is charged as one.
+  if (!outward_.spend(cargo.size, now)) return;
+  for (const Candidate& node : peers_.owners()) {
+    if (node.peer == self) continue;
+    ++tallies_.offers_made;
+    outbox_.send(node.peer, 0, news, Traffic::offer);
+  }
+}
+
+/// Among equals, all nodes rank the same ones first for a key, so that its copies meet.
+std::vector<PeerId> Trader::neighbours(KeyHash key) {
+  const Locality& tree = locality_.get();
+  if (tree.leaf_depth() == 0) return {};
+  unsigned depth = tree.leaf_depth() - 1;
+  while (depth > 0 && tree.cluster(depth).size() <= most_neighbours) --depth;
+  const Locality::Cluster& cluster = tree.cluster(depth);
+  std::vector<std::tuple<Distance, unsigned, std::uint64_t, PeerId>> ranked;
+  for (std::size_t place = 0; place < cluster.size(); ++place) {
+    const PeerId peer = cluster[place];
+    if (peer == self) continue;
+    ranked.emplace_back(peers_.distance(peer),
+                        Locality::deepest - tree.meeting_depth(peer).value_or(0),
+                        scramble(key ^ peers_[peer].name_hash), peer);
+  }
+  const auto end =
+      ranked.begin() + static_cast<std::ptrdiff_t>(std::min(ranked.size(), most_neighbours));
+  std::ranges::partial_sort(ranked, end);
+  std::vector<PeerId> nearest;
+  std::transform(ranked.begin(), end, std::back_inserter(nearest),
+                 [](const auto& entry) { return std::get<PeerId>(entry); });
+  return nearest;
+}
+
+void Trader::on_departure(const icp::Cargo& cargo, Millis idle, Instant now) {
+  if (!settings_.lends || auctions_.size() == most_auctions || !outward_.covers(cargo.size, now))
+    return;
+  Auction auction{.offer = {.reason = Reason::inquiry, .cargo = cargo, .idle = idle},
+                  .ends_at = now + settings_.timeout};
+  // The numbers above are the operator's and the prober's.
+  const std::uint32_t number = ++auctions_held_ % 0x7fff'ffff;
+  for (const PeerId peer : neighbours(hash_text(cargo.url))) {
+    auction.bids.emplace_back(peer, std::nullopt);
+    outbox_.send(peer, number, auction.offer, Traffic::offer);
+  }
+  if (!auction.bids.empty()) auctions_.emplace(number, std::move(auction));
+}
+
+bool Trader::can_take(const icp::Cargo& cargo, Instant now) {
+  if (under_way_.size() == most_under_way)
+    std::erase_if(under_way_, [now](const auto& entry) { return entry.second <= now; });
+  return under_way_.size() < most_under_way && inward_.covers(cargo.size, now);
+}
+
+icp::Bid Trader::bid_for(const icp::Offer& offer, bool is_being_fetched, Instant now) {
+  if (is_being_fetched || holdings_.holding(offer.cargo.url, 0) >= Holding::filling)
+    return {.kind = BidKind::has_copy};
+  if (!settings_.lends || !can_take(offer.cargo, now)) return {};
+  const Vacancy vacancy = holdings_.vacancy(offer.cargo.size);
+  if (!vacancy.could_hold_it) return {};
+  return vacancy.victim_idle ? icp::Bid{.kind = BidKind::would_evict, .idle = *vacancy.victim_idle}
+                             : icp::Bid{.kind = BidKind::has_room};
+}
+
+bool Trader::wants(const icp::Offer& offer, bool is_being_fetched, Instant now) {
+  // The admission test: a loan displaces only what has gone unused for longer.
+  if (offer.reason == Reason::evicted)
+    return appeal_of(bid_for(offer, is_being_fetched, now)) > offer.idle;
+  const Holding holding = holdings_.holding(offer.cargo.url, 0);
+  const bool is_of_use =
+      offer.reason == Reason::updated
+          ? settings_.push_on_update && holding == Holding::unusable
+          : settings_.push_shared != PushShared::off && holding < Holding::filling;
+  return is_of_use && !is_being_fetched && can_take(offer.cargo, now) &&
+         holdings_.vacancy(offer.cargo.size).could_hold_it;
+}
+
+void Trader::on_offer(PeerId from, std::uint32_t number, const icp::Offer& offer,
+                      bool is_being_fetched, Instant now) {
+  const KeyHash key = hash_text(offer.cargo.url);
+  const auto earlier = under_way_.find(key);
+  is_being_fetched = is_being_fetched || (earlier != under_way_.end() && now < earlier->second);
+  if (offer.reason == Reason::inquiry)
+    return outbox_.send(from, number, bid_for(offer, is_being_fetched, now), Traffic::offer);
+  if (!wants(offer, is_being_fetched, now)) {
+    ++tallies_.offers_declined;
+    return;
+  }
+  inward_.spend(offer.cargo.size, now);
+  under_way_[key] = now + longest_shipment;
+  shipments_.push_back({.offer = offer, .from = peers_.record(from)});
+}
+
+void Trader::on_bid(PeerId from, std::uint32_t number, const icp::Bid& bid, Instant now) {
+  const auto auction = auctions_.find(number);
+  if (auction == auctions_.end()) return;
+  auto& bids = auction->second.bids;
+  for (auto& [peer, its_bid] : bids) {
+    if (peer == from) its_bid = bid;
+  }
+  // A farther cluster matters only if the nearest has neither a copy nor a taker.
+  const Distance nearest = peers_.distance(bids.front().first);
+  bool is_settled = false;
+  for (const auto& [peer, its_bid] : bids) {
+    if (is_settled && peers_.distance(peer) != nearest) break;
+    if (!its_bid) return;
+    is_settled = is_settled || its_bid->kind == BidKind::has_copy ||
+                 appeal_of(*its_bid) > auction->second.offer.idle;
+  }
+  close(auctions_.extract(auction).mapped(), now);
+}
+
+void Trader::on_timer(Instant now) {
+  while (deadline() <= now) close(auctions_.extract(auctions_.begin()).mapped(), now);
+}
+
+/// Passes the copy up, from each cluster to the next, until one has it already or can take it.
+void Trader::close(const Auction& auction, Instant now) {
+  std::optional<PeerId> taker;
+  Millis best = auction.offer.idle;
+  for (const auto& [peer, bid] : auction.bids) {
+    if (taker && peers_.distance(peer) != peers_.distance(*taker)) break;
+    if (!bid) continue;
+    if (bid->kind == BidKind::has_copy) return;
+    if (appeal_of(*bid) <= best) continue;
+    best = appeal_of(*bid);
+    taker = peer;
+  }
+  if (taker)
+    offer(*taker,
+          {.reason = Reason::evicted, .cargo = auction.offer.cargo, .idle = auction.offer.idle},
+          now);
+}
+
+}  // namespace dbdcm::mesh
