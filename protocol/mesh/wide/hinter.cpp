@@ -42,6 +42,8 @@ void Hinter::on_stored(KeyHash key, Instant now) {
 }
 
 void Hinter::on_gone(KeyHash key, Instant now) {
+  // Nobody has kept our own hint current while ours was the nearest copy. The answer renews it.
+  set_hint(key, own_tag, std::nullopt);
   ++tallies_.hint_changes;
   send_up(locality_.get().leaf_depth(), {.key = key, .holder = self, .is_removal = true}, now);
 }
@@ -55,11 +57,28 @@ void Hinter::on_false_hint(KeyHash key, PeerId holder, Instant now) {
 
 void Hinter::on_hints(PeerId from, const icp::Hints& hints, Instant now) {
   for (const icp::HintUpdate& update : hints.updates) {
+    if (update.holder == 0) on_lack(from, update.key, update.depth, now);
     const auto holder = peers_.with_id(update.holder);
     if (!holder || !peers_[*holder].boot) continue;
     take(from, {.key = update.key, .holder = *holder, .is_removal = update.is_removal},
          update.depth, update.is_downward, now);
   }
+}
+
+void Hinter::ask_above(unsigned depth, KeyHash key, Instant now) {
+  if (depth == 0) return;
+  send(locality_.get().cluster(depth - 1).agent_for(key),
+       {.key = key, .depth = static_cast<std::uint8_t>(depth - 1), .is_removal = true}, now);
+}
+
+void Hinter::on_lack(PeerId from, KeyHash key, unsigned depth, Instant now) {
+  const Locality& tree = locality_.get();
+  const auto part = depth < tree.leaf_depth() ? tree.part_with(depth, from) : std::nullopt;
+  if (!part) return;
+  const auto known = hint_at(key, depth + 1);
+  if (!known) return ask_above(depth, key, now);
+  if (tree.part_with(depth, *known) != part)
+    send_down(depth, *part, {.key = key, .holder = *known}, now);
 }
 
 void Hinter::take(PeerId from, const Update& update, unsigned depth, bool is_downward,
@@ -131,14 +150,21 @@ void Hinter::send_down(unsigned depth, std::size_t part, const Update& update, I
   send(locality_.get().parts(depth)[part].agent_for(update.key), update, depth + 1, true, now);
 }
 
-/// Updates to ourselves wait in a batch too, so that none is handled in the middle of another.
 void Hinter::send(PeerId to, const Update& update, unsigned depth, bool is_downward, Instant now) {
+  send(to,
+       {.key = update.key,
+        .holder = peers_[update.holder].name_hash,
+        .depth = static_cast<std::uint8_t>(depth),
+        .is_removal = update.is_removal,
+        .is_downward = is_downward},
+       now);
+}
+
+/// Updates to ourselves pass through the outbox too, so that none is handled in the middle of
+/// another.
+void Hinter::send(PeerId to, const icp::HintUpdate& update, Instant now) {
   std::vector<icp::HintUpdate>& batch = batches_[to];
-  batch.push_back({.key = update.key,
-                   .holder = peers_[update.holder].name_hash,
-                   .depth = static_cast<std::uint8_t>(depth),
-                   .is_removal = update.is_removal,
-                   .is_downward = is_downward});
+  batch.push_back(update);
   if (to == self || batch.size() == icp::most_hints) return flush(to, batch);
   flush_at_ = std::min(flush_at_, now + settings_.hint_delay);
 }
@@ -175,7 +201,8 @@ void Hinter::mend_some(Instant now) {
   const auto sets = table_->sets();
   for (const std::size_t end = std::min(sets.size(), sets_repeated_ + sets_per_mending);
        sets_repeated_ < end && sent < hints_per_mending; ++sets_repeated_) {
-    for (const Hint& hint : sets[sets_repeated_].ways)
+    // A copy, since an erasure moves the others.
+    for (const Hint& hint : std::array{sets[sets_repeated_].ways})
       sent += hint.holder != 0 && repeat(hint, now) ? 1U : 0U;
   }
   if (sets_repeated_ < sets.size()) return;
@@ -184,12 +211,17 @@ void Hinter::mend_some(Instant now) {
   mend_at_ = never;
 }
 
-/// Tells a cluster's hint to the agents around it who may be new. Returns whether it was such a
-/// hint.
+/// Tells a cluster's hint to the agents around it who may be new, and asks for another in place of
+/// our own if its holder has gone. Returns whether there was anything to do.
 bool Hinter::repeat(const Hint& hint, Instant now) {
   const auto tag = static_cast<unsigned>(hint.key & tag_bits);
-  if (tag == own_tag) return false;
   const Locality& tree = locality_.get();
+  if (tag == own_tag) {
+    if (holder_of(hint.key)) return false;
+    table_->erase(hint.key);
+    ask_above(tree.leaf_depth(), hint.key, now);
+    return true;
+  }
   const unsigned depth = tag - 1;
   const auto holder = hint_at(hint.key, tag);
   if (!holder || depth >= tree.leaf_depth() || tree.cluster(depth).agent_for(hint.key) != self) {

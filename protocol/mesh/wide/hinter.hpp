@@ -59,6 +59,10 @@ class Hinter {
   void send_up(unsigned depth, const Update& update, Instant now);
   void send_down(unsigned depth, std::size_t part, const Update& update, Instant now);
   void send(PeerId to, const Update& update, unsigned depth, bool is_downward, Instant now);
+  void send(PeerId to, const icp::HintUpdate& update, Instant now);
+  /// The question of a cluster that has lost its hint climbs until an agent has one.
+  void ask_above(unsigned depth, KeyHash key, Instant now);
+  void on_lack(PeerId from, KeyHash key, unsigned depth, Instant now);
   void take(PeerId from, const Update& update, unsigned depth, bool is_downward, Instant now);
   void flush(PeerId to, std::vector<icp::HintUpdate>& batch);
   void mend_some(Instant now);

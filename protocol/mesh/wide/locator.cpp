@@ -24,8 +24,9 @@ Locator::Exchange& Locator::exchange_with(PeerId peer) {
 }
 
 void Locator::on_arrival(PeerId peer, Instant now) {
-  const bool measures =
-      settings_.needs_locality() || settings_.algorithms().search == Search::read_digests;
+  // Where lookups query the holders, their answers are measurement enough.
+  const bool measures = settings_.needs_locality() || settings_.querier == Querier::direct ||
+                        settings_.algorithms().search == Search::read_digests;
   if (!measures && settings_.location.empty()) return;
   next_tick_ = std::min(next_tick_, now + (busy_tick / 4));
   if (peer == self) return;

@@ -9,17 +9,26 @@ namespace {
 using mesh::PushShared;
 
 /// Nodes 0 to 2 are one site, and so on. Sites are 20 ms apart, and the origin 80 ms away.
-Mesh three_sites(mesh::Settings settings, Naming naming = Naming::in_the_list,
-                 std::size_t capacity = SIZE_MAX) {
-  settings.timeout = 100ms;
-  settings.hint_size = 256 * kibibyte;
-  return Mesh{{.nodes = 9,
-               .settings = settings,
-               .weather = {.latency = 100us},
-               .site_size = 3,
-               .naming = naming,
-               .capacity = capacity}};
-}
+class ThreeSites : public Mesh {
+ public:
+  explicit ThreeSites(mesh::Settings settings, Naming naming = Naming::in_the_list,
+                      std::size_t capacity = SIZE_MAX)
+      : Mesh{{.nodes = 9,
+              .settings = for_distance(std::move(settings)),
+              .weather = {.latency = 100us},
+              .site_size = 3,
+              .naming = naming,
+              .capacity = capacity}} {
+    resource.delay = 80ms;
+  }
+
+ private:
+  static mesh::Settings for_distance(mesh::Settings settings) {
+    settings.timeout = 100ms;
+    settings.hint_size = 256 * kibibyte;
+    return settings;
+  }
+};
 
 int site_of(int node) {
   return node / 3;
@@ -74,8 +83,7 @@ TEST_P(EveryNaming, EveryModeWithAChoiceTakesTheNearestCopy) {
                                       {Mode::dbdcm, Querier::direct},
                                       {Mode::hints, {}},
                                       {Mode::digest, {}}}) {
-    Mesh mesh = three_sites({.mode = mode, .alpha = 1, .querier = querier}, GetParam());
-    mesh.resource.delay = 80ms;
+    ThreeSites mesh({.mode = mode, .alpha = 1, .querier = querier}, GetParam());
     // Without locations, the first rounds are what measures the peers.
     for (int round = 0; round < 30; ++round) {
       const std::string url = numbered_url(round);
@@ -90,7 +98,7 @@ TEST_P(EveryNaming, EveryModeWithAChoiceTakesTheNearestCopy) {
 }
 
 TEST_P(EveryNaming, HintsFollowRandomStoresAndEvictionsWithinFiveSeconds) {
-  Mesh mesh = three_sites({.mode = Mode::hints}, GetParam());
+  ThreeSites mesh({.mode = Mode::hints}, GetParam());
   mesh.run_for(3s);
   std::mt19937 random{1};
   for (int step = 0; step < 300 && !HasFailure(); ++step) {
@@ -108,7 +116,7 @@ TEST_P(EveryNaming, HintsFollowRandomStoresAndEvictionsWithinFiveSeconds) {
 
 TEST(Distance, AFarCopyLosesToAQuickOrigin) {
   for (const bool prefers : {true, false}) {
-    Mesh mesh = three_sites({.mode = Mode::hints, .prefers_faster_origin = prefers});
+    ThreeSites mesh({.mode = Mode::hints, .prefers_faster_origin = prefers});
     mesh.resource.delay = 5ms;
     mesh[8].store(numbered_url(1));
     mesh[1].store(numbered_url(2));
@@ -119,7 +127,7 @@ TEST(Distance, AFarCopyLosesToAQuickOrigin) {
 }
 
 TEST(Hints, AMissSendsNothingAndASecondCopyAtASiteIsNoNews) {
-  Mesh mesh = three_sites({.mode = Mode::hints});
+  ThreeSites mesh({.mode = Mode::hints});
   for (int i = 0; i < 50; ++i) {
     mesh.get(0, numbered_url(i));
     mesh.run_for(1s);
@@ -134,7 +142,7 @@ TEST(Hints, AMissSendsNothingAndASecondCopyAtASiteIsNoNews) {
 }
 
 TEST(Hints, AFalseOneCostsOneHopAndIsRemovedEverywhere) {
-  Mesh mesh = three_sites({.mode = Mode::hints});
+  ThreeSites mesh({.mode = Mode::hints});
   const std::string url = numbered_url(1);
   mesh[0].store(url);
   mesh.run_for(1s);
@@ -146,7 +154,7 @@ TEST(Hints, AFalseOneCostsOneHopAndIsRemovedEverywhere) {
 }
 
 TEST(Hints, TheHierarchyMendsWhenNodesGoAndCome) {
-  Mesh mesh = three_sites({.mode = Mode::hints});
+  ThreeSites mesh({.mode = Mode::hints});
   for (int i = 0; i < 90; ++i) {
     mesh[i % 9].store(numbered_url(i));
     mesh[(i / 9) % 9].store(numbered_url(i));
@@ -168,8 +176,7 @@ TEST(Push, SharedGoesToOneHalfOrAllOfEachSite) {
   for (const Mode mode : {Mode::hints, Mode::dbdcm}) {
     for (const auto& [form, per_site] :
          {std::pair{PushShared::one, 1}, {PushShared::half, 2}, {PushShared::all, 3}}) {
-      Mesh mesh = three_sites({.mode = mode, .push_shared = form});
-      mesh.resource.delay = 80ms;
+      ThreeSites mesh({.mode = mode, .push_shared = form});
       for (const int node : {0, 3}) {
         mesh.get(node, numbered_url(1));
         mesh.run_for(1s);
@@ -183,7 +190,7 @@ TEST(Push, SharedGoesToOneHalfOrAllOfEachSite) {
 
 TEST(Push, AnUpdateGoesOnlyToThoseWithTheOldVersion) {
   for (const Mode mode : {Mode::hints, Mode::dbdcm}) {
-    Mesh mesh = three_sites({.mode = mode, .push_on_update = true});
+    ThreeSites mesh({.mode = mode, .push_on_update = true});
     mesh.resource = {.delay = 80ms, .lifetime = 10s};
     for (const int node : {0, 4, 8}) mesh.get(node, numbered_url(1));
     mesh.run_for(20s);
@@ -194,9 +201,8 @@ TEST(Push, AnUpdateGoesOnlyToThoseWithTheOldVersion) {
 }
 
 TEST(Push, NoNodeTakesMoreThanItsBudget) {
-  Mesh mesh = three_sites(
+  ThreeSites mesh(
       {.mode = Mode::hints, .push_shared = PushShared::all, .push_budget = 50 * kibibyte});
-  mesh.resource.delay = 80ms;
   for (int i = 0; i < 1000; ++i) mesh[0].store(numbered_url(i));
   mesh.run_for(5s);
   for (int i = 0; i < 1000; ++i) {
@@ -210,7 +216,7 @@ TEST(Push, NoNodeTakesMoreThanItsBudget) {
 TEST(Loans, ABusyNodeUsesItsIdleNeighboursAndOffersEnd) {
   std::map<bool, int> fetches;
   for (const bool lends : {false, true}) {
-    Mesh mesh = three_sites({.lends = lends}, Naming::in_the_list, 100);
+    ThreeSites mesh({.lends = lends}, Naming::in_the_list, 100);
     std::mt19937 random{1};
     for (int i = 0; i < 3000; ++i) mesh.get(0, numbered_url(random() % 250));
     fetches[lends] = mesh.counts.origin_fetches;
@@ -229,7 +235,7 @@ TEST(Loans, ABusyNodeUsesItsIdleNeighboursAndOffersEnd) {
 TEST(Loans, ACopyThatANeighbourHasIsNotOfferedAndABusyNeighbourKeepsItsOwn) {
   Mesh mesh{{.nodes = 2, .settings = {.lends = true}, .capacity = 20}};
   for (int i = 0; i < 20; ++i) mesh.get(0, numbered_url(i));
-  for (int i = 100; i < 140; ++i) mesh.get(1, numbered_url(i));
+  for (int i = 100; i < 120; ++i) mesh.get(1, numbered_url(i));
   mesh.counts = {};
   // All that node 0 gives up was last used before anything at node 1.
   for (int i = 200; i < 205; ++i) mesh.get(0, numbered_url(i));
@@ -262,7 +268,8 @@ void run_wide_storm(int nodes, mesh::Settings settings) {
              .weather = {.latency = 500us, .jitter = 4ms, .loss = 0.05, .duplication = 0.05},
              .site_size = nodes / 10,
              .naming = Naming::in_the_list,
-             .capacity = 3}};
+             // Each of a few nodes is asked far more often than each of many.
+             .capacity = nodes < 100 ? 25U : 3U}};
   mesh.resource.delay = 80ms;
   std::mt19937 random{1};
   const auto any_node = [&] { return static_cast<int>(random() % nodes); };

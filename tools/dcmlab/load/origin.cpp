@@ -80,8 +80,8 @@ class Server {
 
   void on_ready(int fd) {
     Visitor& client = connections_.at(fd);
-    if (client.phase == Connection::Phase::delay) return poller_.mute(fd);
-    if (client.phase != Connection::Phase::answer) {
+    if (client.phase == Visitor::Phase::delay) return poller_.mute(fd);
+    if (client.phase != Visitor::Phase::answer) {
       const auto size = net::receive_some(fd, client.input);
       if (size ? *size == 0 : size.error() != std::errc::timed_out) {
         close(fd);
@@ -95,17 +95,17 @@ class Server {
     Step step = Step::go_on;
     while (step == Step::go_on) {
       switch (client.phase) {
-        case Connection::Phase::head: step = read_head(client); break;
-        case Connection::Phase::body: step = skip_body(client); break;
-        case Connection::Phase::delay: step = begin_answer(client); break;
-        case Connection::Phase::answer: step = write_answer(client); break;
+        case Visitor::Phase::head: step = read_head(client); break;
+        case Visitor::Phase::body: step = skip_body(client); break;
+        case Visitor::Phase::delay: step = begin_answer(client); break;
+        case Visitor::Phase::answer: step = write_answer(client); break;
       }
     }
     const int fd = client.socket.get();
     if (step == Step::close) {
       close(fd);
-    } else if (client.phase != Connection::Phase::delay) {
-      poller_.watch(fd, client.phase == Connection::Phase::answer);
+    } else if (client.phase != Visitor::Phase::delay) {
+      poller_.watch(fd, client.phase == Visitor::Phase::answer);
     }
   }
 
@@ -118,7 +118,7 @@ class Server {
     if (!framing) return Step::close;
     client.input.erase(0, head.size);
     client.request_body = net::BodyDecoder{*framing};
-    client.phase = Connection::Phase::body;
+    client.phase = Visitor::Phase::body;
     return Step::go_on;
   }
 
@@ -129,7 +129,7 @@ class Server {
       if (step.consumed == 0) return Step::wait;
       client.input.erase(0, step.consumed);
     }
-    client.phase = Connection::Phase::delay;
+    client.phase = Visitor::Phase::delay;
     if (options_.delay == 0ms) return Step::go_on;
     delayed_.emplace_back(Instant::clock::now() + options_.delay, client.socket.get());
     return Step::wait;
@@ -153,7 +153,7 @@ class Server {
     client.unsent_head += "\r\n";
     client.body_size = unchanged || request.method == "HEAD" ? 0 : size;
     client.body_sent = 0;
-    client.phase = Connection::Phase::answer;
+    client.phase = Visitor::Phase::answer;
     ++requests_;
     if (!options_.quiet) {
       fmt::print("{} {} {}\n", request.method, percent_escape(request.target),
@@ -179,7 +179,7 @@ class Server {
     client.unsent_head.erase(0, of_head);
     client.body_sent += static_cast<std::size_t>(sent) - of_head;
     if (!client.unsent_head.empty() || client.body_sent < client.body_size) return Step::wait;
-    client.phase = Connection::Phase::head;
+    client.phase = Visitor::Phase::head;
     return http::keeps_alive(client.request.version, client.request.fields) ? Step::go_on
                                                                             : Step::close;
   }
