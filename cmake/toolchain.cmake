@@ -9,7 +9,7 @@ if(NOT CMAKE_BUILD_TYPE)
 endif()
 # Line tables keep profiles and crash reports readable at little cost in build time.
 set(CMAKE_CXX_FLAGS_RELEASE "-O2 -g1 -DNDEBUG")
-set(CMAKE_CXX_FLAGS_DEBUG "-O1 -g1 -D_GLIBCXX_ASSERTIONS")
+set(CMAKE_CXX_FLAGS_DEBUG "-O0 -g1 -D_GLIBCXX_ASSERTIONS")
 
 find_program(CCACHE ccache)
 if(CCACHE)
@@ -35,10 +35,6 @@ if(DBDCM_SANITIZE)
   add_compile_options(-fsanitize=${DBDCM_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${DBDCM_SANITIZE})
-endif()
-if(DBDCM_SANITIZE STREQUAL "thread" AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
-  # Asio's fences draw this warning. Its queues take a mutex too, which the sanitizer does see.
-  add_compile_options(-Wno-tsan)
 endif()
 if(DBDCM_FUZZ)
   add_compile_options(-fsanitize=fuzzer-no-link)

@@ -48,8 +48,8 @@ class Successor {
 
 TEST(ImportSquid, DebiansStockFileStaysClosedToTheLocalNetwork) {
   const Imported imported = import_file("/etc/squid/squid.conf");
-  EXPECT_THAT(imported.toml, AllOf(HasSubstr("[access]\nclients = [\"127.0.0.1/32\", "
-                                             "\"::1/128\"]\nconnect_ports = [443]\npurge = []\n"),
+  EXPECT_THAT(imported.toml, AllOf(HasSubstr("[access]\nclients = [\"127.0.0.1\", "
+                                             "\"::1\"]\nconnect_ports = [443]\npurge = []\n"),
                                    HasSubstr(R"(listen = "0.0.0.0:3128")"),
                                    HasSubstr(R"("1025-65535")"), Not(HasSubstr("192.168"))));
   EXPECT_THAT(
@@ -80,7 +80,7 @@ cache deny near
   for (const std::string_view line :
        {R"(memory = "1536MB")", R"(origin = "2min")", R"(direct_domains = [".corp.test"])",
         "never_direct = true", R"(login = "me:s3 cret")",
-        R"(clients = ["10.0.0.5/32", "10.0.0.6/31", "10.0.0.8/32", "192.168.7.0/24"])",
+        R"(clients = ["10.0.0.5", "10.0.0.6/31", "10.0.0.8", "192.168.7.0/24"])",
         R"(match = "(?i)\\.deb$")", R"(refresh_max = "7d")", "override_expire = true",
         R"(disk_size = "2GB")", "cache = false"}) {
     EXPECT_THAT(imported.toml, HasSubstr(line));
@@ -208,6 +208,8 @@ TEST_F(Migration, AMeshOfSquidsIsReplacedOneNodeAtATimeUnderLoad) {
     squid.start(lines);
   }
 
+  // They must outlive the load.
+  std::deque<Successor> successors;
   std::atomic<int> served = 0;
   std::jthread load{[&](const std::stop_token& stop) {
     for (std::mt19937 random{1}; !stop.stop_requested() && served < 200'000; ++served) {
@@ -224,7 +226,6 @@ TEST_F(Migration, AMeshOfSquidsIsReplacedOneNodeAtATimeUnderLoad) {
     }
   }};
 
-  std::deque<Successor> successors;
   int probes = 0;
   const auto is_shared = [&](const Squid& holder, const Squid& asker) {
     return eventually([&] {

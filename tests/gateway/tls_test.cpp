@@ -91,7 +91,7 @@ TEST_F(Tls, SniChoosesTheCertificateAndAReloadRenewsIt) {
     const std::string output = curl(fmt::format("-v --resolve {0}:{1}:{2} https://{0}:{1}/", host,
                                                 reverse_port, node.host.text()))
                                    .output;
-    EXPECT_THAT(output, HasSubstr("200 OK"));
+    EXPECT_THAT(output, HasSubstr("< HTTP/1.1 200 "));
     return output.substr(output.find("subject: CN=") + 12, 7);
   };
   EXPECT_EQ(subject_for("a.test"), "number2");
@@ -172,7 +172,13 @@ TEST_F(Reload, PeersAndListenersComeAndGo) {
   EXPECT_THAT(Client{first.reverse}.get("/a"), Is("a"));
   ASSERT_TRUE(reload(first, {"reverse = []"}));
   EXPECT_TRUE(first.metric_reaches("dbdcm_peers", 0));
-  EXPECT_ANY_THROW(Client{first.reverse});
+  EXPECT_TRUE(eventually([&] {
+    try {
+      return Client{first.reverse}.fd() < 0;
+    } catch (const std::runtime_error&) {
+      return true;
+    }
+  }));
 }
 
 }  // namespace

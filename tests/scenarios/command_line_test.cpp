@@ -87,7 +87,7 @@ TEST(Configuration, ErrorNamesTheFileLineKeyAndExpectation) {
       {"access.password_file = 'test.toml'",
        "test.toml:1: expected a user, a colon and a password hash"},
       {"upstream.never_direct = true",
-       "test.toml:1: upstream.never_direct: there is no [[parent]]"},
+       R"(test.toml:1: upstream.never_direct: there is no \[\[parent]])"},
       {"[node]\nname = \"caf\xe9\"", "test.toml:2: this line is not UTF-8"},
   };
   for (const auto& [text, message] : cases) EXPECT_THAT(check(text), Ends(1, message));

@@ -51,7 +51,9 @@ TEST_F(Wide, AStaleHintCostsOneHopThatNoClientSees) {
 }
 
 TEST_F(Wide, TheNearestLocationServes) {
-  for (const Settings& mode : {hints, digests, Settings{"mesh.alpha = 1"}}) {
+  for (const Settings& mode :
+       {hints, digests,  // Otherwise the directory ranks a copy last for its first seconds.
+        Settings{"mesh.alpha = 1", "mesh.update = 'pessimistic'"}}) {
     Mesh mesh;
     for (const std::string_view place : {"eu/ams", "us/nyc", "eu/ams", "eu/fra"}) {
       mesh.nodes.emplace_back(std::to_string(mesh.nodes.size()), new_host())
@@ -63,7 +65,7 @@ TEST_F(Wide, TheNearestLocationServes) {
     for (int i = 0; i < 40 && nearest_in_a_row < 4; ++i) {
       const auto url = origin.url(fmt::format("/{}", i));
       for (const std::size_t holder : {1, 3, 2}) mesh[holder].get(url);
-      if (mode.size() > 1) {
+      if (mode == hints || mode == digests) {
         ASSERT_TRUE(names(mesh[0], url, "It fetches from 2"));
       }
       nearest_in_a_row =
@@ -133,7 +135,8 @@ TEST_F(Wide, SquidUsesOurDigestAndWeUseItsOwn) {
   squid.start({fmt::format("cache_peer {} sibling {} {} no-query no-netdb-exchange",
                            mesh[0].host.text(), http_port, icp_port),
                fmt::format("cache_dir ufs {} 16 1 1", store.string()), "digest_generation on",
-               "digest_rebuild_period 1 second", "digest_rewrite_period 1 second"});
+               "debug_options ALL,1 72,3", "digest_rebuild_period 1 second",
+               "digest_rewrite_period 1 second"});
   // Its first miss makes it ask for the digest.
   const auto theirs = origin.serve("/theirs", cacheable("theirs"));
   EXPECT_THAT(squid.get(theirs), Is("theirs"));
@@ -141,6 +144,9 @@ TEST_F(Wide, SquidUsesOurDigestAndWeUseItsOwn) {
       << mesh[0].log() << squid.cache_log();
   EXPECT_THAT(mesh[0].get(theirs), Came("sibling", "theirs"));
 
+  ASSERT_TRUE(eventually([&] {
+    return squid.cache_log().find("peer digest") != std::string::npos;
+  })) << squid.cache_log();
   EXPECT_THAT(squid.get(ours), Is("ours"));
   EXPECT_TRUE(eventually([&] {
     return squid.access_log().find(ours + " - CD_SIBLING_HIT/") != std::string::npos;

@@ -128,6 +128,8 @@ TEST(Distance, AFarCopyLosesToAQuickOrigin) {
 
 TEST(Hints, AMissSendsNothingAndASecondCopyAtASiteIsNoNews) {
   ThreeSites mesh({.mode = Mode::hints});
+  // Until then the nodes announce everything twice, as after any change of the tree.
+  mesh.run_for(1s);
   for (int i = 0; i < 50; ++i) {
     mesh.get(0, numbered_url(i));
     mesh.run_for(1s);
@@ -234,8 +236,12 @@ TEST(Loans, ABusyNodeUsesItsIdleNeighboursAndOffersEnd) {
 
 TEST(Loans, ACopyThatANeighbourHasIsNotOfferedAndABusyNeighbourKeepsItsOwn) {
   Mesh mesh{{.nodes = 2, .settings = {.lends = true}, .capacity = 20}};
-  for (int i = 0; i < 20; ++i) mesh.get(0, numbered_url(i));
-  for (int i = 100; i < 120; ++i) mesh.get(1, numbered_url(i));
+  for (int i = 0; i < 60; ++i) mesh.get(0, numbered_url(i));
+  for (int i = 0; i < 60; ++i) {
+    if (holders_of(mesh, numbered_url(i)).contains(1)) mesh.get(1, numbered_url(i));
+  }
+  // A node knows its next victim once it has had to evict.
+  mesh.get(1, numbered_url(100));
   mesh.counts = {};
   // All that node 0 gives up was last used before anything at node 1.
   for (int i = 200; i < 205; ++i) mesh.get(0, numbered_url(i));

@@ -12,7 +12,7 @@ namespace {
 
 std::string with_separators(double value) {
   std::string digits = fmt::format("{:.0f}", std::abs(value));
-  for (std::size_t end = digits.size(); end > 3; end -= 3) digits.insert(end - 3, ",");
+  for (std::size_t end = digits.size(); end > 3; end -= 3) digits.insert(end - 3, 1, ',');
   return value < 0 ? "-" + digits : digits;
 }
 
