@@ -77,7 +77,7 @@ rival_squid() {
   if [[ $2 == logged ]]; then log="stdio:$home/squid.log buffer-size=64KB"; fi
   if [[ $2 == disk ]]; then store="cache_dir ufs $home/squid 1024 16 64"; fi
   cat >"$home/squid.conf" <<END
-$(squid_settings "$1" $origin_port)
+$(squid_settings "$1" "$origin_port")
 maximum_object_size_in_memory 2 MB
 cache_mem $(memory_megabytes "$2") MB
 $store
@@ -95,7 +95,7 @@ END
 rival_trafficserver() {
   local logging=0
   if [[ $2 == logged ]]; then logging=3; fi
-  prepare_trafficserver "$home/trafficserver" "$1" $origin_port 2G
+  prepare_trafficserver "$home/trafficserver" "$1" "$origin_port" 2G
   cat >>"$home/trafficserver/etc/records.config" <<END
 CONFIG proxy.config.exec_thread.autoconfig INT 0
 CONFIG proxy.config.exec_thread.limit INT 1

@@ -53,6 +53,7 @@ server {
   location = /status { stub_status; }
 }
 END
+  # shellcheck disable=SC2034 # speed.sh uses it
   origin=$server
 }
 

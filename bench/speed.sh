@@ -12,13 +12,13 @@ allowed_cores() {
 }
 
 # start_rivals PROFILE
+# shellcheck disable=SC2034 # rivals.sh uses what it sets
 start_rivals() {
   need wrk:wrk pgrep:procps varnishd:varnish squid:squid traffic_server:trafficserver
   local cores name
   mapfile -t cores < <(allowed_cores)
   ((${#cores[@]} > 1)) || die "this needs two cores"
   server_core=${cores[0]} client_core=${cores[-1]} home=$scratch/rivals
-  # shellcheck disable=SC2034 # rivals.sh uses it
   varnish_home=$memory_home/varnish
   if findmnt -no OPTIONS -T "$memory_home" | grep -q noexec; then varnish_home=$home/varnish; fi
   mkdir "$home"

@@ -58,7 +58,7 @@ total() {
 
 # replay PROXIES DCMLAB_OPTION...
 replay() {
-  "$bin/dcmlab" compare --quiet --proxy "$1" --origin-listen $far_origin --trials 0 --json "${@:2}" \
+  "$bin/dcmlab" compare --quiet --proxy "$1" --origin-listen "$far_origin" --trials 0 --json "${@:2}" \
     >"$scratch/replay.json"
 }
 

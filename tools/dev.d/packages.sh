@@ -4,7 +4,8 @@
 build_packages=(
   g++ cmake ninja-build pkg-config ccache mold libboost1.81-dev libc-ares-dev libcli11-dev
   libcpp-httplib-dev libfmt-dev libspdlog-dev libsqlite3-dev libsqlitecpp-dev libssl-dev
-  libgumbo-dev liblemon-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev libaprutil1-dev libre2-dev liburing-dev
+  libgumbo-dev liblemon-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev
+  libaprutil1-dev libre2-dev liburing-dev
 )
 test_packages=(
   libgtest-dev libgmock-dev librapidcheck-dev curl squid tshark wireshark-common apt-utils
@@ -12,7 +13,7 @@ test_packages=(
   iproute2 nftables dnsmasq-base libpacparser1 calamaris chromium chromium-driver prometheus
   libfaketime
 )
-lint_packages=(git clang-22 clang-format-22 clang-tidy-22 shellcheck eslint node-typescript)
+lint_packages=(git jq clang-22 clang-format-22 clang-tidy-22 shellcheck eslint node-typescript)
 package_packages=(build-essential debhelper lintian)
 install_packages=(adduser curl git iproute2 logrotate mandoc systemd)
 fuzz_packages=(clang-22 libclang-rt-22-dev)
