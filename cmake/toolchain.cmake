@@ -31,6 +31,11 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU" AND CMAKE_CXX_COMPILER_VERSION VERSION_L
   add_compile_options(-Wno-restrict -Wno-maybe-uninitialized)
 endif()
 
+if(CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
+  # It raises this inside the stable_sort of libstdc++ 12.
+  add_compile_options(-Wno-deprecated-declarations)
+endif()
+
 if(DBDCM_SANITIZE)
   add_compile_options(-fsanitize=${DBDCM_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer)

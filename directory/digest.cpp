@@ -1,5 +1,6 @@
 #include "directory/digest.hpp"
 
+#include <algorithm>
 #include <bit>
 
 #include <openssl/evp.h>
@@ -9,7 +10,7 @@
 namespace dbdcm {
 namespace {
 
-constexpr std::size_t header_size = 128;
+constexpr std::size_t header_size = Digest::header_size;
 constexpr unsigned our_version = 5;
 constexpr unsigned oldest_reader = 3;
 /// When full, 0.24% of absent URLs seem present. At Squid's 5 bits it is 9%, for each sibling.

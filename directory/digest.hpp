@@ -19,6 +19,7 @@ DigestKey digest_key(std::string_view url);
 /// A peer's filter.
 class Digest {
  public:
+  static constexpr std::size_t header_size = 128;
   static constexpr std::size_t largest = std::size_t{128} * 1024 * 1024;
 
   static Result<Digest> parse(std::string bytes);

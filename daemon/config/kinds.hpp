@@ -168,6 +168,7 @@ ListOf(Kind) -> ListOf<Kind>;
 template <class Kind, class T>
 bool read_into(T& field, const Kind& kind, const Value& value) {
   auto result = value.scalar ? kind.read(trim(*value.scalar)) : std::nullopt;
+  // NOLINTNEXTLINE(bugprone-optional-value-conversion): only some fields are optional
   if (result) field = std::move(*result);
   return result.has_value();
 }

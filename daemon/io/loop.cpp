@@ -109,6 +109,7 @@ void Loop::run_posted() {
   running_.clear();
 }
 
+// NOLINTNEXTLINE(readability-convert-member-functions-to-static): the promise takes the loop
 Loop::Detached Loop::run_detached(Task<> task) {
   try {
     co_await task;

@@ -76,7 +76,11 @@ io::Task<> answer_with_digest(Exchange& exchange) {
   head.fields.add("Last-Modified", http::format_date(exchange.received));
   head.fields.add("Expires", http::format_date(exchange.received + lifetime));
   exchange.begin_reply(head, digest.bytes->size());
-  const bool sent = co_await exchange.responder.send(*digest.bytes);
+  const std::string_view bytes = *digest.bytes;
+  bool sent = co_await exchange.responder.send(bytes.substr(0, Digest::header_size));
+  // Squid 5 garbles as much of the filter as it reads together with the header.
+  if (sent && !is_known) co_await io::sleep(exchange.worker.loop, 100ms);
+  if (sent) sent = co_await exchange.responder.send(bytes.substr(Digest::header_size));
   if (sent) co_await exchange.responder.finish();
 }
 

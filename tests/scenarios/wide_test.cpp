@@ -67,6 +67,10 @@ TEST_F(Wide, TheNearestLocationServes) {
       for (const std::size_t holder : {1, 3, 2}) mesh[holder].get(url);
       if (mode == hints || mode == digests) {
         ASSERT_TRUE(names(mesh[0], url, "It fetches from 2"));
+      } else {
+        // The node that has just fetched it for the mesh comes first, however far.
+        ASSERT_TRUE(eventually(
+            [&] { return trace(mesh[0], url).output.find("a moment ago") == std::string::npos; }));
       }
       nearest_in_a_row =
           mesh[0].get(url)["Cache-Status"].ends_with(R"(peer="2")") ? nearest_in_a_row + 1 : 0;
@@ -145,7 +149,7 @@ TEST_F(Wide, SquidUsesOurDigestAndWeUseItsOwn) {
   EXPECT_THAT(mesh[0].get(theirs), Came("sibling", "theirs"));
 
   ASSERT_TRUE(eventually([&] {
-    return squid.cache_log().find("peer digest") != std::string::npos;
+    return squid.cache_log().find("exiting after 'success'") != std::string::npos;
   })) << squid.cache_log();
   EXPECT_THAT(squid.get(ours), Is("ours"));
   EXPECT_TRUE(eventually([&] {
