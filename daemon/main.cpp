@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 #include <fmt/format.h>
 
+#include "base/text_file.hpp"
 #include "daemon/config/load.hpp"
 #include "daemon/config/print.hpp"
 #include "daemon/server.hpp"
@@ -34,13 +35,20 @@ int run(int argc, char** argv) {
     return 0;
   }
   const auto read = [&] { return *has_file ? config::load(file) : config::parse("", ""); };
+  // A file that a failed command has emptied would take every access rule away.
+  const auto read_again = [&]() -> Result<Configuration> {
+    const auto text = read_text_file(file);
+    if (text && text->find_first_not_of(" \t\r\n") == std::string::npos)
+      return Error{file + " is empty"};
+    return read();
+  };
   const auto config = read();
   if (!config) return complain(config.error().message);
   if (check_only) {
     fmt::print("{}", config::to_toml(*config));
     return 0;
   }
-  const auto error = serve(*config, read);
+  const auto error = serve(*config, read_again);
   return error ? complain(error->message) : 0;
 }
 

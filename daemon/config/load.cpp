@@ -132,6 +132,8 @@ class Reader {
       if (setting == settings.end()) return source_.error(place, suggest_key(key));
       if (setting->read(section, value_of(node))) continue;
       std::string found = node.is_table() ? "a table" : as_toml(node).substr(0, longest_shown);
+      if (as_toml(node).find('@') != std::string::npos)
+        found = "a user name, or something else with an @";
       if (key == "parent.login") found = "something else";
       if (key == "rule.match" && node.is_string()) {
         const auto pattern = policy::Pattern::parse(scalar_of(node).value());
@@ -159,7 +161,8 @@ Result<Configuration> parse(std::string_view text, const std::filesystem::path& 
   } catch (const toml::parse_error& error) {
     const unsigned number = error.source().begin.line;
     std::string_view line = line_of(text, number);
-    if (line.find("login") != std::string_view::npos) line = "(the line may hold a password)";
+    if (line.find("login") != std::string_view::npos || line.find('@') != std::string_view::npos)
+      line = "(the line may hold a password)";
     const std::string_view value = trim(split_once(line, '=').after.value_or(""));
     const bool unquoted = !value.empty() && value.find_first_of("\"'") == std::string_view::npos;
     return Error{fmt::format("{}:{}: this is not TOML: {}\n    {}{}", file.string(), number,

@@ -219,6 +219,12 @@ std::vector<PeerId> Lookup::holders_in(const icp::DirData& data) const {
                         *peer);
   }
   std::ranges::sort(ranked);
+  // Beside one sure holder, a near one is worth asking even if it may still be fetching.
+  if (!ranked.empty()) {
+    std::ranges::sort(ranked.begin() + 1, ranked.end(), {}, [](const auto& entry) {
+      return std::pair{std::get<Distance>(entry), entry};
+    });
+  }
   ranked.resize(std::min<std::size_t>(ranked.size(), around_.settings.alpha));
   std::vector<PeerId> holders;
   std::ranges::transform(ranked, std::back_inserter(holders),

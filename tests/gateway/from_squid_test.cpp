@@ -91,6 +91,26 @@ cache deny near
                     Not(HasSubstr("cret"))));
 }
 
+TEST(ImportSquid, WhatWasForSomeIsNotOpenedToAll) {
+  const std::string open = "acl lan src 10.0.0.0/8\nhttp_access allow all\n";
+  const std::string parent =
+      open + "http_port 3128\ncache_peer p.test parent 80 0 name=P login=a:b\n";
+  EXPECT_THAT(import_text(parent + "cache_peer_access p allow all").toml, HasSubstr("[[parent]]"));
+  for (const char* limit : {"cache_peer_access P allow lan", "cache_peer_domain P .a.test"})
+    EXPECT_THAT(import_text(parent + limit).toml, Not(HasSubstr("[[parent]]")));
+
+  EXPECT_THAT(import_text(open + "http_port 80 accel\ncache_peer o.test parent 80 0 originserver\n"
+                                 "cache_peer_access o.test allow lan\n")
+                  .toml,
+              AllOf(Not(HasSubstr("\n[[reverse]]")), HasSubstr("open one\naction = \"deny\"")));
+
+  write_file(scratch() / "users", "Dave:{SHA}x\ndave:{SHA}y\n");
+  EXPECT_THAT(import_text("http_port 3128\nauth_param basic program basic_ncsa_auth users\n"
+                          "acl known proxy_auth REQUIRED\nhttp_access allow known\n")
+                  .toml,
+              HasSubstr("capitals\naction = \"deny\"\nusers = [\"Dave\"]"));
+}
+
 TEST(ImportSquid, WhatCannotBeReadIsAnErrorWithItsPlace) {
   for (const auto& [text, error] : std::vector<std::pair<std::string, std::string>>{
            {"\ninclude none/*", "squid.conf:2: no file matches"},

@@ -18,7 +18,7 @@ Authority::Authority(const std::string& name) : file{scratch() / (name + ".pem")
 }
 
 fs::path Authority::issue(const std::string& names, int days) {
-  const std::string issued = fmt::format("{}.{}", file.string(), ++issued_);
+  std::string issued = fmt::format("{}.{}", file.string(), ++issued_);
   must(fmt::format(
       "openssl req -new {0} -subj /CN=number{1} -addext subjectAltName={2} -keyout {3} |"
       "openssl x509 -req -CA {4} -CAkey {4}.key -copy_extensions copy -days {5} >{3}.crt; cat "

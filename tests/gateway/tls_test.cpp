@@ -152,6 +152,14 @@ TEST_F(Reload, NewRulesReachOpenConnectionsAndDownloadsGoOn) {
   EXPECT_THAT(idle.get(url), Came("local", "a"));
 }
 
+TEST_F(Reload, AnEmptiedFileOpensNothing) {
+  Node node{{"acl = [{ action = 'deny' }]"}};
+  write_file(node.folder / "dbdcm.toml", "\n");
+  node.process().signal(SIGHUP);
+  EXPECT_TRUE(node.logs("is empty"));
+  EXPECT_EQ(node.get(origin.serve("/a", cacheable("a"))).status, 403);
+}
+
 TEST_F(Reload, PeersAndListenersComeAndGo) {
   Mesh mesh{1};
   Node& first = mesh[0];

@@ -86,6 +86,7 @@ TEST(Configuration, ErrorNamesTheFileLineKeyAndExpectation) {
        "test.toml:3: acl.clients: an empty list is ambiguous"},
       {"access.password_file = 'test.toml'",
        "test.toml:1: expected a user, a colon and a password hash"},
+      {"[[parent]]\nhost = 'me:secret@a.test'", "found a user name, or something else with an @\n"},
       {"upstream.never_direct = true",
        R"(test.toml:1: upstream.never_direct: there is no \[\[parent]])"},
       {"[node]\nname = \"caf\xe9\"", "test.toml:2: this line is not UTF-8"},

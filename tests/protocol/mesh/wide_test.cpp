@@ -114,6 +114,14 @@ TEST_P(EveryNaming, HintsFollowRandomStoresAndEvictionsWithinFiveSeconds) {
   }
 }
 
+TEST(Distance, ANearCopyIsUsedInItsFirstSeconds) {
+  ThreeSites mesh({});
+  for (const int holder : {3, 6}) mesh[holder].store(numbered_url(1));
+  mesh.run_for(5s);
+  mesh.get(1, numbered_url(1));
+  EXPECT_EQ(mesh.get(0, numbered_url(1)).source, 1);
+}
+
 TEST(Distance, AFarCopyLosesToAQuickOrigin) {
   for (const bool prefers : {true, false}) {
     ThreeSites mesh({.mode = Mode::hints, .prefers_faster_origin = prefers});

@@ -2,6 +2,7 @@
 
 #include <fmt/format.h>
 
+#include "base/text_file.hpp"
 #include "tools/icpctl/squid/topology.hpp"
 #include "tools/icpctl/squid/tuning.hpp"
 
@@ -22,10 +23,36 @@ void write_passwords(const std::vector<Directive>& directives, Draft& draft) {
       std::string realm = fmt::format("{}", fmt::join(std::span{line.words}.subspan(2), " "));
       std::erase_if(realm, [](char c) { return c == '"' || c < ' ' || c > '~'; });
       if (!trim(realm).empty()) draft.set("access.realm", quote(realm.substr(0, 255)));
+    } else if (is_basic && line.word(1) != "program") {
+      if (line.word(1) != "casesensitive")
+        draft.note(line, "this option of Basic has no equivalent");
     } else {
       draft.note(line, "not carried over; only Basic with basic_ncsa_auth's file is");
     }
   }
+}
+
+/// Squid puts a login's name in lower case, so the file's other names never got in.
+void deny_names_with_capitals(const std::vector<Directive>& directives,
+                              std::vector<squid::SourcedRule>& rules, Draft& draft) {
+  const Directive* program = nullptr;
+  for (const Directive& line : directives) {
+    if (line.name != "auth_param" || line.word(0) != "basic") continue;
+    if (line.word(1) == "casesensitive" && line.word(2) == "on") return;
+    if (line.word(1) == "program") program = &line;
+  }
+  if (!program || !draft.has("access.password_file")) return;
+  draft.note(*program, "users must now type their names in lower case, as Squid did for them");
+  squid::SourcedRule denial{{}, "Squid never let in a name with capitals"};
+  const auto text = read_text_file(program->path(program->word(3)));
+  if (!text) return draft.note(*program, "its file cannot be read; remove any names with capitals");
+  for (const std::string_view entry : split_list(*text, '\n')) {
+    const std::string_view name = trim(split_once(entry, ':').before);
+    if (!name.starts_with('#') && lowercase(name) != name) denial.users.emplace_back(name);
+  }
+  const auto first_login = std::ranges::find_if(
+      rules, [](const squid::SourcedRule& rule) { return rule.login || !rule.users.empty(); });
+  if (!denial.users.empty() && first_login != rules.end()) rules.insert(first_login, denial);
 }
 
 bool could_be_squids(const Directive& line) {
@@ -55,6 +82,7 @@ int import_squid(const std::filesystem::path& file) {
     draft.note("never_direct leaves no way out without a parent, so every request is denied");
     rules = {{{}, "there is no way out"}};
   }
+  deny_names_with_capitals(*directives, rules, draft);
   squid::write_access(rules, acls.names_method("PURGE"), draft);
   squid::write_tuning(*directives, acls, draft);
   fmt::print("{}", draft.toml());

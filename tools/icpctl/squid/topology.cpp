@@ -37,6 +37,10 @@ std::string percent_decoded(std::string_view text) {
   return plain;
 }
 
+bool is_port(const Directive& line) {
+  return line.name == "http_port" || line.name == "https_port";
+}
+
 class Topology {
  public:
   Topology(const std::vector<Directive>& directives, const Acls& acls,
@@ -50,7 +54,7 @@ class Topology {
       if (line.name == "udp_incoming_address") icp_address_ = Address::parse(line.word(0));
     }
     for (const Directive& line : directives_) {
-      if (line.name == "http_port" || line.name == "https_port") take_port(line);
+      if (is_port(line)) take_port(line);
     }
     for (const Directive& line : directives_) {
       if (line.name == "cache_peer" && !line.has("originserver")) take_peer(line);
@@ -91,17 +95,39 @@ class Topology {
     if (line.words.size() > 1) draft_.note(line, "its options are left out");
   }
 
+  /// Whether Squid lets every request for `hosts`, or with none for any host, go to the peer.
+  bool serves_all(const Directive& peer, const std::vector<policy::Domain>& hosts) const {
+    const std::string name = lowercase(peer.option("name").value_or(peer.word(0)));
+    std::set<std::string> allowed;
+    bool is_restricted = false;
+    for (const Directive& line : directives_) {
+      if (lowercase(line.word(0)) != name) continue;
+      if (line.name == "cache_peer_domain") return false;
+      if (line.name != "cache_peer_access") continue;
+      is_restricted = true;
+      Directive access = line;
+      access.words.erase(access.words.begin());
+      const std::vector<Condition> conditions = acls_.conditions_of(access);
+      if (access.word(0) != "allow") break;
+      if (conditions.size() != 1 || conditions[0].negated) continue;
+      if (conditions[0].acl.kind == Acl::Kind::always) return true;
+      if (conditions[0].acl.kind != Acl::Kind::dstdomain) continue;
+      for (const policy::Domain& domain : conditions[0].acl.domains) allowed.insert(domain.text());
+    }
+    const auto is_allowed = [&](const policy::Domain& host) {
+      return allowed.contains(host.text());
+    };
+    return !is_restricted || (!hosts.empty() && std::ranges::all_of(hosts, is_allowed));
+  }
+
   void take_accel_port(const Directive& line, const Endpoint& listen) {
     const auto server = origins_.size() == 1 ? server_of(*origins_.front(), 2) : std::nullopt;
-    const auto restricts = [](const Directive& each) {
-      return each.name == "cache_peer_access" && each.word(1) == "deny" && each.word(2) != "all";
-    };
-    if (!server || std::ranges::any_of(directives_, restricts)) {
+    const auto hosts = public_hosts(rules_, listen.port);
+    if (!server || !serves_all(*origins_.front(), hosts.value_or(std::vector<policy::Domain>{}))) {
       return draft_.note(
           line,
           "it has not exactly one originserver for all requests; write a [[reverse]] for each");
     }
-    const auto hosts = public_hosts(rules_, listen.port);
     if (!hosts)
       return draft_.note(line,
                          "a [[reverse]] is open to all, and http_access is not, so it is left out");
@@ -129,6 +155,8 @@ class Topology {
     if (!server) return draft_.note(line, "expected a host, a type and two ports");
     if (line.has("tls") || line.has("ssl"))
       return draft_.note(line, "a peer that is reached over TLS is left out");
+    if (!serves_all(line, {}))
+      return draft_.note(line, "it is left out, since only some requests were allowed to use it");
     if (line.word(1) == "parent") return take_parent(line, *server);
     const auto icp = server_of(line, 3);
     if (line.word(1) != "sibling" || !icp || line.has("htcp"))
@@ -194,6 +222,10 @@ class Topology {
       draft_.set("http.listen", quote(forward_ ? forward_->text() : "off"));
     } else {
       draft_.note("no http_port was carried over, so the proxy listens on 127.0.0.1:3128");
+      if (std::ranges::any_of(directives_, is_port)) {
+        draft_.add("acl", "no port was carried over; remove this rule to open one")
+            .set("action", quote("deny"));
+      }
     }
     const auto port = parse_decimal(icp_port_ ? icp_port_->word(0) : "0").value_or(0);
     const bool has_icp = port > 0 && port <= UINT16_MAX;
