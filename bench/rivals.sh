@@ -29,7 +29,9 @@ rival_dbdcm() {
 
 # Whether sendfile pays depends on the size, so nginx listens with it, and on the next port without.
 rival_nginx() {
-  local folder=$home/nginx log=off files='max=120000 inactive=1h' limit=2g
+  local folder=$home/nginx log=off limit=2g files
+  # More open files than it may have would fail requests.
+  files="max=$(($(ulimit -n) < 121000 ? $(ulimit -n) - 1000 : 120000)) inactive=1h"
   if [[ $2 == logged ]]; then log="$home/nginx.log combined buffer=64k"; fi
   if [[ $2 == churn ]]; then folder=$memory_home/nginx files=off limit=256m; fi
   start_nginx "$1" taskset -c "$server_core" <<END
