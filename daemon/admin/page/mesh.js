@@ -75,7 +75,8 @@ export function showMesh(mesh, { peers, unresolved }) {
   const notes = unresolved.length > 0 ? [`DNS gives no address for ${unresolved.join(", ")}.`] : [];
   if (mesh.taken) {
     const { pushed, lent, used } = mesh.taken;
-    notes.push(`Taken from peers: ${size(pushed)} pushed and ${size(lent)} on loan, of which ${size(used)} was used.`);
+    const taken = `${size(pushed)} pushed and ${size(lent)} on loan`;
+    notes.push(`Taken from peers: ${taken}, of which ${size(used)} was used.`);
   }
   byId("mesh-note").textContent = notes.join(" ");
 }
