@@ -84,9 +84,11 @@ TEST_F(Wide, HintsOutlastARestartAndTheirFileMayBeDamaged) {
   const auto url = origin.serve("/a", cacheable("a"));
   mesh[0].get(url);
   ASSERT_TRUE(names(mesh[1], url, "It fetches from a"));
+  // It must not see the holder go, or it would drop the hint.
+  mesh[1].stop();
   // With so long a delay, it tells the other nothing after its restart.
   mesh[0].restart({R"(mesh.hint_delay = "10min")"});
-  mesh[1].restart();
+  mesh[1].start();
   ASSERT_TRUE(mesh.have_met());
   EXPECT_THAT(trace(mesh[1], url).output, HasSubstr("It fetches from a"));
 
