@@ -8,9 +8,9 @@ Outcome dcmlab(std::string_view arguments) {
                120s);
 }
 
-/// A number in the top object of a report in JSON.
-double top_figure(const Outcome& outcome, std::string_view key) {
-  const std::string start = fmt::format("\n  \"{}\": ", key);
+/// A number in the top object of a report in JSON, or with a deeper indent in its first row.
+double top_figure(const Outcome& outcome, std::string_view key, std::string_view indent = "  ") {
+  const std::string start = fmt::format("\n{}\"{}\": ", indent, key);
   const std::size_t place = outcome.output.find(start);
   EXPECT_EQ(outcome.status, 0) << outcome.output;
   EXPECT_NE(place, std::string::npos) << key;
@@ -32,6 +32,70 @@ TEST(ModelCommand, HasItsFigureAtTheTopAndTakesEveryParameter) {
     const Outcome refused = dcmlab(fmt::format("model {}", bad));
     EXPECT_EQ(refused.status, 2) << bad;
     EXPECT_THAT(refused.output, HasSubstr("expected"));
+  }
+}
+
+TEST(SimCommand, ReplaysAPackedLogFromStandardInput) {
+  // With room for two: miss, miss, hit, an error, miss, hit, an uncacheable request, miss.
+  write_file(
+      scratch() / "few.csv",
+      "url,status\n/a,200\n/b,200\n/a,304\n/b,503\n/c,200\n/a,200\n/b?,200\n/b,200\nrubbish\n");
+  ASSERT_EQ(shell(fmt::format("gzip -f {}/few.csv", scratch().string())).status, 0);
+  const Outcome outcome = dcmlab(
+      "sim --trace - --nodes 1 --replacement lru --cache-objects 2 --json -o few.html < "
+      "few.csv.gz");
+  EXPECT_EQ(top_figure(outcome, "requests"), 8);
+  EXPECT_EQ(top_figure(outcome, "hit_rate"), 0.25);
+  EXPECT_EQ(top_figure(outcome, "ideal_hit_rate"), 0.375);
+  EXPECT_THAT(outcome.output, HasSubstr("unreadable lines: 1. The first is line 10"));
+  EXPECT_THAT(read_file(scratch() / "few.html"),
+              AllOf(HasSubstr("by its size"), HasSubstr("by its clients")));
+  for (const auto& [bad, cause] : {std::pair{"--trace few.html", "not an access log"},
+                                   {"-m squid --push-shared one", "dbdcm or hints"},
+                                   {"--cluster 4 --distances 1ms", "expected 2"},
+                                   {"-n 10001", "1 to 10000"}}) {
+    const Outcome refused = dcmlab(fmt::format("sim {}", bad));
+    EXPECT_EQ(refused.status, 2);
+    EXPECT_THAT(refused.output, HasSubstr(cause));
+  }
+}
+
+TEST(SimCommand, AgreesWithSixteenRealNodes) {
+  for (const char* mode : {"dbdcm", "squid"}) {
+    SCOPED_TRACE(mode);
+    // With a long timeout and few requests at once, a busy machine changes no count.
+    const std::string workload =
+        fmt::format("-q --json -m {} -n 16 --requests 1500 --timeout 5s -s 1KB", mode);
+    const Outcome real = dcmlab("compare --trials 0 -c 2 " + workload);
+    const Outcome simulated = dcmlab("sim --origin-time 1ms --rate 1000 " + workload);
+    const auto measured = [&real](std::string_view key) { return top_figure(real, key, "      "); };
+    EXPECT_NEAR(top_figure(simulated, "hit_rate"), 1 - measured("misses"), 0.02);
+    EXPECT_NEAR(top_figure(simulated, "local_hits"), measured("local_hits"), 0.02);
+    EXPECT_NEAR(top_figure(simulated, "datagrams_per_request") / measured("datagrams_per_request"),
+                1, 0.1);
+  }
+}
+
+TEST(AdviseCommand, SaysWhenCooperationPaysAndPrintsAConfigurationThatLoads) {
+  ASSERT_EQ(dcmlab("generate --requests 1500 --urls 600 --clients 40 > shared.log").status, 0);
+  ASSERT_EQ(dcmlab("generate --requests 500 --urls 1000000 --zipf 0 > unshared.log").status, 0);
+  ASSERT_EQ(dcmlab("generate --requests 1000 --urls 2 > popular.log").status, 0);
+  for (const auto& [arguments, advice, peers] :
+       {std::tuple{"shared.log --nodes 3", "Cooperation pays: run 3 nodes", 3U},
+        {"shared.log --node-rate 50", "Cooperation pays: run 2 nodes", 2U},
+        {"shared.log --node-disk 1MB", "Cooperation pays: run 4 nodes", 4U},
+        {"shared.log", "would not pay: run one cache with 4 MB", 0U},
+        {"shared.log --nodes 3 --distance 400ms", "would not pay: run 3 nodes without a mesh", 0U},
+        {"popular.log --nodes 3", "less than two points", 0U},
+        {"unshared.log --nodes 3", "nor would a cache", 0U}}) {
+    SCOPED_TRACE(arguments);
+    const Outcome outcome = dcmlab(fmt::format("advise {} --json --save advised.toml", arguments));
+    EXPECT_EQ(outcome.status, 0);
+    EXPECT_THAT(outcome.output, HasSubstr(advice));
+    const Outcome checked =
+        run({program("dbdcmd"), "--config", (scratch() / "advised.toml").string(), "--check"});
+    EXPECT_EQ(checked.status, 0) << checked.output;
+    EXPECT_EQ(occurrences(checked.output, "[[peer]]"), peers);
   }
 }
 

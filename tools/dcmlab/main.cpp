@@ -3,6 +3,7 @@
 #include "tools/dcmlab/command_line/compare.hpp"
 #include "tools/dcmlab/command_line/model.hpp"
 #include "tools/dcmlab/command_line/plan.hpp"
+#include "tools/dcmlab/command_line/sim.hpp"
 #include "tools/dcmlab/compare/compare.hpp"
 
 namespace {
@@ -47,6 +48,13 @@ class CommandLine {
     app_.formatter(std::make_shared<ShortHelp>());
     app_.get_formatter()->column_width(34);
 
+    add_advise_options(
+        command(app_, "advise", "Say from a log whether cooperation would pay, and how",
+                [this] {
+                  return produce(advice_.workload.trace, advice_.save,
+                                 [this] { return report_advice(advice_, output_.quiet); });
+                }),
+        advice_, output_);
     add_compare_options(
         command(app_, "compare",
                 "Replay one workload against real caches in several modes, and compare them",
@@ -55,6 +63,13 @@ class CommandLine {
                   return compare(std::move(comparison_));
                 }),
         comparison_);
+    add_sim_options(
+        command(app_, "sim", "Replay a workload through the daemon's own logic, in virtual time",
+                [this] {
+                  return produce(simulation_.workload.trace, "",
+                                 [this] { return report_sim(simulation_, output_.quiet); });
+                }),
+        simulation_, output_);
     add_plan_options(command(app_, "plan", "Compare algorithms that decide which cache holds what",
                              [this] {
                                return produce(plan_.workload.trace, plan_.save,
@@ -118,6 +133,7 @@ class CommandLine {
     if (!error && !saved.empty()) error = check_savable(saved, input);
     if (std::ranges::count(output_.files, saved) > 0)
       error = Error{"--save and --output name the same file"};
+    simulation_.curves = simulation_.curves || has_page(output_);
     auto report = error ? *error : work();
     if (!report) return fail(report.error(), exit_refused);
     report->command = typed_;
@@ -128,7 +144,9 @@ class CommandLine {
   std::string typed_;
   std::function<int()> action_;
   OutputOptions output_;
+  AdviseOptions advice_;
   CompareOptions comparison_;
+  SimOptions simulation_;
   PlanOptions plan_;
   ScaleOptions scale_;
   QueueOptions queue_;

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "tools/dcmlab/report/report.hpp"
+#include "tools/dcmlab/sim/options.hpp"
+
+namespace dbdcm::lab {
+
+inline constexpr std::uint32_t most_advised_nodes = 1000;
+
+struct AdviseOptions {
+  TraceOptions workload;
+  /// How many there must be, as for so many sites. By default as few as will do.
+  std::optional<std::uint32_t> nodes;
+  /// What one machine has.
+  std::uint64_t node_disk = tebibyte;
+  double node_rate = 5000;
+  /// A round trip between two nodes.
+  Duration distance = 500us;
+  /// By default the log's.
+  std::optional<Duration> origin_time;
+  /// Where to write the configuration.
+  std::string save;
+};
+
+/// `dcmlab advise`.
+Result<Report> report_advice(const AdviseOptions& options, bool quiet);
+
+}  // namespace dbdcm::lab

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <vector>
+
+#include "tools/dcmlab/advise/advise.hpp"
+#include "tools/dcmlab/sim/simulation.hpp"
+
+namespace dbdcm::lab {
+
+/// A cache is large enough when it has this share of the hits of an infinite one.
+inline constexpr double enough_of_ideal = 0.95;
+/// A mesh must add this to the hit rate, by request or by byte.
+inline constexpr double least_worthwhile_gain = 0.02;
+/// Another mode must be this much faster than dbdcm.
+inline constexpr double least_worthwhile_speedup = 0.05;
+
+struct Trial {
+  System system;
+  Tally tally;
+
+  Cooperation cooperation() const {
+    return system.mesh ? Cooperation{system.mesh->mode} : std::nullopt;
+  }
+};
+
+/// The simulations behind the advice.
+struct Study {
+  Tally ideal;
+  /// One cache at rising sizes, and the first that is large enough.
+  std::vector<Trial> by_size;
+  Trial lone;
+  /// For the disk and the load, or as the user has said.
+  std::uint32_t nodes_needed = 1;
+  /// So many nodes, or a few if one will do: alone first, and then in each mode.
+  std::vector<Trial> by_mode;
+  Trial best_mesh;
+  /// Alone and in dbdcm mode, with as much disk in all.
+  std::vector<Trial> by_nodes;
+
+  const Trial& apart() const { return by_mode.front(); }
+  bool mesh_adds_hits() const;
+  bool mesh_is_slower() const { return best_mesh.tally.mean_ms() > apart().tally.mean_ms(); }
+  bool cooperation_pays() const {
+    return nodes_needed > 1 && mesh_adds_hits() && !mesh_is_slower();
+  }
+  const Trial& advised() const;
+};
+
+inline constexpr std::size_t study_stages = 4;
+Result<Study> make_study(const AdviseOptions& options, Trace& trace, Progress& progress);
+
+/// A file for dbdcmd.
+std::string configuration_for(const System& system);
+
+}  // namespace dbdcm::lab

@@ -1,0 +1,95 @@
+#pragma once
+
+#include <functional>
+#include <string>
+#include <vector>
+
+#include <boost/unordered/unordered_flat_map.hpp>
+
+#include "directory/replacement/residents.hpp"
+#include "protocol/mesh/holdings.hpp"
+#include "tools/dcmlab/sim/system.hpp"
+#include "tools/dcmlab/sim/tally.hpp"
+
+namespace dbdcm::lab {
+
+using ObjectId = std::uint32_t;
+using Version = std::uint32_t;
+
+/// What the mesh calls an object. It is short enough to need no allocation.
+std::string url_of(ObjectId object);
+ObjectId object_at(std::string_view url);
+
+/// The truth about every object, which no node knows.
+class Catalog {
+ public:
+  explicit Catalog(const std::vector<std::uint64_t>& sizes)
+      : sizes_{sizes}, states_(sizes.size()) {}
+
+  std::uint64_t size_of(ObjectId object) const { return sizes_[object]; }
+  Version version_of(ObjectId object) const { return states_[object].version; }
+  /// All copies are stale from now on.
+  void change(ObjectId object);
+  /// Notes a fetch from the origin, and says why it was needed.
+  Served fetch(ObjectId object);
+
+  void add_copy(ObjectId object, Version version);
+  void remove_copy(ObjectId object, Version version);
+
+  /// Only hints need this, so its table is made on first use.
+  std::optional<ObjectId> object_with(KeyHash key);
+
+ private:
+  struct State {
+    Version version = 0;
+    /// Of that version.
+    std::uint16_t copies = 0;
+    Served next_fetch = Served::compulsory;
+  };
+
+  const std::vector<std::uint64_t>& sizes_;
+  std::vector<State> states_;
+  /// By a key without its last three bits, which a hint table does not keep.
+  boost::unordered_flat_map<KeyHash, ObjectId> by_key_;
+};
+
+/// One cache without its bodies: the daemon's Residents, and the version of each.
+class SimStore final : public mesh::Holdings {
+ public:
+  SimStore(Catalog& catalog, Capacity capacity, Replacement replacement)
+      : catalog_{catalog}, capacity_{capacity}, residents_{replacement} {}
+
+  mesh::Holding holding_of(ObjectId object) const;
+  /// Returns whether it has a good copy.
+  bool use(ObjectId object);
+  /// Returns whether the copy is there afterwards. `evicted` gets what has made way.
+  bool put(ObjectId object, Version version, bool is_from_sibling, std::vector<ObjectId>* evicted);
+
+  // For Hierarchical GreedyDual.
+  void lend(std::function<Instant()> clock) { residents_.announce_departures(std::move(clock)); }
+  void expect_loan(ObjectId object, Millis idle);
+  std::vector<std::pair<ObjectId, Millis>> take_departures();
+
+  mesh::Holding holding(std::string_view url, VariantHash) override {
+    return holding_of(object_at(url));
+  }
+  std::vector<KeyHash> held_keys() override;
+  bool has_fresh(KeyHash key) override;
+  mesh::Vacancy vacancy(std::uint64_t size) override;
+  /// A trace has no purges.
+  void purge(const icp::Purge&) override {}
+  void distrust_all() override {}
+
+ private:
+  std::uint64_t weight_of(std::uint64_t size) const { return capacity_.counts_objects ? 1 : size; }
+  Version version_held(ObjectId object) const;
+  void forget(ObjectId object);
+
+  Catalog& catalog_;
+  Capacity capacity_;
+  Residents residents_;
+  /// Only those above 0.
+  boost::unordered_flat_map<ObjectId, Version> versions_;
+};
+
+}  // namespace dbdcm::lab
