@@ -16,6 +16,8 @@ constexpr std::size_t events_per_turn = 256;
 constexpr int fewest_busy_events = 3;
 constexpr std::uint64_t doorbell_tag = UINT64_MAX;
 
+constinit thread_local const Loop* current_loop = nullptr;
+
 void add_to_epoll(int epoll, int fd, std::uint32_t events, std::uint64_t tag) {
   epoll_event event{.events = events, .data = {.u64 = tag}};
   if (::epoll_ctl(epoll, EPOLL_CTL_ADD, fd, &event) != 0) {
@@ -57,7 +59,12 @@ Loop::Loop()
   add_to_epoll(epoll_.get(), doorbell_.get(), EPOLLIN | EPOLLET, doorbell_tag);
 }
 
+bool Loop::is_current() const {
+  return current_loop == this;
+}
+
 void Loop::run() {
+  current_loop = this;
   std::array<epoll_event, events_per_turn> events;
   while (!stopped_) {
     const int timeout = milliseconds_to_sleep();
@@ -164,9 +171,15 @@ void Loop::run_due_timers() {
 }
 
 void Timer::move_to(Instant time) {
-  cancel();
-  time_ = time;
-  entry_ = loop_.schedule_.emplace(time, this);
+  if (time == never) return cancel();
+  Loop::Schedule& schedule = loop_.schedule_;
+  if (std::exchange(time_, time) == never) {
+    entry_ = schedule.emplace(time, this);
+    return;
+  }
+  auto entry = schedule.extract(entry_);
+  entry.key() = time;
+  entry_ = schedule.insert(std::move(entry));
 }
 
 void Timer::cancel() {

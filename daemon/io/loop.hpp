@@ -38,6 +38,9 @@ class Loop {
   void post(std::function<void()> work);
   void stop();
 
+  /// Whether the calling thread is the one that runs it.
+  bool is_current() const;
+
   /// Starts a task that the loop owns until it ends.
   void spawn(Task<> task);
   /// Cancels all spawned tasks. Call it once every loop has stopped.
@@ -105,6 +108,10 @@ class Timer {
   /// Makes it fire no later than `time`. If it is set to fire sooner, this costs nothing.
   void fire_by(Instant time) {
     if (time < time_) move_to(time);
+  }
+  /// Makes it fire at `time`, and no sooner.
+  void fire_at(Instant time) {
+    if (time != time_) move_to(time);
   }
   void cancel();
 

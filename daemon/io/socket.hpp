@@ -106,6 +106,8 @@ class Socket final : Watcher {
   bool has_tls() const { return tls_ != nullptr; }
 
   Peer peer();
+  /// Nothing will wait on it for a while, so its old deadlines need not wake the loop.
+  void rest() { timer_.cancel(); }
   void shut_down_writing();
   /// Whoever reads gets what has arrived, and then the end.
   void shut_down_reading() const;

@@ -68,7 +68,10 @@ void Link::run_on(io::Loop& loop) {
   // Other threads go on sending through our own descriptor, whatever becomes of the loop's.
   loop.spawn(receive(loop, net::Descriptor{::fcntl(socket_.get(), F_DUPFD_CLOEXEC, 0)}, false));
   if (group_socket_) loop.spawn(receive(loop, std::move(group_socket_), true));
-  loop.spawn(keep_time(loop));
+  drive([&](Instant) {
+    loop_ = &loop;
+    clock_.emplace(loop, [this] { on_time(); });
+  });
 }
 
 void Link::set_members(const std::string& our_name, const std::vector<mesh::Member>& members) {
@@ -223,9 +226,17 @@ void Link::carry_out(const Arrival* cause) {
   if (purger.take_log_changed() && store_.disk()) store_.save_purge_log(purger.log().save());
   // Every hit reads this, so it is written only when it changes.
   if (trusted_until_.load() != purger.trusted_until()) trusted_until_ = purger.trusted_until();
-  if (clock_ && node_.deadline() < clock_set_for_) {
-    clock_set_for_ = node_.deadline();
-    clock_->wake();
+  if (loop_) set_clock();
+}
+
+/// Most deadlines are for answers that come in time, so it is put off again whenever that is cheap.
+void Link::set_clock() {
+  const Instant deadline = node_.deadline();
+  if (loop_->is_current()) {
+    clock_.value().fire_at(clock_set_for_ = deadline);
+  } else if (deadline < clock_set_for_) {
+    clock_set_for_ = deadline;
+    loop_->post([this] { drive([](Instant) {}); });
   }
 }
 
@@ -276,18 +287,11 @@ io::Task<> Link::receive(io::Loop& loop, net::Descriptor descriptor, bool is_gro
   }
 }
 
-io::Task<> Link::keep_time(io::Loop& loop) {
-  io::Signal signal{loop};
-  for (;;) {
-    Instant next;
-    drive([&](Instant now) {
-      clock_ = signal.waker();
-      if (now >= node_.deadline()) node_.on_timer(now);
-      next = clock_set_for_ = node_.deadline();
-      report_peer_changes(now);
-    });
-    co_await signal.wait(next);
-  }
+void Link::on_time() {
+  drive([&](Instant now) {
+    if (now >= node_.deadline()) node_.on_timer(now);
+    report_peer_changes(now);
+  });
 }
 
 void Link::report_peer_changes(Instant now) {

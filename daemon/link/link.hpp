@@ -101,7 +101,8 @@ class Link {
   void keep_contact(const Arrival& arrival, mesh::Doorman::Verdict verdict, Instant now);
   void refuse(const Arrival& arrival, mesh::Doorman::Verdict verdict);
   io::Task<> receive(io::Loop& loop, net::Descriptor descriptor, bool is_group);
-  io::Task<> keep_time(io::Loop& loop);
+  void set_clock();
+  void on_time();
 
   const Config& config_;
   Endpoint listen_;
@@ -125,7 +126,9 @@ class Link {
   std::optional<Address> source_;
   std::vector<mesh::Shipment> shipments_;
   std::optional<io::Waker> shipper_;
-  std::optional<io::Waker> clock_;
+  io::Loop* loop_ = nullptr;
+  /// Only the loop's own thread may touch it.
+  std::optional<io::Timer> clock_;
   Instant clock_set_for_ = never;
   std::vector<bool> reported_up_;
   Instant next_report_;

@@ -150,6 +150,7 @@ ConnectionPtr Connector::take_idle(const Destination& destination, Duration reus
 void Connector::give_back(ConnectionPtr connection) {
   if (idle_count_ >= most_idle_ || !connection->stream.text().empty()) return;
   connection->stream.slim_down();
+  connection->stream.socket().rest();
   connection->idle_since = io::now();
   reaper_.fire_by(io::now() + (longest_idle / 4));
   ++idle_count_;

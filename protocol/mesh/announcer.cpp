@@ -39,7 +39,8 @@ Announcer::Batch* Announcer::batch_for(KeyHash key, Instant now) {
   if (!owner) return nullptr;
   Batch& batch = batches_[*owner];
   if (std::max(batch.added.size(), batch.removed.size()) == icp::most_updates) flush(*owner, batch);
-  flush_at_ = std::min(flush_at_, *owner == self ? now : now + batch_delay);
+  // After a quiet spell there is nothing to wait for, and waiting would cost a wake-up.
+  flush_at_ = std::min(flush_at_, *owner == self ? now : std::max(now, flushed_at_ + batch_delay));
   return &batch;
 }
 
@@ -71,6 +72,7 @@ void Announcer::on_timer(Instant now) {
   if (now >= sweep_at_) sweep(now);
   if (now < flush_at_) return;
   flush_at_ = never;
+  flushed_at_ = now;
   for (auto& [owner, batch] : std::exchange(batches_, {})) flush(owner, batch);
 }
 

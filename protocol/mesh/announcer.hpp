@@ -49,6 +49,7 @@ class Announcer {
   Holdings& holdings_;
   std::map<PeerId, Batch> batches_;
   Instant flush_at_ = never;
+  Instant flushed_at_;
 
   std::vector<Candidate> changed_owners_;
   bool everything_ = false;

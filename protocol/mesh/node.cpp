@@ -53,6 +53,7 @@ Reception Node::on_datagram(const Endpoint& from, std::string_view bytes, Instan
   const bool was_cut_off = was_down && message->boot &&
                            (!peers_[*peer].has_spoken || peers_[*peer].last_boot == message->boot);
   peers_.heard(*peer, message->boot, now);
+  prober_.drop_answered_checks();
   if (was_down) prober_.on_return();
   if (was_cut_off) purger_.on_reunion(*peer, now);
   purger_.go_on_catching_up(now);

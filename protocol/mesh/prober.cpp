@@ -39,6 +39,17 @@ void Prober::report_gone(PeerId peer) {
   }
 }
 
+void Prober::drop_answered_checks() {
+  while (!checks_.empty()) {
+    const Check next = checks_.top();
+    const auto since = peers_[next.peer].silent_since;
+    if (since && next.at >= *since + patience_) return;
+    checks_.pop();
+    watches_[next.peer].scheduled = false;
+    if (since) schedule(next.peer, *since + patience_);
+  }
+}
+
 void Prober::on_timer(Instant now) {
   while (!checks_.empty() && checks_.top().at <= now) {
     const PeerId peer = checks_.top().peer;

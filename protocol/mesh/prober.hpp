@@ -30,6 +30,9 @@ class Prober {
   /// Tells every dbdcm node that this node has gone.
   void report_gone(PeerId peer);
 
+  /// Call it when a peer has spoken, so that no time is spent on waking for it.
+  void drop_answered_checks();
+
   void on_timer(Instant now);
   Instant deadline() const;
 

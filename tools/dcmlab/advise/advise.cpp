@@ -128,7 +128,7 @@ std::vector<std::string> caveats_of(const Study& study, const AdviseOptions& opt
   } else if (trace.span < 24h) {
     notes.push_back(
         fmt::format("the log spans only {}. A longer one would show more hits, and need more disk",
-                    format_cell(trace.span / 1.0s, Unit::seconds)));
+                    format_cell(number(trace.span / 1.0s), Unit::seconds)));
   }
   if (trace.footprint == 0)
     notes.emplace_back("the log has no sizes, so it says nothing of the disk");
