@@ -7,3 +7,4 @@ dbdcm_layer(directory
           placement/greedy.cpp placement/optimal.cpp placement/problem.cpp
   USES dbdcm_base Boost::headers
   HIDES OpenSSL::Crypto PkgConfig::xxhash)
+target_compile_options(dbdcm_directory PRIVATE -fopenmp-simd)

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <optional>
 #include <span>
+#include <vector>
 
 #include "directory/hash.hpp"
 
@@ -19,6 +20,26 @@ struct Candidate {
 
 /// Weighted rendezvous hashing: the result does not depend on the order of the candidates, and
 /// taking one away moves only its own keys. There is no owner if every weight is zero.
-std::optional<PeerId> owner_of(KeyHash key, std::span<const Candidate> candidates);
+class Rendezvous {
+ public:
+  Rendezvous() = default;
+  explicit Rendezvous(std::span<const Candidate> candidates);
+
+  std::optional<PeerId> owner_of(KeyHash key) const;
+
+ private:
+  /// The score rises with the draw, so within one weight the draws decide, with no logarithm.
+  struct WeightClass {
+    unsigned weight = 0;
+    std::vector<std::uint64_t> name_hashes;
+    std::vector<PeerId> peers;
+  };
+
+  std::vector<WeightClass> classes_;
+};
+
+inline std::optional<PeerId> owner_of(KeyHash key, std::span<const Candidate> candidates) {
+  return Rendezvous{candidates}.owner_of(key);
+}
 
 }  // namespace dbdcm

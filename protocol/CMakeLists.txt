@@ -7,11 +7,10 @@ dbdcm_layer(protocol
           http/basic_auth.cpp http/date.cpp http/directives.cpp http/extents.cpp http/fields.cpp http/framing.cpp
           http/freshness.cpp http/message.cpp http/range.cpp http/signature.cpp http/storing.cpp
           http/url.cpp http/validation.cpp http/variant.cpp
-          icp/decode.cpp icp/encode.cpp icp/seal.cpp icp/survey.cpp
+          icp/decode.cpp icp/encode.cpp icp/seal.cpp icp/survey.cpp icp/wide.cpp
           mesh/announcer.cpp mesh/carp.cpp mesh/contacts.cpp mesh/doorman.cpp mesh/lookup.cpp
-          mesh/node.cpp mesh/owner.cpp mesh/pac.cpp mesh/peers.cpp mesh/prober.cpp
-          mesh/purge_log.cpp mesh/purger.cpp mesh/sibling_fields.cpp
-  icp/wide.cpp mesh/distance.cpp mesh/wide/hinter.cpp mesh/wide/locality.cpp
+          mesh/member_list.cpp mesh/node.cpp mesh/owner.cpp mesh/pac.cpp mesh/peers.cpp mesh/prober.cpp
+          mesh/purge_log.cpp mesh/purger.cpp mesh/sibling_fields.cpp mesh/distance.cpp mesh/wide/hinter.cpp mesh/wide/locality.cpp
           mesh/wide/locator.cpp mesh/wide/trader.cpp mesh/wide/wide_area.cpp
   USES dbdcm_directory
   HIDES OpenSSL::Crypto ${re2_LINK_LIBRARIES})

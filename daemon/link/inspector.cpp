@@ -47,7 +47,7 @@ MeshView Inspector::view() {
                 .directory_bytes = node.owner().bytes()};
   view.members.reserve(peers.in_listed_order().size());
   for (const PeerId peer : peers.in_listed_order()) {
-    view.members.push_back({.member = peers[peer].member,
+    view.members.push_back({.member = *peers[peer].member,
                             .standing = standing_of(peers, peer),
                             .contact = link_.contacts_.of(peer),
                             .location = std::string{peers.location(peer)}});

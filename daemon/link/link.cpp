@@ -75,9 +75,10 @@ void Link::run_on(io::Loop& loop) {
 }
 
 void Link::set_members(const std::string& our_name, const std::vector<mesh::Member>& members) {
+  const auto list = std::make_shared<const mesh::MemberList>(members);
   drive([&](Instant now) {
     node_.rename(our_name);
-    node_.set_members(members, now);
+    node_.set_members(list, now);
     // Peers know us by our address in the list, and the route may prefer another of ours.
     const Address listed = node_.peers().record(mesh::self).icp.address;
     if (listen_.address.is_wildcard() && !listed.is_wildcard() && net::is_own_address(listed)) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <concepts>
 #include <cstdint>
 #include <string>
@@ -10,9 +11,11 @@ namespace dbdcm::icp {
 
 template <std::unsigned_integral T>
 void append_integer(std::string& out, T value) {
-  for (std::size_t left = sizeof(T); left-- > 0;) {
-    out += static_cast<char>(std::uint64_t{value} >> (8 * left));
+  std::array<char, sizeof(T)> bytes{};
+  for (std::size_t i = 0; i < sizeof(T); ++i) {
+    bytes[i] = static_cast<char>(std::uint64_t{value} >> (8 * (sizeof(T) - 1 - i)));
   }
+  out.append(bytes.data(), bytes.size());
 }
 
 /// Reading past the end gives zeros and empty text, and leaves the reader failed.

@@ -157,7 +157,9 @@ struct BodyWriter {
 }  // namespace
 
 std::string encode(const Message& message) {
+  constexpr std::size_t usual_body = 200;
   BodyWriter body;
+  body.out.reserve(usual_body);
   std::visit(body, message.body);
   const std::size_t size = wire::header_size + body.out.size();
   check(size <= largest_message, "a message that fits a datagram");

@@ -102,7 +102,7 @@ bool Announcer::has_moved(KeyHash key) const {
   return std::ranges::any_of(changed_owners_, [&](const Candidate& changed) {
     const std::array rivals{
         Candidate{.peer = 0, .name_hash = changed.name_hash, .weight = changed.weight},
-        Candidate{.peer = 1, .name_hash = present.name_hash, .weight = present.member.weight}};
+        Candidate{.peer = 1, .name_hash = present.name_hash, .weight = present.member->weight}};
     return changed.name_hash == present.name_hash || owner_of(key, rivals) == 0;
   });
 }

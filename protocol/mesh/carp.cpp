@@ -65,7 +65,7 @@ std::vector<PeerId> members_above_us(const Peers& peers, std::string_view url) {
   std::vector<CarpMember> members;
   members.reserve(order.size());
   for (const PeerId peer : order) {
-    members.push_back({.name = peers.record(peer).name, .weight = peers[peer].member.weight});
+    members.push_back({.name = peers.record(peer).name, .weight = peers[peer].member->weight});
   }
   std::vector<PeerId> above;
   for (const std::size_t place : carp_ranking(url, members)) {

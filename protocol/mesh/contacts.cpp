@@ -94,9 +94,9 @@ std::optional<Datagram> Contacts::answer_survey(const Endpoint& from, std::strin
        ++i) {
     const Peer& peer = peers_[order[i]];
     const auto arrival = of(order[i]).last_arrival;
-    page.members.push_back({.name = peer.member.node.name,
-                            .icp = peer.member.node.icp,
-                            .weight = peer.member.weight,
+    page.members.push_back({.name = peer.member->node.name,
+                            .icp = peer.member->node.icp,
+                            .weight = peer.member->weight,
                             .up = peer.up,
                             .silence = arrival ? std::chrono::floor<Millis>(now - *arrival)
                                                : icp::SurveyedMember::longest_silence});
@@ -125,7 +125,7 @@ std::uint64_t digest_of(const Peers& peers, Mode mode) {
   std::uint64_t digest = 0;
   for (const PeerId peer : peers.in_listed_order()) {
     if (mode == Mode::carp) digest = scramble(digest);
-    digest += scramble(peers[peer].name_hash + peers[peer].member.weight);
+    digest += scramble(peers[peer].name_hash + peers[peer].member->weight);
   }
   return digest;
 }

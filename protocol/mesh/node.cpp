@@ -33,8 +33,9 @@ Node::Node(Settings settings, const Member& us, Holdings& holdings, std::uint32_
       wide_{settings_, peers_, outbox_, holdings_, hint_memory},
       last_id_{static_cast<LookupId>(scramble(boot) % highest_id)} {}
 
-void Node::set_members(const std::vector<Member>& members, Instant now) {
-  for (const PeerId peer : peers_.set_members(members)) prober_.challenge(peer, now);
+void Node::set_members(std::shared_ptr<const MemberList> list, Instant now) {
+  for (const PeerId peer : peers_.set_members(std::move(list))) prober_.challenge(peer, now);
+  in_directory_.resize(peers_.slots());
   settle(now);
 }
 
@@ -116,7 +117,7 @@ void Node::dispatch(PeerId from, icp::Message message, Instant now) {
   } else if (const auto* data = std::get_if<icp::DirData>(&message.body)) {
     with_lookup(number, now, [&](Lookup& lookup) { lookup.on_data(from, *data, now); });
   } else if (const auto* add = std::get_if<icp::DirAdd>(&message.body)) {
-    in_directory_.insert(from);
+    in_directory_[from] = true;
     for (const icp::Update& update : add->updates) owner_.on_add(from, update, now);
   } else if (const auto* del = std::get_if<icp::DirDel>(&message.body)) {
     for (const icp::Update& update : del->updates) owner_.on_del(from, update.key);
@@ -162,7 +163,7 @@ void Node::on_invalidate(PeerId from, const icp::Invalidate& invalidate, Instant
 
 void Node::on_get(PeerId from, std::uint32_t number, const icp::DirGet& get, Instant now) {
   if (get.read_only) return outbox_.send(from, number, inspect(get, now), Traffic::lookup);
-  in_directory_.insert(from);
+  in_directory_[from] = true;
   icp::DirData data = owner_.on_get(from, get, now);
   if (get.owner_queries) {
     data.queried = static_cast<std::uint8_t>(std::min<std::size_t>(get.alpha, data.holders.size()));
@@ -199,7 +200,7 @@ void Node::answer(Question question, Instant now) {
   bool promise = false;
   bool stranded = false;
   for (const LookupId id : open) {
-    OpenLookup& entry = lookups_.at(id);
+    OpenLookup& entry = *lookups_.at(id);
     if (!may_be_same(entry.lookup.wish().variant, query.variant)) continue;
     if (entry.lookup.awaits_data()) undecided = &entry;
     promise |= entry.lookup.can_promise();
@@ -231,9 +232,9 @@ LookupId Node::begin(Wish wish, Instant now) {
   const KeyHash key = hash_text(wish.url);
   announcer_.cancel_removal(key);
   const std::vector<PeerId> likely_holders = wide_.likely_holders(wish.url);
-  lookups_.emplace(id,
-                   OpenLookup{.lookup = Lookup{around_, id, std::move(wish), likely_holders, now},
-                              .renew_at = has_directory() ? now + renewal_interval : never});
+  lookups_.emplace(id, std::make_unique<OpenLookup>(OpenLookup{
+                           .lookup = Lookup{around_, id, std::move(wish), likely_holders, now},
+                           .renew_at = has_directory() ? now + renewal_interval : never}));
   by_key_.emplace(key, id);
   with_lookup(id, now, [](const Lookup&) {});
   settle(now);
@@ -250,7 +251,7 @@ void Node::on_setback(LookupId id, const Setback& setback, Instant now) {
 }
 
 void Node::on_head(LookupId id, VariantHash variant) {
-  OpenLookup& entry = lookups_.at(id);
+  OpenLookup& entry = *lookups_.at(id);
   const bool is_news = entry.lookup.wish().variant != variant;
   entry.lookup.on_head(variant);
   if (!is_news || !has_directory()) return;
@@ -260,12 +261,13 @@ void Node::on_head(LookupId id, VariantHash variant) {
 }
 
 bool Node::confirm_source(LookupId id, Instant now) {
-  return lookups_.at(id).lookup.confirm_source(now);
+  return lookups_.at(id)->lookup.confirm_source(now);
 }
 
 void Node::finish(LookupId id, Ending ending, Instant now, const std::optional<icp::Cargo>& cargo) {
-  auto closed = lookups_.extract(id);
-  const auto& [lookup, renew_at, wake_at, held] = closed.mapped();
+  const std::unique_ptr<OpenLookup> closed = std::move(lookups_.at(id));
+  lookups_.erase(id);
+  const auto& [lookup, renew_at, wake_at, held] = *closed;
   by_key_.erase({lookup.key(), id});
   by_wake_time_.erase({wake_at, id});
   for (const Question& question : held) answer(question, now);
@@ -306,7 +308,7 @@ void Node::push(const Lookup& lookup, Ending ending, const icp::Cargo& cargo, In
 
 bool Node::may_be_joined(KeyHash key, bool joiner_resumes, VariantHash variant) const {
   return std::ranges::all_of(lookups_for(key), [&](LookupId id) {
-    const Lookup& lookup = lookups_.at(id).lookup;
+    const Lookup& lookup = lookups_.at(id)->lookup;
     return !may_be_same(lookup.wish().variant, variant) || lookup.may_be_joined(joiner_resumes);
   });
 }
@@ -337,7 +339,7 @@ void Node::on_store_loaded(Instant now) {
 void Node::on_timer(Instant now) {
   while (!by_wake_time_.empty() && by_wake_time_.begin()->first <= now) {
     const LookupId id = by_wake_time_.begin()->second;
-    Instant& renew_at = lookups_.at(id).renew_at;
+    Instant& renew_at = lookups_.at(id)->renew_at;
     with_lookup(id, now, [&](Lookup& lookup) {
       lookup.on_timer(now);
       if (now < renew_at) return;
@@ -364,7 +366,7 @@ template <class Event>
 void Node::with_lookup(LookupId id, Instant now, Event event) {
   const auto found = lookups_.find(id);
   if (found == lookups_.end()) return;
-  OpenLookup& entry = found->second;
+  OpenLookup& entry = *found->second;
   event(entry.lookup);
   reschedule(id, entry);
   if (entry.lookup.awaits_data()) return;
@@ -372,9 +374,10 @@ void Node::with_lookup(LookupId id, Instant now, Event event) {
 }
 
 void Node::reschedule(LookupId id, OpenLookup& entry) {
-  by_wake_time_.erase({entry.wake_at, id});
-  entry.wake_at = std::min(entry.lookup.deadline(), entry.renew_at);
-  by_wake_time_.emplace(entry.wake_at, id);
+  const Instant wake_at = std::min(entry.lookup.deadline(), entry.renew_at);
+  if (wake_at == entry.wake_at) return;
+  by_wake_time_.erase({std::exchange(entry.wake_at, wake_at), id});
+  by_wake_time_.emplace(wake_at, id);
 }
 
 std::vector<LookupId> Node::lookups_for(KeyHash key) const {
@@ -388,7 +391,8 @@ std::vector<LookupId> Node::lookups_for(KeyHash key) const {
 /// Acts on changes of membership, and delivers the messages that the node sent to itself.
 void Node::settle(Instant now) {
   for (const PeerId peer : peers_.take_ended()) {
-    if (in_directory_.erase(peer) > 0) owner_.forget(peer);
+    if (in_directory_[peer]) owner_.forget(peer);
+    in_directory_[peer] = false;
     wide_.on_peer_ended(peer);
   }
   for (const Candidate& changed : peers_.take_changed()) {

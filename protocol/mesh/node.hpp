@@ -1,9 +1,10 @@
 #pragma once
 
-#include <map>
-#include <set>
-#include <string_view>
+#include <memory>
 #include <vector>
+
+#include <boost/container/flat_map.hpp>
+#include <boost/container/flat_set.hpp>
 
 #include "protocol/mesh/announcer.hpp"
 #include "protocol/mesh/holdings.hpp"
@@ -34,7 +35,7 @@ class Node {
   Node& operator=(const Node&) = delete;
 
   /// Greets every member that is new.
-  void set_members(const std::vector<Member>& members, Instant now);
+  void set_members(std::shared_ptr<const MemberList> list, Instant now);
   /// For a node that learns its name in the mesh from DNS. Call set_members next.
   void rename(const std::string& name) { peers_.rename_self(name); }
   /// Tells the others not to wait for us. Nothing may be sent after it.
@@ -132,12 +133,13 @@ class Node {
                        .outbox = outbox_,
                        .advice = advice_};
 
-  std::map<LookupId, OpenLookup> lookups_;
-  std::set<std::pair<KeyHash, LookupId>> by_key_;
-  std::set<std::pair<Instant, LookupId>> by_wake_time_;
+  // Flat, since there are few at a time, and never more than the driver has descriptors.
+  boost::container::flat_map<LookupId, std::unique_ptr<OpenLookup>> lookups_;
+  boost::container::flat_set<std::pair<KeyHash, LookupId>> by_key_;
+  boost::container::flat_set<std::pair<Instant, LookupId>> by_wake_time_;
   LookupId last_id_;
   /// The peers that may have entries in our directory. Forgetting one visits all of it.
-  std::set<PeerId> in_directory_;
+  std::vector<bool> in_directory_{false};
 };
 
 }  // namespace dbdcm::mesh

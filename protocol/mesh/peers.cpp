@@ -2,74 +2,65 @@
 
 #include <algorithm>
 
-#include "base/check.hpp"
-
 namespace dbdcm::mesh {
 
 Peers::Peers(const Member& us, std::uint32_t boot)
-    : peers_{{.member = us, .name_hash = hash_text(us.node.name), .boot = boot}} {
-  by_name_hash_[peers_[self].name_hash] = self;
-}
+    : peers_{{.member = std::make_shared<const Member>(us),
+              .name_hash = hash_text(us.node.name),
+              .boot = boot}},
+      list_{std::make_shared<const MemberList>(std::vector<Member>{})} {}
 
-std::vector<PeerId> Peers::set_members(const std::vector<Member>& members) {
-  check(members.size() <= most_members, "a mesh within the limit");
-  std::vector<bool> stays(peers_.size());
-  std::vector<bool> seen(peers_.size());
-  for (const Member& member : members) {
-    const auto known = named(member.node);
-    if (!known || seen[*known]) continue;
-    seen[*known] = true;
-    stays[*known] = peers_[*known].member == member;
-    if (known == self && peers_[self].member != member) {
-      changed_.push_back(candidate(self));
-      peers_[self].member = member;
-    }
+std::vector<PeerId> Peers::set_members(std::shared_ptr<const MemberList> list) {
+  for (const PeerId peer : order_) {
+    const auto place = list->with_id(peers_[peer].name_hash);
+    const bool stays = place && *list->member(*place) == *peers_[peer].member;
+    if (peer != self && !stays) remove(peer);
+    if (peer == self && place && !stays) changed_.push_back(candidate(self));
   }
-  for (const PeerId peer : std::exchange(order_, {})) {
-    if (peer != self && !stays[peer]) remove(peer);
-  }
-
   std::vector<PeerId> added;
-  seen.assign(peers_.size() + members.size(), false);
-  for (const Member& member : members) {
-    const auto known = named(member.node);
-    if (!known) added.push_back(add(member));
-    const PeerId peer = known ? *known : added.back();
-    if (!seen[peer]) order_.push_back(peer);
-    seen[peer] = true;
+  std::vector<PeerId> order;
+  for (MemberList::Place place = 0; place < list->size(); ++place) {
+    auto peer = with_id(list->name_hash(place));
+    // The slot that the old list names may have been vacated, and taken again since.
+    if (!peer || !peers_[*peer].listed || peers_[*peer].name_hash != list->name_hash(place)) {
+      peer = added.emplace_back(add());
+    }
+    peers_[*peer].member = list->member(place);
+    peers_[*peer].name_hash = list->name_hash(place);
+    order.push_back(*peer);
   }
-  if (!seen[self]) order_.push_back(self);
+  if (!list->with_id(peers_[self].name_hash)) order.push_back(self);
+  order_ = std::move(order);
+  list_ = std::move(list);
   ++version_;
   views_stale_ = true;
   return added;
 }
 
 void Peers::rename_self(const std::string& name) {
-  Peer& us = peers_[self];
-  if (us.member.node.name == name) return;
-  if (const auto namesake = named(icp::NodeRecord{.name = name})) {
-    std::erase(order_, *namesake);
-    remove(*namesake);
+  Member us = *peers_[self].member;
+  if (us.node.name == name) return;
+  // The list must name neither what we were nor a peer that turns out to be us.
+  std::vector<Member> others;
+  for (const PeerId peer : order_) {
+    if (peer != self && record(peer).name != name) others.push_back(*peers_[peer].member);
   }
+  set_members(std::make_shared<const MemberList>(others));
   changed_.push_back(candidate(self));
-  by_name_hash_.erase(us.name_hash);
-  us.member.node.name = name;
-  us.name_hash = hash_text(name);
-  ++version_;
-  by_name_hash_[us.name_hash] = self;
+  us.node.name = name;
+  peers_[self].member = std::make_shared<const Member>(us);
+  peers_[self].name_hash = hash_text(name);
   views_stale_ = true;
 }
 
-PeerId Peers::add(const Member& member) {
+PeerId Peers::add() {
   if (vacant_.empty()) {
     vacant_.push_back(static_cast<PeerId>(peers_.size()));
     peers_.emplace_back();
   }
   const PeerId peer = vacant_.back();
   vacant_.pop_back();
-  peers_[peer] = {.member = member, .name_hash = hash_text(member.node.name)};
-  by_endpoint_[member.node.icp] = peer;
-  by_name_hash_[peers_[peer].name_hash] = peer;
+  peers_[peer] = {};
   return peer;
 }
 
@@ -78,14 +69,21 @@ void Peers::remove(PeerId peer) {
   peers_[peer].listed = false;
   told_locations_.erase(peer);
   ended_.push_back(peer);
-  if (at(record(peer).icp) == peer) by_endpoint_.erase(record(peer).icp);
-  by_name_hash_.erase(peers_[peer].name_hash);
   vacant_.push_back(peer);
 }
 
 std::optional<PeerId> Peers::at(const Endpoint& endpoint) const {
-  const auto found = by_endpoint_.find(endpoint);
-  return found == by_endpoint_.end() ? std::nullopt : std::optional{found->second};
+  const auto place = list_->at(endpoint);
+  return place && order_[*place] != self ? std::optional{order_[*place]} : std::nullopt;
+}
+
+std::optional<PeerId> Peers::owner(KeyHash key) const {
+  // The best of all members is the best of the live ones too, if it is among them.
+  const auto place = order_.size() == list_->size() ? list_->owner(key) : std::nullopt;
+  const std::vector<Candidate>& live = owners();
+  if (place && (live.size() == order_.size() || peers_[order_[*place]].boot)) return order_[*place];
+  if (!heirs_) heirs_.emplace(live);
+  return heirs_->owner_of(key);
 }
 
 std::optional<PeerId> Peers::named(const std::optional<icp::NodeRecord>& record) const {
@@ -93,19 +91,19 @@ std::optional<PeerId> Peers::named(const std::optional<icp::NodeRecord>& record)
 }
 
 std::optional<PeerId> Peers::with_id(std::uint64_t name_hash) const {
-  const auto found = by_name_hash_.find(name_hash);
-  return found == by_name_hash_.end() ? std::nullopt : std::optional{found->second};
+  if (const auto place = list_->with_id(name_hash)) return order_[*place];
+  return name_hash == peers_[self].name_hash ? std::optional{self} : std::nullopt;
 }
 
 std::string_view Peers::location(PeerId peer) const {
   const auto told = told_locations_.find(peer);
-  return told == told_locations_.end() ? peers_[peer].member.location : told->second;
+  return told == told_locations_.end() ? peers_[peer].member->location : told->second;
 }
 
 void Peers::set_location(PeerId peer, std::string_view location) {
   const std::string before{this->location(peer)};
   told_locations_.erase(peer);
-  if (!location.empty() && location != peers_[peer].member.location)
+  if (!location.empty() && location != peers_[peer].member->location)
     told_locations_.emplace(peer, location);
   if (this->location(peer) != before) ++version_;
 }
@@ -116,8 +114,8 @@ Distance Peers::distance(PeerId peer) const {
 }
 
 bool Peers::has_address(const Address& address) const {
-  const auto found = by_endpoint_.lower_bound({.address = address});
-  return found != by_endpoint_.end() && found->first.address == address;
+  const bool is_ours = order_.size() == list_->size() && record(self).icp.address == address;
+  return list_->count_at(address) > (is_ours ? 1U : 0U);
 }
 
 void Peers::heard(PeerId peer, std::optional<std::uint32_t> boot, Instant now) {
@@ -151,7 +149,7 @@ void Peers::set_state(PeerId peer, bool up, std::optional<std::uint32_t> boot) {
 }
 
 Candidate Peers::candidate(PeerId peer) const {
-  return {.peer = peer, .name_hash = peers_[peer].name_hash, .weight = peers_[peer].member.weight};
+  return {.peer = peer, .name_hash = peers_[peer].name_hash, .weight = peers_[peer].member->weight};
 }
 
 const std::vector<Candidate>& Peers::owners() const {
@@ -167,6 +165,7 @@ const std::vector<PeerId>& Peers::live_plain() const {
 void Peers::refresh_views() const {
   if (!std::exchange(views_stale_, false)) return;
   owners_.clear();
+  heirs_.reset();
   live_plain_.clear();
   for (const PeerId peer : order_) {
     if (peers_[peer].boot) {

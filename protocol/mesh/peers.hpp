@@ -7,27 +7,15 @@
 #include <vector>
 
 #include "base/time.hpp"
-#include "directory/owner.hpp"
-#include "protocol/icp/message.hpp"
 #include "protocol/mesh/distance.hpp"
+#include "protocol/mesh/member_list.hpp"
 
 namespace dbdcm::mesh {
 
 inline constexpr PeerId self = 0;
-inline constexpr std::size_t most_members = 10'000;
-
-/// A node as the operator or DNS lists it.
-struct Member {
-  icp::NodeRecord node;
-  /// Its share of the directory, or in CARP mode of the objects.
-  unsigned weight = 1;
-  /// Empty if the list does not say.
-  std::string location;
-  bool operator==(const Member&) const = default;
-};
 
 struct Peer {
-  Member member;
+  std::shared_ptr<const Member> member;
   std::uint64_t name_hash = 0;
   /// False for a slot whose member has left the list.
   bool listed = true;
@@ -49,15 +37,14 @@ class Peers {
  public:
   Peers(const Member& us, std::uint32_t boot);
 
-  /// Makes these the members, with or without ourselves. Of two with one name the first counts.
-  /// Returns those that are new.
-  std::vector<PeerId> set_members(const std::vector<Member>& members);
+  /// Makes these the members, with or without ourselves. Returns those that are new.
+  std::vector<PeerId> set_members(std::shared_ptr<const MemberList> list);
 
   /// Changes the name by which we find ourselves among the members.
   void rename_self(const std::string& name);
 
   const Peer& operator[](PeerId peer) const { return peers_[peer]; }
-  const icp::NodeRecord& record(PeerId peer) const { return peers_[peer].member.node; }
+  const icp::NodeRecord& record(PeerId peer) const { return peers_[peer].member->node; }
   std::size_t slots() const { return peers_.size(); }
   /// The members in the order in which they were listed, ourselves among them.
   const std::vector<PeerId>& in_listed_order() const { return order_; }
@@ -82,7 +69,7 @@ class Peers {
   /// The live dbdcm nodes, ourselves among them.
   const std::vector<Candidate>& owners() const;
   const std::vector<PeerId>& live_plain() const;
-  std::optional<PeerId> owner(KeyHash key) const { return owner_of(key, owners()); }
+  std::optional<PeerId> owner(KeyHash key) const;
 
   /// Hands over the dbdcm nodes that came, went or restarted since the last call.
   std::vector<Candidate> take_changed() { return std::exchange(changed_, {}); }
@@ -92,15 +79,16 @@ class Peers {
  private:
   Candidate candidate(PeerId peer) const;
   void set_state(PeerId peer, bool up, std::optional<std::uint32_t> boot);
-  PeerId add(const Member& member);
+  PeerId add();
   void remove(PeerId peer);
   void refresh_views() const;
 
   std::vector<Peer> peers_;
+  std::shared_ptr<const MemberList> list_;
+  /// By place in the list. We come last if it lacks us.
   std::vector<PeerId> order_{self};
   std::vector<PeerId> vacant_;
-  std::map<Endpoint, PeerId> by_endpoint_;
-  std::map<std::uint64_t, PeerId> by_name_hash_;
+
   std::vector<Candidate> changed_;
   std::vector<PeerId> ended_;
   std::map<PeerId, std::string> told_locations_;
@@ -110,6 +98,8 @@ class Peers {
   mutable bool views_stale_ = true;
   mutable std::vector<Candidate> owners_;
   mutable std::vector<PeerId> live_plain_;
+  /// Of the owners. It is made only when a key's first choice is not among them.
+  mutable std::optional<Rendezvous> heirs_;
 };
 
 }  // namespace dbdcm::mesh

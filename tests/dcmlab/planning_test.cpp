@@ -82,7 +82,7 @@ TEST(AdviseCommand, SaysWhenCooperationPaysAndPrintsAConfigurationThatLoads) {
   ASSERT_EQ(dcmlab("generate --requests 1000 --urls 2 > popular.log").status, 0);
   for (const auto& [arguments, advice, peers] :
        {std::tuple{"shared.log --nodes 3", "Cooperation pays: run 3 nodes", 3U},
-        {"shared.log --node-rate 50", "Cooperation pays: run 2 nodes", 2U},
+        {"shared.log --node-rate 60", "Cooperation pays: run 2 nodes", 2U},
         {"shared.log --node-disk 1MB", "Cooperation pays: run 4 nodes", 4U},
         {"shared.log", "would not pay: run one cache with 4 MB", 0U},
         {"shared.log --nodes 3 --distance 400ms", "would not pay: run 3 nodes without a mesh", 0U},

@@ -13,7 +13,7 @@ target_sources(dbdcm_tools PRIVATE
   sim/curves.cpp sim/mesh_run.cpp sim/options.cpp sim/sim.cpp sim/simulation.cpp sim/store.cpp
   sim/tally.cpp sim/upstream.cpp sim/virtual_mesh.cpp
   workload/access_log.cpp workload/json_line.cpp workload/lines.cpp workload/log_line.cpp
-  workload/log_time.cpp workload/named_fields.cpp workload/random.cpp workload/spool.cpp
+  workload/log_time.cpp workload/named_fields.cpp workload/numbering.cpp workload/random.cpp workload/spool.cpp
   workload/trace.cpp workload/workload.cpp workload/zipf_log.cpp)
 target_link_libraries(dbdcm_tools PRIVATE ${ZLIB_LIBRARIES})
 

@@ -32,7 +32,7 @@ void Locator::on_arrival(PeerId peer, Instant now) {
   if (peer == self) return;
   exchange_with(peer).unanswered = 0;
   // What the peer list says, everyone knows.
-  if (peers_.location(self) != peers_[self].member.location) must_tell(peer);
+  if (peers_.location(self) != peers_[self].member->location) must_tell(peer);
 }
 
 void Locator::must_tell(PeerId peer) {
@@ -94,7 +94,7 @@ bool Locator::tell_some(Instant now) {
 /// Returns whether it still has peers to measure.
 bool Locator::seek_landmark(Instant now) {
   if (!settings_.needs_locality() || !settings_.location.empty() ||
-      !peers_[self].member.location.empty())
+      !peers_[self].member->location.empty())
     return false;
   std::uint64_t landmark = peers_[self].name_hash;
   std::uint64_t lowest = landmark;

@@ -18,7 +18,7 @@ struct Survey : testing::Test {
       members.push_back({.node = {.name = fmt::format("{:x<{}}", i, 56 + i),
                                   .icp = at(fmt::format("10.0.0.{}:3130", i + 1))}});
     }
-    peers.set_members(members);
+    peers.set_members(std::make_shared<mesh::MemberList>(members));
   }
 
   std::optional<Datagram> ask(std::string_view from, const std::string& request) const {
@@ -69,11 +69,11 @@ TEST_F(Survey, DigestMindsWeightsAlwaysAndOrderOnlyForCarp) {
   const std::uint64_t plain = digest_of(peers, Mode::dbdcm);
   const std::uint64_t carp = digest_of(peers, Mode::carp);
   std::swap(members[0], members[1]);
-  peers.set_members(members);
+  peers.set_members(std::make_shared<mesh::MemberList>(members));
   EXPECT_EQ(digest_of(peers, Mode::dbdcm), plain);
   EXPECT_NE(digest_of(peers, Mode::carp), carp);
   members[0].weight = 2;
-  peers.set_members(members);
+  peers.set_members(std::make_shared<mesh::MemberList>(members));
   EXPECT_NE(digest_of(peers, Mode::dbdcm), plain);
 }
 

@@ -53,6 +53,8 @@ class MeshRun final : VirtualMesh::Listener {
     const Instant start = mesh_.now();
     for (Cursor cursor{trace_}; cursor; ++cursor) {
       cursor.show(progress);
+      catalog_.expect(cursor.coming().object);
+      Prefetcher::expect(mesh_.machine(cursor.coming().client % system_.nodes));
       mesh_.run_until(start + cursor.time());
       if (cursor.position() == system_.unmeasured) tally_.messages = {};
       request(cursor.node(system_.nodes), *cursor, cursor.position() >= system_.unmeasured);

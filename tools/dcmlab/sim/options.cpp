@@ -80,7 +80,7 @@ mesh::Settings settings_for(const SimOptions& options, const Trace& trace, mesh:
 }
 
 std::optional<Error> check_fit(const System& system) {
-  constexpr double bytes_per_peer = 400;
+  constexpr double bytes_per_peer = 200;
   const mesh::Settings& settings = system.mesh.value();
   std::uint64_t table = settings.mode == mesh::Mode::dbdcm ? settings.directory_size : 0;
   if (settings.mode == mesh::Mode::hints) table = settings.hint_size;

@@ -29,6 +29,7 @@ Tally simulate_alone(const System& system, const Trace& trace, Progress& progres
   Tally tally;
   for (Cursor cursor{trace}; cursor; ++cursor) {
     cursor.show(progress);
+    catalog.expect(cursor.coming().object);
     const auto [served, time] = serve(cursor.node(system.nodes), *cursor);
     if (cursor.position() < system.unmeasured) continue;
     tally.add(served, time + system.geography.client.exchange(), cursor->bytes);

@@ -29,6 +29,11 @@ ObjectId object_at(std::string_view url) {
   return object;
 }
 
+Catalog::Catalog(const std::vector<std::uint64_t>& sizes) {
+  states_.reserve(sizes.size());
+  for (const std::uint64_t size : sizes) states_.push_back({.size = size});
+}
+
 void Catalog::change(ObjectId object) {
   State& state = states_[object];
   ++state.version;

@@ -23,10 +23,10 @@ ObjectId object_at(std::string_view url);
 /// The truth about every object, which no node knows.
 class Catalog {
  public:
-  explicit Catalog(const std::vector<std::uint64_t>& sizes)
-      : sizes_{sizes}, states_(sizes.size()) {}
+  explicit Catalog(const std::vector<std::uint64_t>& sizes);
 
-  std::uint64_t size_of(ObjectId object) const { return sizes_[object]; }
+  void expect(ObjectId object) const { __builtin_prefetch(states_.data() + object); }
+  std::uint64_t size_of(ObjectId object) const { return states_[object].size; }
   Version version_of(ObjectId object) const { return states_[object].version; }
   /// All copies are stale from now on.
   void change(ObjectId object);
@@ -41,13 +41,13 @@ class Catalog {
 
  private:
   struct State {
+    std::uint64_t size = 0;
     Version version = 0;
     /// Of that version.
     std::uint16_t copies = 0;
     Served next_fetch = Served::compulsory;
   };
 
-  const std::vector<std::uint64_t>& sizes_;
   std::vector<State> states_;
   /// By a key without its last three bits, which a hint table does not keep.
   boost::unordered_flat_map<KeyHash, ObjectId> by_key_;

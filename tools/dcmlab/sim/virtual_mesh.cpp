@@ -41,7 +41,8 @@ VirtualMesh::VirtualMesh(const System& system, std::deque<SimStore>& stores, Lis
 
 /// The greetings take no time, or there would be the square of the nodes under way at once.
 void VirtualMesh::introduce() {
-  for (Host& host : hosts_) host.machine->set_members(members_, now_);
+  const auto list = std::make_shared<const mesh::MemberList>(members_);
+  for (Host& host : hosts_) host.machine->set_members(list, now_);
   std::vector<std::uint32_t> senders;
   for (std::uint32_t node = 0; node < hosts_.size(); ++node) {
     for (senders.push_back(node); !senders.empty();) {
@@ -142,6 +143,7 @@ void VirtualMesh::post(std::uint32_t from, std::uint32_t to, mesh::Datagram data
   if (loss_ > 0 && random_.fraction() < loss_) return;
   Instant arrival = now_ + (system_.geography.between(from, to).round_trip / 2);
   if (datagram.traffic == mesh::Traffic::update) arrival += system_.update_delay;
+  prefetcher_.on_sent(from, machine(to));
   const std::uint32_t place = parcels_.take();
   parcels_[place] = {.bytes = std::move(datagram.bytes),
                      .from = from,

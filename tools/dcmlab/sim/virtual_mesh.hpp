@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "protocol/mesh/node.hpp"
+#include "tools/dcmlab/sim/prefetcher.hpp"
 #include "tools/dcmlab/sim/store.hpp"
 #include "tools/dcmlab/workload/random.hpp"
 
@@ -115,6 +116,7 @@ class VirtualMesh {
   Messages& messages_;
   std::vector<mesh::Member> members_;
   std::vector<Host> hosts_;
+  Prefetcher prefetcher_;
   Pool<Parcel> parcels_;
   std::priority_queue<Event, std::vector<Event>, std::greater<>> agenda_;
   std::uint64_t scheduled_ = 0;

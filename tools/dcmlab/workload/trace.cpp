@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include <boost/unordered/unordered_flat_map.hpp>
 #include <fmt/format.h>
 
+#include "tools/dcmlab/workload/numbering.hpp"
 #include "tools/dcmlab/workload/zipf_log.hpp"
 
 namespace dbdcm::lab {
@@ -63,26 +63,14 @@ class TraceBuilder {
   bool add(const LogEntry& entry) {
     // A spreadsheet counts days from 1900, which puts the years 1982 to 2064 here.
     const Millis stamp = entry.time.time_since_epoch();
-    if (trace_.requests() == 0 && stamp > 30'000s && stamp < 60'000s) {
+    if (lines_ == 0 && stamp > 30'000s && stamp < 60'000s) {
       trace_.notes.push_back(
           trace_.description +
           ": its times are taken as seconds. If they are a spreadsheet's days, save them as dates");
     }
-    const auto client = static_cast<std::uint32_t>(clients_.size());
-    return add(entry, hash_text(entry.url),
-               clients_.try_emplace(hash_text(entry.client), client).first->second);
-  }
-
-  bool add(const LogEntry& entry, std::uint64_t key, std::uint32_t client) {
-    Access access{.time = timeline_.place(entry.time),
-                  .client = client,
-                  .bytes = static_cast<float>(std::min(entry.bytes, largest_traced))};
-    if (!is_error(entry)) describe(access, entry, key);
-    error_ = trace_.accesses.append(access);
-    if (objects_.size() == UINT32_MAX || clients_.size() == UINT32_MAX) {
-      error_ = Error{"the log has more than four billion URLs or clients"};
-    }
-    return !error_ && trace_.requests() != options_.requests;
+    const std::uint64_t client = hash_text(entry.client);
+    clients_.expect(client);
+    return add(entry, {.url_hash = hash_text(entry.url), .client_hash = client});
   }
 
   Result<Trace> from_log(Progress& progress) {
@@ -91,7 +79,8 @@ class TraceBuilder {
         options_.trace, [this](const LogEntry& entry) { return add(entry); },
         [&progress](double share) { progress.show(share); });
     if (!summary) return summary.error();
-    trace_.clients = static_cast<std::uint32_t>(clients_.size());
+    take_batch();
+    trace_.clients = clients_.size();
     trace_.unreadable = summary->unreadable;
     if (summary->unreadable > 0) trace_.notes.push_back(unreadable_note(options_.trace, *summary));
     if (timeline_.steps_back() > 0) {
@@ -100,9 +89,7 @@ class TraceBuilder {
           "of its lines",
           trace_.description, timeline_.steps_back()));
     }
-    if (misses_ > 0 && miss_millis_ > 0) {
-      trace_.miss_time = Duration{1ms} * miss_millis_ / misses_;
-    }
+    if (miss_time_ > 0ms) trace_.miss_time = Duration{miss_time_} / misses_;
     return finish(options_.rate > 0 || timeline_.span() == 0s);
   }
 
@@ -113,16 +100,63 @@ class TraceBuilder {
     for (std::uint32_t made = 0; made < log.requests(); ++made) {
       if (made % 4096 == 0) progress.show(1.0 * made / log.requests());
       const ZipfLog::Line line = log.next();
-      if (!add(line.entry, line.rank, line.client)) break;
+      if (!add(line.entry, {.access = {.client = line.client}, .url_hash = scramble(line.rank)}))
+        break;
     }
+    take_batch();
     return finish(true);
   }
 
  private:
-  struct Known {
-    std::uint32_t object = 0;
-    bool is_cacheable = false;
+  /// What is kept of a line until its batch is full.
+  struct Line {
+    /// Any that can be cached counts as a repeat so far.
+    Access access;
+    std::uint64_t url_hash = 0;
+    std::optional<std::uint64_t> client_hash;
+    std::uint64_t bytes = 0;
+    bool is_whole = false;
+    bool is_modified = false;
+    std::optional<Millis> miss_time;
+    std::string url;
   };
+  static constexpr std::size_t batch_size = 64;
+
+  bool add(const LogEntry& entry, Line line) {
+    objects_.expect(line.url_hash);
+    line.bytes = std::min(entry.bytes, largest_traced);
+    line.access.time = timeline_.place(entry.time);
+    line.access.bytes = static_cast<float>(line.bytes);
+    if (!is_error(entry))
+      line.access.kind = can_be_cached(entry) ? Kind::repeat : Kind::uncacheable;
+    line.is_whole = entry.status == 200 && !entry.aborted;
+    line.is_modified = entry.result.starts_with("TCP_REFRESH_MODIFIED");
+    if (entry.duration_ms && !entry.aborted && entry.result.ends_with("MISS")) {
+      line.miss_time = Millis{std::min<std::uint64_t>(*entry.duration_ms, 60'000)};
+    }
+    if (options_.keeps_urls) line.url = entry.url;
+    batch_.push_back(std::move(line));
+    if (batch_.size() == batch_size) take_batch();
+    return !error_ && ++lines_ != options_.requests;
+  }
+
+  void take_batch() {
+    if (std::max(objects_.size(), clients_.size()) >= UINT32_MAX - batch_size) {
+      error_ = Error{"the log has more than four billion URLs or clients"};
+      return;
+    }
+    for (Line& line : batch_) {
+      if (line.client_hash) line.access.client = clients_.number_of(*line.client_hash);
+      if (line.access.kind != Kind::error) line.access.object = objects_.number_of(line.url_hash);
+    }
+    trace_.sizes.resize(objects_.size());
+    is_cacheable_.resize(objects_.size());
+    for (Line& line : batch_) {
+      if (line.access.kind != Kind::error) describe(line);
+      if (!error_) error_ = trace_.accesses.append(line.access);
+    }
+    batch_.clear();
+  }
 
   static bool is_error(const LogEntry& entry) {
     return entry.status >= 400 || entry.status < 100 || entry.method.empty();
@@ -134,51 +168,40 @@ class TraceBuilder {
            !entry.result.starts_with("TCP_CLIENT_REFRESH");
   }
 
-  void describe(Access& access, const LogEntry& entry, std::uint64_t key) {
-    const auto [place, is_new] =
-        objects_.try_emplace(key, Known{.object = static_cast<std::uint32_t>(objects_.size())});
-    Known& known = place->second;
-    if (is_new) trace_.sizes.push_back(0);
-    if (is_new && options_.keeps_urls) trace_.urls.emplace_back(entry.url);
-    access.object = known.object;
-    access.kind = Kind::uncacheable;
-    std::uint64_t& size = trace_.sizes[known.object];
-    if (can_be_cached(entry)) {
-      access.kind = has_changed(entry, known.object) ? Kind::changed : Kind::repeat;
-      if (!std::exchange(known.is_cacheable, true)) {
-        access.kind = Kind::first;
-        size = 0;
-      }
-      if (access.kind == Kind::first && entry.duration_ms && !entry.aborted &&
-          entry.result.ends_with("MISS")) {
-        miss_millis_ +=
-            static_cast<std::int64_t>(std::min<std::uint64_t>(*entry.duration_ms, 60'000));
-        ++misses_;
-      }
+  void describe(Line& line) {
+    Access& access = line.access;
+    if (options_.keeps_urls && access.object == trace_.urls.size())
+      trace_.urls.push_back(std::move(line.url));
+    std::uint64_t& size = trace_.sizes[access.object];
+    if (access.is_cacheable() && has_changed(line)) access.kind = Kind::changed;
+    if (access.is_cacheable() && !is_cacheable_[access.object]) {
+      is_cacheable_[access.object] = true;
+      access.kind = Kind::first;
+      size = 0;
+      miss_time_ += line.miss_time.value_or(0ms);
+      misses_ += line.miss_time ? 1 : 0;
     }
     // A 304, a range or an aborted transfer logs less than the whole.
-    if (access.is_cacheable() || !known.is_cacheable) {
-      size = std::max(size, std::min(entry.bytes, largest_traced));
-    }
+    if (access.is_cacheable() || !is_cacheable_[access.object]) size = std::max(size, line.bytes);
   }
 
-  bool has_changed(const LogEntry& entry, std::uint32_t object) {
+  bool has_changed(const Line& line) {
     if (options_.changes == ChangeSign::none) return false;
     bool differs = false;
-    if (options_.changes == ChangeSign::size && entry.status == 200 && !entry.aborted) {
+    if (options_.changes == ChangeSign::size && line.is_whole) {
       last_sizes_.resize(trace_.sizes.size());
-      const std::uint64_t last = std::exchange(last_sizes_[object], entry.bytes);
-      differs = last != 0 && last != entry.bytes;
+      const std::uint64_t last = std::exchange(last_sizes_[line.access.object], line.bytes);
+      differs = last != 0 && last != line.bytes;
     }
-    return differs || entry.result.starts_with("TCP_REFRESH_MODIFIED");
+    return differs || line.is_modified;
   }
 
   Result<Trace> finish(bool is_paced) {
     if (error_) return *error_;
-    for (const auto& [key, known] : objects_) {
-      if (!known.is_cacheable) continue;
+    for (std::uint32_t object = 0; object < objects_.size(); ++object) {
+      if (!is_cacheable_[object]) continue;
       ++trace_.cacheable_objects;
-      trace_.footprint += static_cast<double>(trace_.sizes[known.object]);
+      trace_.footprint += static_cast<double>(trace_.sizes[object]);
     }
     trace_.span = timeline_.span();
     trace_.peak_rate = timeline_.peak_rate();
@@ -196,10 +219,13 @@ class TraceBuilder {
   Trace trace_;
   std::optional<Error> error_;
   Timeline timeline_;
-  boost::unordered_flat_map<std::uint64_t, Known> objects_;
-  boost::unordered_flat_map<std::uint64_t, std::uint32_t> clients_;
+  std::uint64_t lines_ = 0;
+  std::vector<Line> batch_;
+  Numbering objects_;
+  Numbering clients_;
+  std::vector<bool> is_cacheable_;
   std::vector<std::uint64_t> last_sizes_;
-  std::int64_t miss_millis_ = 0;
+  Millis miss_time_{};
   std::int64_t misses_ = 0;
 };
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <string>
 #include <vector>
@@ -92,6 +93,8 @@ class Cursor {
     if (block_.empty() && position_ % Spool::block_size == 0) load();
   }
 
+  /// A request that comes soon, for fetching what it will need into the CPU's cache.
+  const Access& coming() const { return block_[std::min<std::size_t>(8, block_.size() - 1)]; }
   std::uint64_t position() const { return position_; }
   Duration time() const {
     return trace_.pace ? *trace_.pace * static_cast<std::int64_t>(position_) : block_.front().time;

@@ -4,7 +4,7 @@ namespace dbdcm::simulator {
 
 void Cache::boot(const mesh::Settings& settings, std::uint32_t boot) {
   node_.emplace(settings, mesh_.members()[number_], *this, boot, now());
-  node_->set_members(mesh_.members(), now());
+  node_->set_members(std::make_shared<mesh::MemberList>(mesh_.members()), now());
   if (node_->wide().own_digest()) publish_digests();
 }
 
@@ -31,7 +31,7 @@ void Cache::thaw() {
 }
 
 void Cache::set_members(const std::vector<mesh::Member>& members) {
-  run([this, members] { node_->set_members(members, now()); });
+  run([this, members] { node_->set_members(std::make_shared<mesh::MemberList>(members), now()); });
 }
 
 void Cache::run(Action action) {
