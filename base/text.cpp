@@ -87,6 +87,18 @@ std::string percent_escape(std::string_view text, std::string_view also) {
   return escaped;
 }
 
+std::string percent_unescape(std::string_view text) {
+  std::string out;
+  for (; !text.empty(); text.remove_prefix(1)) {
+    unsigned char byte = 0;
+    const bool escaped = text.size() >= 3 && text.front() == '%' &&
+                         std::from_chars(&text[1], &text[2] + 1, byte, 16).ptr == &text[2] + 1;
+    out += escaped ? static_cast<char>(byte) : text.front();
+    if (escaped) text.remove_prefix(2);
+  }
+  return out;
+}
+
 std::string quote(std::string_view text) {
   std::string out = "\"";
   for (const char c : text) {

@@ -50,6 +50,9 @@ std::optional<std::uint64_t> parse_decimal(std::string_view text);
 /// one word in a log line, a header or a terminal.
 std::string percent_escape(std::string_view text, std::string_view also = {});
 
+/// Reads each %XX. Any other % stays.
+std::string percent_unescape(std::string_view text);
+
 /// The text in double quotes, escaped as TOML and JSON both read it.
 std::string quote(std::string_view text);
 

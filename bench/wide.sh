@@ -114,7 +114,8 @@ bench_wide() {
 }
 
 bench_hints() {
-  local time found
-  read -r time found < <("$bin/hints_bench")
-  report "a look-up among ten million hints, of which $found% were kept" "$time" 200 ns
+  local apart chained memory found
+  read -r apart chained memory found < <("$bin/hints_bench")
+  report "a look-up among ten million hints, of which $found% were kept" "$apart" 200 ns
+  report "the same if each waits for the last, where a bare read of that memory takes $memory" "$chained" 200 ns
 }

@@ -3,7 +3,6 @@
 #include <CLI/CLI.hpp>
 #include <fmt/format.h>
 
-#include "base/text_file.hpp"
 #include "daemon/config/load.hpp"
 #include "daemon/config/print.hpp"
 #include "daemon/server.hpp"
@@ -34,21 +33,13 @@ int run(int argc, char** argv) {
     fmt::print("{}", config::reference_page());
     return 0;
   }
-  const auto read = [&] { return *has_file ? config::load(file) : config::parse("", ""); };
-  // A file that a failed command has emptied would take every access rule away.
-  const auto read_again = [&]() -> Result<Configuration> {
-    const auto text = read_text_file(file);
-    if (text && text->find_first_not_of(" \t\r\n") == std::string::npos)
-      return Error{file + " is empty"};
-    return read();
-  };
-  const auto config = read();
+  const auto config = *has_file ? config::load(file) : config::parse("", "");
   if (!config) return complain(config.error().message);
   if (check_only) {
     fmt::print("{}", config::to_toml(*config));
     return 0;
   }
-  const auto error = serve(*config, read_again);
+  const auto error = serve(*config, [&] { return *has_file ? config::load_again(file) : config; });
   return error ? complain(error->message) : 0;
 }
 

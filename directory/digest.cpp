@@ -10,12 +10,12 @@
 namespace dbdcm {
 namespace {
 
-constexpr std::size_t header_size = Digest::header_size;
 constexpr unsigned our_version = 5;
 constexpr unsigned oldest_reader = 3;
 /// When full, 0.24% of absent URLs seem present. At Squid's 5 bits it is 9%, for each sibling.
 constexpr std::size_t bits_per_entry = 16;
-constexpr std::size_t largest_capacity = (Digest::largest - header_size) * 8 / bits_per_entry;
+constexpr std::size_t largest_capacity =
+    (Digest::largest - Digest::header_size) * 8 / bits_per_entry;
 /// Squid's limit. A fuller filter matches too much to be of use.
 constexpr std::size_t fullest_percent = 65;
 
@@ -116,7 +116,7 @@ std::shared_ptr<const std::string> CountingDigest::bytes() const {
   append_number(out, mask_.size(), 4);
   append_number(out, bits_per_entry, 1);
   append_number(out, DigestKey{}.size(), 1);
-  out.resize(header_size);
+  out.resize(Digest::header_size);
   return published_ = std::make_shared<const std::string>(out + mask_);
 }
 

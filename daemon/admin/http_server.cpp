@@ -1,7 +1,5 @@
 #include "daemon/admin/http_server.hpp"
 
-#include <charconv>
-
 #include <httplib.h>
 #include <poll.h>
 
@@ -74,17 +72,6 @@ class BoundedStream final : public httplib::Stream {
 };
 
 /// A plus stays a plus, as in the URLs that the parameters hold.
-std::string percent_decode(std::string_view text) {
-  std::string out;
-  for (; !text.empty(); text.remove_prefix(1)) {
-    unsigned char byte = 0;
-    const bool escaped = text.size() >= 3 && text.front() == '%' &&
-                         std::from_chars(&text[1], &text[2] + 1, byte, 16).ptr == &text[2] + 1;
-    out += escaped ? static_cast<char>(byte) : text.front();
-    if (escaped) text.remove_prefix(2);
-  }
-  return out;
-}
 
 Request request_of(const httplib::Request& in) {
   const auto [path, query] = split_once(in.target, '?');
@@ -94,7 +81,7 @@ Request request_of(const httplib::Request& in) {
                   .body = in.body};
   for (const std::string_view pair : split_list(query.value_or(""), '&')) {
     const auto [name, value] = split_once(pair, '=');
-    request.parameters[percent_decode(name)] = percent_decode(value.value_or(""));
+    request.parameters[percent_unescape(name)] = percent_unescape(value.value_or(""));
   }
   for (const auto& [name, value] : in.headers) request.fields.add(name, value);
   return request;

@@ -171,6 +171,17 @@ Result<Configuration> parse(std::string_view text, const std::filesystem::path& 
   }
 }
 
+Result<Configuration> load_again(const std::filesystem::path& file) {
+  const auto text = read_text_file(file);
+  if (!text) return text.error();
+  for (Halves rest{.after = *text}; rest.after;) {
+    rest = split_once(*rest.after, '\n');
+    const std::size_t start = rest.before.find_first_not_of(" \t\r");
+    if (start != std::string_view::npos && rest.before[start] != '#') return parse(*text, file);
+  }
+  return Error{file.string() + " is empty, or has only comments"};
+}
+
 Result<Configuration> load(const std::filesystem::path& file) {
   const auto text = read_text_file(file);
   if (!text) return text.error();

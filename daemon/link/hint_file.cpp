@@ -9,6 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "daemon/report/log.hpp"
 #include "net/descriptor.hpp"
 
 namespace dbdcm::link {
@@ -54,6 +55,10 @@ Result<std::unique_ptr<HintFile>> HintFile::open(const std::filesystem::path& pa
   const bool has_header = ::pread(file.get(), &found, sizeof found, 0) == sizeof found;
   if (has_header && found.magic == wanted.magic && found.version > format_version) {
     return failure(fmt::format("it has format {}, from a later release", found.version));
+  }
+  if (found != wanted && ::lseek(file.get(), 0, SEEK_END) > 0) {
+    log::warning("{} {}, so the hints start empty", path.string(),
+                 has_header && found.magic == wanted.magic ? "is of another size" : "is damaged");
   }
   if (found != wanted && ::ftruncate(file.get(), 0) != 0)
     return failure(net::last_error().message());

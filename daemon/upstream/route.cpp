@@ -52,9 +52,12 @@ Destination Route::destination(bool needs_tunnel) const {
   return destination;
 }
 
-bool Route::goes_on_after(const Failure& failure) {
-  const ParentConfig* parent = ways_[place_];
-  if (parent && !failure.was_reached) mark_parent_down(*parent, failure);
+bool Route::goes_on_after(Failure& failure) {
+  if (const ParentConfig* parent = ways_[place_]; parent && !failure.was_reached) {
+    mark_parent_down(*parent, failure);
+    // The client knows of no parent, and would take its address for the origin's.
+    failure.sentence.insert(0, "The parent proxy failed. ");
+  }
   return give_up_on_last();
 }
 
@@ -69,7 +72,7 @@ io::Task<Result<CallPtr, Failure>> Route::start(const http::RequestHead& request
       sent.fields.add("Proxy-Authorization", proxy->authorization);
     auto call = std::make_unique<Call>(worker_.connector, hop());
     const Destination next = destination(url_.is_https());
-    const auto failure = co_await call->start(next, sent, has_body);
+    auto failure = co_await call->start(next, sent, has_body);
     if (!failure) co_return call;
     if (!goes_on_after(*failure)) co_return *failure;
   }
@@ -85,7 +88,8 @@ io::Task<Result<Route::Tunnel, Failure>> Route::open_tunnel() {
       tunnel.hop.address = tunnel.connection->address;
       co_return tunnel;
     }
-    if (!goes_on_after(connection.error())) co_return connection.error();
+    Failure failure = connection.error();
+    if (!goes_on_after(failure)) co_return failure;
   }
 }
 

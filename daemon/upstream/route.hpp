@@ -27,7 +27,7 @@ class Route {
   void list_ways(bool needs_tunnel);
   Hop hop() const;
   Destination destination(bool needs_tunnel) const;
-  bool goes_on_after(const Failure& failure);
+  bool goes_on_after(Failure& failure);
 
   Worker& worker_;
   PolicyPtr policy_;

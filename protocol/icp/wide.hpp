@@ -24,7 +24,7 @@ struct Hello {
 
 struct HintUpdate {
   KeyHash key = 0;
-  /// The hash of the name of the node that has, or had, the copy.
+  /// The hash of the name of the node that has, or had, the copy. Zero asks for a hint.
   std::uint64_t holder = 0;
   /// Of the cluster that it is meant for, from 0 at the root to 7.
   std::uint8_t depth = 0;

@@ -61,6 +61,10 @@ RC_GTEST_PROP(Text, AnythingEscapedIsOnePrintableWord, (const std::string& text)
   RC_ASSERT(std::ranges::all_of(percent_escape(text), [](char c) { return c > ' ' && c <= '~'; }));
 }
 
+RC_GTEST_PROP(Text, UnescapingUndoesEscaping, (const std::string& text)) {
+  RC_ASSERT(percent_unescape(percent_escape(text, "%")) == text);
+}
+
 TEST(Text, NearestWordForgivesTypingErrors) {
   const std::vector<std::string> words{"memory", "disk_path", "disk_size"};
   EXPECT_EQ(nearest_word("memroy", words), "memory");

@@ -96,7 +96,7 @@ TEST(Compare, SettingsReachTheNodes) {
   const auto result = compare(fmt::format("{} -m dbdcm -n 2 --cache-size 0B", calm));
   EXPECT_EQ(result.rows.at(0).at("misses"), 1) << result.output;
   const auto refused = compare("-m dbdcm -n 2 --variant sideways");
-  EXPECT_EQ(refused.status, 1);
+  EXPECT_EQ(refused.status, 2);
   EXPECT_THAT(refused.output, AllOf(HasSubstr("mesh.variant"), HasSubstr("requester")));
 }
 
@@ -165,6 +165,7 @@ TEST(Compare, BadInputIsRefusedBeforeAnyWork) {
            {"-o /none/report.html", "No such file"},
            {"--dbdcmd /none", "is not a program"},
            {"--set mesh.listen=off", "dcmlab decides this key"},
+           {"--set cache.memroy=1GB", "refuse their settings: cache.memroy"},
            {"--trace /dev/null", "is empty"},
            {"-n 250 -s 1GB --cache-size 1TB --requests 100000 --urls 1", "of memory is free"}}) {
     const auto result = compare(arguments);

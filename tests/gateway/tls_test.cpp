@@ -154,7 +154,7 @@ TEST_F(Reload, NewRulesReachOpenConnectionsAndDownloadsGoOn) {
 
 TEST_F(Reload, AnEmptiedFileOpensNothing) {
   Node node{{"acl = [{ action = 'deny' }]"}};
-  write_file(node.folder / "dbdcm.toml", "\n");
+  write_file(node.folder / "dbdcm.toml", "# Generated.\r\n \n  # acl = []");
   node.process().signal(SIGHUP);
   EXPECT_TRUE(node.logs("is empty"));
   EXPECT_EQ(node.get(origin.serve("/a", cacheable("a"))).status, 403);

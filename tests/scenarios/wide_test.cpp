@@ -76,6 +76,8 @@ TEST_F(Wide, TheNearestLocationServes) {
           mesh[0].get(url)["Cache-Status"].ends_with(R"(peer="2")") ? nearest_in_a_row + 1 : 0;
     }
     EXPECT_EQ(nearest_in_a_row, 4) << mode.front();
+    EXPECT_THAT(run({program("icpctl"), "peers", "--admin", mesh[0].admin().text()}).output,
+                HasSubstr("us/nyc\n"));
   }
 }
 
@@ -105,8 +107,11 @@ TEST_F(Wide, HintsOutlastARestartAndTheirFileMayBeDamaged) {
     mesh[1].start();
     EXPECT_THAT(mesh[1].get(origin.serve(fmt::format("/{}", damage.size()), cacheable("b"))),
                 Is("b"));
+    EXPECT_EQ(mesh[1].log().find("is damaged, so the hints start empty") != std::string::npos,
+              !damage.starts_with("dbdcm"));
   }
   EXPECT_TRUE(mesh[1].logs("it has format 2, from a later release"));
+
   EXPECT_EQ(read_file(file), later);
 }
 

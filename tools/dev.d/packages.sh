@@ -18,7 +18,7 @@ package_packages=(build-essential debhelper lintian)
 install_packages=(adduser curl git iproute2 logrotate mandoc systemd)
 fuzz_packages=(clang-22 libclang-rt-22-dev)
 conformance_packages=(curl iproute2 jq)
-bench_packages=(jq vde-switch vde-wirefilter nginx-light varnish trafficserver wrk curl procps iproute2)
+bench_packages=(jq vde-switch vde-wirefilter nginx-light varnish trafficserver wrk curl procps iproute2 time)
 
 as_root() {
   if [[ $EUID -eq 0 ]]; then "$@"; else sudo "$@"; fi

@@ -87,15 +87,24 @@ Result<Verdict> peers(const Options& options) {
   const Json& list = report.json.at("peers");
   std::size_t name_width = 4;
   std::size_t address_width = 3;
+  const auto location_of = [](const Json& peer) {
+    return peer.contains("location") && peer["location"].is_string() ? text(peer, "location") : "";
+  };
+  bool has_locations = false;
   for (const Json& peer : list) {
     name_width = std::max(name_width, text(peer, "name").size());
     address_width = std::max(address_width, text(peer, "icp").size());
+    has_locations = has_locations || !location_of(peer).empty();
   }
   const auto row = [&](std::string_view name, std::string_view address, std::string_view state,
-                       std::string_view trip) {
-    report.line("{:{}}  {:{}}  {:7}  {}", name, name_width, address, address_width, state, trip);
+                       std::string_view trip, std::string_view location) {
+    const std::string end =
+        has_locations ? fmt::format("{:10}  {}", trip, location) : std::string{trip};
+    report.line("{:{}}  {:{}}  {:7}  {}", name, name_width, address, address_width, state,
+                trim(end));
   };
-  list.empty() ? report.line("This is a lone cache.") : row("NAME", "ICP", "STATE", "ROUND TRIP");
+  list.empty() ? report.line("This is a lone cache.")
+               : row("NAME", "ICP", "STATE", "ROUND TRIP", "LOCATION");
   bool all_answer = report.json.at("unresolved").empty();
   for (const Json& peer : list) {
     const bool is_silent = peer.at("state") != "self" && peer.at("answered") != true;
@@ -104,7 +113,7 @@ Result<Verdict> peers(const Options& options) {
       trip = fmt::format("{:.3f} ms", peer["rtt_ms"].get<double>());
     if (is_silent) trip = "no answer";
     if (peer.at("dropped").is_string()) trip = "dropped: " + text(peer, "dropped");
-    row(text(peer, "name"), text(peer, "icp"), text(peer, "state"), trip);
+    row(text(peer, "name"), text(peer, "icp"), text(peer, "state"), trip, location_of(peer));
     all_answer = all_answer && !is_silent;
   }
   for (const Json& name : report.json["unresolved"]) {

@@ -38,7 +38,15 @@ void Hinter::set_hint(KeyHash key, unsigned tag, std::optional<PeerId> holder) {
 
 void Hinter::on_stored(KeyHash key, Instant now) {
   ++tallies_.hint_changes;
-  send_up(locality_.get().leaf_depth(), {.key = key, .holder = self}, now);
+  const unsigned depth = locality_.get().leaf_depth();
+  if (!is_known_above(depth, holder_of(key))) send_up(depth, {.key = key, .holder = self}, now);
+}
+
+/// If a cluster's hint names a copy elsewhere in its parent, the parent would drop the news of a
+/// second one. When that copy goes, the removal comes down and is answered with ours.
+bool Hinter::is_known_above(unsigned depth, std::optional<PeerId> known) {
+  const Locality& tree = locality_.get();
+  return known && depth > 0 && tree.meeting_depth(*known) == depth - 1;
 }
 
 void Hinter::on_gone(KeyHash key, Instant now) {
@@ -114,7 +122,8 @@ void Hinter::add_at(unsigned depth, const Update& update, std::optional<std::siz
   const auto known_part = known ? tree.part_with(depth, *known) : std::nullopt;
   if (known == update.holder || (known_part && known_part != from)) return;
   set_hint(update.key, depth + 1, update.holder);
-  spread(depth, update, from, now);
+  if (from && !is_known_above(depth, known)) send_up(depth, update, now);
+  spread_down(depth, update, from, now);
 }
 
 void Hinter::remove_at(unsigned depth, const Update& update, std::optional<std::size_t> from,
@@ -123,7 +132,8 @@ void Hinter::remove_at(unsigned depth, const Update& update, std::optional<std::
   // A new agent, or a full table, may lack a hint that those below it have.
   if (known == update.holder || (!known && !from)) {
     set_hint(update.key, depth + 1, std::nullopt);
-    return spread(depth, update, from, now);
+    if (from) send_up(depth, update, now);
+    return spread_down(depth, update, from, now);
   }
   if (!known || locality_.get().part_with(depth, *known) == from) return;
   // The sender's side is left with no hint, and this side has one.
@@ -132,9 +142,8 @@ void Hinter::remove_at(unsigned depth, const Update& update, std::optional<std::
   send_up(depth, other, now);
 }
 
-void Hinter::spread(unsigned depth, const Update& update, std::optional<std::size_t> from,
-                    Instant now) {
-  if (from) send_up(depth, update, now);
+void Hinter::spread_down(unsigned depth, const Update& update, std::optional<std::size_t> from,
+                         Instant now) {
   const std::size_t parts = locality_.get().parts(depth).size();
   for (std::size_t part = 0; part < parts; ++part) {
     if (part != from) send_down(depth, part, update, now);

@@ -56,7 +56,9 @@ class Hinter {
   void add_at(unsigned depth, const Update& update, std::optional<std::size_t> from, Instant now);
   void remove_at(unsigned depth, const Update& update, std::optional<std::size_t> from,
                  Instant now);
-  void spread(unsigned depth, const Update& update, std::optional<std::size_t> from, Instant now);
+  bool is_known_above(unsigned depth, std::optional<PeerId> known);
+  void spread_down(unsigned depth, const Update& update, std::optional<std::size_t> from,
+                   Instant now);
   void send_up(unsigned depth, const Update& update, Instant now);
   void send_down(unsigned depth, std::size_t part, const Update& update, Instant now);
   void send(PeerId to, const Update& update, unsigned depth, bool is_downward, Instant now);

@@ -134,7 +134,7 @@ TEST(Distance, AFarCopyLosesToAQuickOrigin) {
   }
 }
 
-TEST(Hints, AMissSendsNothingAndASecondCopyAtASiteIsNoNews) {
+TEST(Hints, AMissSendsNothingAndOnlyTheFirstCopyIsNewsToTheRoot) {
   ThreeSites mesh({.mode = Mode::hints});
   // Until then the nodes announce everything twice, as after any change of the tree.
   mesh.run_for(1s);
@@ -147,7 +147,7 @@ TEST(Hints, AMissSendsNothingAndASecondCopyAtASiteIsNoNews) {
   mesh.run_for(1s);
   EXPECT_EQ(mesh.counts.lookup_datagrams, 0);
   EXPECT_EQ(mesh.counts.hint_changes, 150);
-  EXPECT_EQ(mesh.counts.root_updates, 100);
+  EXPECT_EQ(mesh.counts.root_updates, 50);
   EXPECT_GE(mesh.counts.roots.size(), 6);
 }
 

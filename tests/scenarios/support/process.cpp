@@ -65,7 +65,10 @@ const fs::path& scratch() {
 
 std::string program(std::string_view name) {
   const char* other_build = std::getenv("DBDCM_BIN_DIR");
-  return fs::path{other_build ? other_build : DBDCM_BIN_DIR} / name;
+  // The other build may have only the daemon.
+  const bool is_there =
+      other_build && (name == "dbdcmd" || fs::exists(fs::path{other_build} / name));
+  return fs::path{is_there ? other_build : DBDCM_BIN_DIR} / name;
 }
 
 Process::Process(const std::vector<std::string>& command, const fs::path& log) {

@@ -92,6 +92,11 @@ void Child::kill() const {
   if (!status_) ::kill(pid_, SIGKILL);
 }
 
+bool Child::succeeds() {
+  if (int status = 0; !status_ && ::waitpid(pid_, &status, 0) == pid_) status_ = status;
+  return status_ == 0;
+}
+
 std::optional<std::string> Child::end() {
   if (int status = 0; !status_ && ::waitpid(pid_, &status, WNOHANG) == pid_) status_ = status;
   if (!status_) return std::nullopt;

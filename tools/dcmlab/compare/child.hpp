@@ -37,6 +37,8 @@ class Child {
   void kill() const;
   /// How it ended, with the last of its output. Empty while it runs.
   std::optional<std::string> end();
+  /// Waits for its end.
+  bool succeeds();
   std::string output() const;
   /// Of all its threads, in the kernel too.
   std::optional<Duration> cpu_time() const;

@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include "protocol/mesh/algorithms.hpp"
+#include "tools/dcmlab/compare/child.hpp"
 #include "tools/dcmlab/compare/configuration.hpp"
 #include "tools/dcmlab/compare/programs.hpp"
 #include "tools/dcmlab/report/hardware.hpp"
@@ -17,6 +18,26 @@ template <class Value>
 void sort_without_repeats(std::vector<Value>& values) {
   std::ranges::sort(values);
   values.erase(std::ranges::unique(values).begin(), values.end());
+}
+
+/// Only the daemon knows its keys and their values.
+std::optional<Error> check_settings(const CompareOptions& options) {
+  for (const std::string& setting : options.node.settings) {
+    if (auto error = check_setting(setting)) return error;
+  }
+  const std::array hosts{Address::parse("127.0.0.1").value()};
+  for (const std::string& mode : options.modes) {
+    if (options.node.settings.empty() || !runs_dbdcmd(mode)) continue;
+    Child daemon{Launch{.command = {options.node.dbdcmd, "--check", "--config", handed_file},
+                        .file = dbdcmd_configuration(mode, hosts, 0, options.node)}};
+    if (daemon.succeeds()) continue;
+    std::string cause{split_once(daemon.output(), '\n').before};
+    if (const std::size_t place = cause.find(handed_file); place != std::string::npos) {
+      cause.erase(0, cause.find(' ', place) + 1);
+    }
+    return Error{fmt::format("the nodes of mode {} refuse their settings: {}", mode, cause)};
+  }
+  return std::nullopt;
 }
 
 std::optional<Error> choose_modes(Prepared& prepared) {
@@ -49,10 +70,15 @@ std::optional<Error> choose_modes(Prepared& prepared) {
     if (!dbdcmd) return dbdcmd.error();
     options.node.dbdcmd = *dbdcmd;
   }
-  for (const std::string& setting : options.node.settings) {
-    if (auto error = check_setting(setting)) return error;
+  const auto is_chosen = [&](std::string_view mode) {
+    return std::ranges::count(options.modes, mode) > 0;
+  };
+  if (options.rate == 0 && (is_chosen("hints") || is_chosen("digest"))) {
+    prepared.notes.emplace_back(
+        "hints and digests take time to spread, so a run of a few seconds shows few of their "
+        "sibling hits; --rate makes it longer");
   }
-  return std::nullopt;
+  return check_settings(options);
 }
 
 std::optional<Error> find_servers(std::string_view flag, const std::vector<std::string>& words,

@@ -1,6 +1,5 @@
 #include "tools/icpctl/squid/topology.hpp"
 
-#include <charconv>
 #include <set>
 
 #include <fmt/format.h>
@@ -24,17 +23,11 @@ std::optional<HostPort> server_of(const Directive& peer, std::size_t port_at) {
                                         : fmt::format("{}:{}", host, peer.word(port_at)));
 }
 
-std::string percent_decoded(std::string_view text) {
-  std::string plain;
-  while (!text.empty()) {
-    unsigned char byte = 0;
-    const bool is_escape = text.front() == '%' && text.size() > 2 &&
-                           std::from_chars(&text[1], &text[1] + 2, byte, 16).ptr == &text[1] + 2;
-    plain += is_escape ? static_cast<char>(byte) : text.front();
-    if (text.starts_with("%%")) text.remove_prefix(1);
-    text.remove_prefix(is_escape ? 3 : 1);
-  }
-  return plain;
+/// Squid also reads %% as %.
+std::string squid_unescape(std::string text) {
+  for (std::size_t at = 0; (at = text.find("%%", at)) != std::string::npos; at += 3)
+    text.replace(at, 2, "%25");
+  return percent_unescape(text);
 }
 
 bool is_port(const Directive& line) {
@@ -176,7 +169,7 @@ class Topology {
     Draft::Table& table = draft_.add("parent", line.place());
     table.set("host", quote(server.host)).set("http_port", std::to_string(server.port));
     has_parent_ = true;
-    const std::string login = percent_decoded(line.option("login").value_or(""));
+    const std::string login = squid_unescape(std::string{line.option("login").value_or("")});
     const bool is_fixed =
         http::Login::parse(login) && !login.starts_with("*:") && !login.starts_with("NEGOTIATE");
     if (is_fixed) table.set("login", quote(login));
