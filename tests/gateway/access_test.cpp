@@ -106,6 +106,7 @@ TEST_F(Access, ACompanyProxyIsTheOnlyWayOut) {
   company.stop();
   for (const std::string& url : {origin.url("/new"), secure.url("/new")})
     EXPECT_THAT(node.get(url), Fails(502, "connection_refused"));
+  EXPECT_THAT(node.get(origin.url("/new")).body, HasSubstr("The parent proxy failed."));
   EXPECT_EQ(node.send("CONNECT", secure.endpoint.text()).status, 502);
   EXPECT_EQ(origin.requests("/new") + secure.plain.requests("/new"), 0);
   EXPECT_THAT(

@@ -76,8 +76,10 @@ TEST_F(Wide, TheNearestLocationServes) {
           mesh[0].get(url)["Cache-Status"].ends_with(R"(peer="2")") ? nearest_in_a_row + 1 : 0;
     }
     EXPECT_EQ(nearest_in_a_row, 4) << mode.front();
-    EXPECT_THAT(run({program("icpctl"), "peers", "--admin", mesh[0].admin().text()}).output,
-                HasSubstr("us/nyc\n"));
+    EXPECT_THAT(
+        run({program("icpctl"), "peers", "--admin", Endpoint{mesh[0].host, admin_port}.text()})
+            .output,
+        HasSubstr("us/nyc\n"));
   }
 }
 
