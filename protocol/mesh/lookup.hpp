@@ -44,6 +44,10 @@ class Lookup {
 
   KeyHash key() const { return key_; }
   const Wish& wish() const { return wish_; }
+  /// Zero, on either side, is a variant that is not known yet.
+  bool may_bring(VariantHash variant) const {
+    return wish_.variant == 0 || variant == 0 || wish_.variant == variant;
+  }
   bool is_filler() const { return filler_ == self; }
   bool awaits_data() const { return asked_owner_.has_value(); }
   /// Whether the directory, a hint or a digest named another node as a holder.

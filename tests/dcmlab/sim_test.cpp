@@ -197,6 +197,17 @@ TEST(Sim, TheCurvesEndAtTheBoundsAndTellIdealFromCacheable) {
   }
 }
 
+TEST(Trace, NumbersThousandsOfUrlsAndClientsInTheOrderInWhichTheyFirstCome) {
+  std::string log = "url,client\n";
+  for (int line = 0; line < 9001; ++line) log += fmt::format("/{},c{}\n", line % 4000, line % 1500);
+  const Trace trace = trace_of_log(log);
+  ASSERT_EQ(trace.requests(), 9001U);
+  for (Cursor cursor{trace}; cursor; ++cursor) {
+    ASSERT_EQ(cursor->object, cursor.position() % 4000);
+    ASSERT_EQ(cursor->client, cursor.position() % 1500);
+  }
+}
+
 TEST(Trace, TakesChangesFromSizesOnlyIfToldAndKeepsTimeMoving) {
   const std::string log =
       "time,url,bytes,status\n5000,/a,10,200\n5002,/a,0,304\n5001,/a,10,200\n9,/a,12,200\n10,/"

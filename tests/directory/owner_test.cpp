@@ -53,6 +53,15 @@ TEST(Owner, Vectors) {
   EXPECT_EQ(owners(members({1, 2, 3, 10})), "ddddbbdddccdcdcddddddddd");
 }
 
+RC_GTEST_PROP(Owner, AmongHundredsItIsStillTheHighestDraw, (std::uint64_t seed)) {
+  std::mt19937_64 random{seed};
+  std::vector<Candidate> all(1 + (random() % 700));
+  for (PeerId peer = 0; Candidate& each : all) each = {peer++, random()};
+  const KeyHash key = random();
+  const auto draw = [key](const Candidate& each) { return scramble(key ^ each.name_hash); };
+  RC_ASSERT(owner_of(key, all).value() == std::ranges::max(all, {}, draw).peer);
+}
+
 TEST(Owner, NeedsSomeWeight) {
   EXPECT_EQ(owner_of(1, {}), std::nullopt);
   EXPECT_EQ(owner_of(1, members({0, 0})), std::nullopt);

@@ -49,15 +49,24 @@ TEST_F(Collapsing, StalledFirstClientHoldsUpNobody) {
   EXPECT_EQ(origin.requests("/a"), 1);
 }
 
-TEST_F(Collapsing, ReaderThatFallsOutOfAWindowFetchesTheRestItself) {
-  node.restart({R"(cache.memory = "4MB")"});
+/// Of two clients of a body that is too large to store, one has read only the head, and the other
+/// all.
+struct FallenOutOfAWindow : Collapsing {
+  void SetUp() override {
+    node.restart({R"(cache.memory = "4MB")"});
+    clients = crowd(node, 2, origin.serve("/a", cacheable(body).with_ranges().held_by(gate)));
+    ASSERT_TRUE(node.has_waiting(2));
+    gate.open();
+    slow = clients[0].receive_head();
+    EXPECT_THAT(clients[1].receive(), Is(body));
+  }
+
   const std::string body = content(64 * mebibyte);
-  const auto url = origin.serve("/a", cacheable(body).with_ranges().held_by(gate));
-  auto clients = crowd(node, 2, url);
-  ASSERT_TRUE(node.has_waiting(2));
-  gate.open();
-  Response slow = clients[0].receive_head();
-  EXPECT_THAT(clients[1].receive(), Is(body));
+  std::vector<Client> clients;
+  Response slow;
+};
+
+TEST_F(FallenOutOfAWindow, ReaderFetchesTheRestItself) {
   EXPECT_EQ(origin.requests("/a"), 1);
   EXPECT_LE(node.metric("dbdcm_memory_bytes"), 4 * mebibyte);
   clients[0].receive_body(slow);
@@ -65,15 +74,7 @@ TEST_F(Collapsing, ReaderThatFallsOutOfAWindowFetchesTheRestItself) {
   EXPECT_EQ(origin.last_request("/a").first("If-Range"), R"("v1")");
 }
 
-TEST_F(Collapsing, ReaderThatFallsOutAfterTheFileChangedIsCutOff) {
-  node.restart({R"(cache.memory = "4MB")"});
-  const std::string body = content(64 * mebibyte);
-  const auto url = origin.serve("/a", cacheable(body).with_ranges().held_by(gate));
-  auto clients = crowd(node, 2, url);
-  ASSERT_TRUE(node.has_waiting(2));
-  gate.open();
-  Response slow = clients[0].receive_head();
-  EXPECT_THAT(clients[1].receive(), Is(body));
+TEST_F(FallenOutOfAWindow, ReaderIsCutOffIfTheFileHasChanged) {
   origin.serve("/a", cacheable(content(body.size(), 2)).with_ranges("v2"));
   clients[0].receive_body(slow);
   EXPECT_FALSE(slow.complete);
