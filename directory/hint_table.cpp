@@ -25,6 +25,14 @@ void HintTable::put(const Hint& hint) {
   ways.front() = hint;
 }
 
+void HintTable::replace_holder(std::uint64_t old, std::uint64_t now) {
+  for (Set& set : sets_) {
+    for (Hint& hint : set.ways) {
+      if (hint.holder == old) hint.holder = now;
+    }
+  }
+}
+
 void HintTable::erase(KeyHash key) {
   for (Hint& hint : set_of(key).ways) {
     if (hint.key == key) hint = {};

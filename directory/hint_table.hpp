@@ -35,6 +35,8 @@ class HintTable {
   /// A full set forgets its oldest hint.
   void put(const Hint& hint);
   void erase(KeyHash key);
+  /// Visits every hint.
+  void replace_holder(std::uint64_t old, std::uint64_t now);
 
   std::span<const Set> sets() const { return sets_; }
 

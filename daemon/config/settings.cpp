@@ -149,8 +149,8 @@ const Settings<Configuration>& general_settings() {
       key("mesh.push_on_update", &Config::push_on_update, Flag{},
           "Whether a new version goes to the nodes that have the old one."),
       key("mesh.push_shared", &Config::push_shared, OneOf{mesh::push_shared_names},
-          "Once two clusters have asked for an object, how many nodes in each of their fellows get "
-          "it."),
+          "When an object passes between two sites, or racks, how many nodes of each one around "
+          "them are offered it."),
       key("mesh.lend_space", &Config::lends, Flag{},
           "Hierarchical GreedyDual: whether a last copy that is evicted moves to a neighbour with "
           "more use for the space."),

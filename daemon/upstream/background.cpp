@@ -66,6 +66,8 @@ class DigestFetcher {
     const auto head = co_await call.next_head(patience);
     if (!head) co_return Error{head.error().sentence};
     if (head->status == 304) co_return std::nullopt;
+    if (head->status == 404)
+      co_return Error{"it has none; a dbdcm node needs digest mode, and Squid a cache_dir"};
     if (head->status != 200)
       co_return Error{fmt::format("it answers with status {}", head->status)};
 

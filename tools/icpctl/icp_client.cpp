@@ -48,8 +48,10 @@ Result<Answered<Expected>> exchange(const Endpoint& node, icp::Body body, bool a
     return Error{fmt::format("the answer from {} is not ICP: {}", node.text(), fault)};
   }
   if (error == std::errc::connection_refused) {
-    return Error{fmt::format(
-        "nothing listens for ICP on {} (UDP); a dbdcm node does so at mesh.listen", node.text())};
+    return Error{
+        fmt::format("nothing listens for ICP on {} (UDP); a node of a mesh does so at mesh.listen, "
+                    "and a lone cache not at all",
+                    node.text())};
   }
   if (error && error != std::errc::timed_out) {
     return Error{fmt::format("cannot reach {}: {}", node.text(), error.message())};

@@ -1,5 +1,7 @@
 #include "protocol/mesh/wide/hinter.hpp"
 
+#include "protocol/mesh/prober.hpp"
+
 namespace dbdcm::mesh {
 namespace {
 
@@ -85,8 +87,9 @@ void Hinter::on_lack(PeerId from, KeyHash key, unsigned depth, Instant now) {
   if (!part) return;
   const auto known = hint_at(key, depth + 1);
   if (!known) return ask_above(depth, key, now);
+  // To the asker and not to its agent, of whose death it may know before we do.
   if (tree.part_with(depth, *known) != part)
-    send_down(depth, *part, {.key = key, .holder = *known}, now);
+    send(from, {.key = key, .holder = *known}, depth + 1, true, now);
 }
 
 void Hinter::take(PeerId from, const Update& update, unsigned depth, bool is_downward,
@@ -184,6 +187,16 @@ void Hinter::flush(PeerId to, std::vector<icp::HintUpdate>& batch) {
     outbox_.send(to, 0, std::move(hints), Traffic::update);
 }
 
+void Hinter::on_death(Instant now) {
+  mend(std::nullopt, now);
+  mend_again_at_ = now + settings_.timeout + (Prober::confirming_probes * Prober::probe_interval);
+}
+
+/// Its hints then name nobody, and mending replaces them like those of a node that has died.
+void Hinter::on_restart(PeerId peer) {
+  table_->replace_holder(peers_[peer].name_hash, ~peers_[peer].name_hash);
+}
+
 void Hinter::mend(std::optional<PeerId> newcomer, Instant now) {
   if (newcomer) newcomers_.insert(*newcomer);
   unannounced_.reset();
@@ -192,6 +205,10 @@ void Hinter::mend(std::optional<PeerId> newcomer, Instant now) {
 }
 
 void Hinter::on_timer(Instant now) {
+  if (now >= mend_again_at_) {
+    mend_again_at_ = never;
+    mend(std::nullopt, now);
+  }
   if (now >= mend_at_) mend_some(now);
   if (now < flush_at_) return;
   flush_at_ = never;
@@ -242,8 +259,10 @@ bool Hinter::repeat(const Hint& hint, Instant now) {
   const auto holders_part = tree.part_with(depth, *holder);
   if (holders_part) send_up(depth, update, now);
   for (std::size_t part = 0; part < tree.parts(depth).size(); ++part) {
-    const PeerId agent = tree.parts(depth)[part].agent_for(hint.key);
-    if (part != holders_part && newcomers_.contains(agent)) send_down(depth, part, update, now);
+    // In a cluster the task may have passed to an old node, which has only its own hint.
+    const Locality::Cluster& members = tree.parts(depth)[part];
+    const bool may_lack_it = members.size() > 1 || newcomers_.contains(members[0]);
+    if (part != holders_part && may_lack_it) send_down(depth, part, update, now);
   }
   return true;
 }

@@ -31,12 +31,17 @@ class Hinter {
   void on_false_hint(KeyHash key, PeerId holder, Instant now);
   void on_hints(PeerId from, const icp::Hints& hints, Instant now);
 
+  /// Others learn of a death up to a confirmation later, and until then drop what mending tells
+  /// them. So it is done a second time.
+  void on_death(Instant now);
+  /// What it had before counts as gone, until it announces that again.
+  void on_restart(PeerId peer);
   /// The tree has changed. At a bounded rate, every copy is announced again, and a newcomer is told
   /// what it has missed.
   void mend(std::optional<PeerId> newcomer, Instant now);
 
   void on_timer(Instant now);
-  Instant deadline() const { return std::min(flush_at_, mend_at_); }
+  Instant deadline() const { return std::min({flush_at_, mend_at_, mend_again_at_}); }
 
  private:
   /// The last bits of a key in the table say whose hint it is: ours, or a cluster's by its depth.
@@ -85,6 +90,7 @@ class Hinter {
   std::optional<std::vector<KeyHash>> unannounced_;
   std::size_t sets_repeated_ = 0;
   Instant mend_at_ = never;
+  Instant mend_again_at_ = never;
 };
 
 }  // namespace dbdcm::mesh

@@ -53,7 +53,12 @@ void WideArea::on_store_loaded(Instant now) {
 void WideArea::on_peer_changed(PeerId peer, Instant now) {
   const bool is_here = peers_[peer].boot.has_value();
   if (is_here) locator_.on_arrival(peer, now);
-  if (hinter_) hinter_->mend(is_here ? std::optional{peer} : std::nullopt, now);
+  if (hinter_) is_here ? hinter_->mend(peer, now) : hinter_->on_death(now);
+}
+
+void WideArea::on_peer_ended(PeerId peer) {
+  digests_.erase(peer);
+  if (hinter_ && peers_[peer].boot) hinter_->on_restart(peer);
 }
 
 bool WideArea::on_message(PeerId from, const icp::Message& message, bool is_being_fetched,

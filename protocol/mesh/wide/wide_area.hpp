@@ -23,7 +23,7 @@ class WideArea {
   /// Copies from an earlier run have come to light. A digest needs their URLs as well.
   void on_store_loaded(Instant now);
   void on_peer_changed(PeerId peer, Instant now);
-  void on_peer_ended(PeerId peer) { digests_.erase(peer); }
+  void on_peer_ended(PeerId peer);
   /// Returns false for a message that is not one of its own.
   bool on_message(PeerId from, const icp::Message& message, bool is_being_fetched, Instant now);
   void on_timer(Instant now);

@@ -1,4 +1,6 @@
 // Distance, hints, digests, push and loans on the simulated network.
+#include <random>
+
 #include <fmt/format.h>
 
 #include "support.hpp"
@@ -180,6 +182,28 @@ TEST(Hints, TheHierarchyMendsWhenNodesGoAndCome) {
   mesh.restart(2);
   mesh.restart(4);
   expect_all_right();
+}
+
+TEST(Hints, AreRightAgainAfterAnyDeathsReturnsAndQuickRestarts) {
+  for (unsigned seed = 1; seed <= 30 && !HasFailure(); ++seed) {
+    std::mt19937 random{seed};
+    const auto any_node = [&] { return static_cast<int>(random() % 9); };
+    ThreeSites mesh({.mode = Mode::hints});
+    for (int round = 0; round < 12 && !HasFailure(); ++round) {
+      SCOPED_TRACE(fmt::format("seed {}, round {}", seed, round));
+      for (int i = 0; i < 30; ++i) {
+        if (const int node = any_node(); mesh[node].is_running() && random() % 2 == 0)
+          mesh[node].store(numbered_url(i));
+      }
+      mesh.run_for(1s);
+      const int node = any_node();
+      const bool comes_back = !mesh[node].is_running() || random() % 3 == 0;
+      if (mesh[node].is_running()) mesh.kill(node);
+      if (comes_back) mesh.restart(node);
+      mesh.run_for(8s);
+      for (int i = 0; i < 30 && !HasFailure(); ++i) expect_right_hints(mesh, numbered_url(i));
+    }
+  }
 }
 
 TEST(Push, SharedGoesToOneHalfOrAllOfEachSite) {

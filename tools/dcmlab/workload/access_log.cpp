@@ -77,7 +77,8 @@ Result<LogSummary> read_access_log(const std::string& file, const EntrySink& sin
         "{} is not an access log: {} of {} lines cannot be read. The first is {}", log_name(file),
         summary.unreadable, summary.unreadable + summary.entries, summary.first_unreadable)};
   }
-  if (summary.entries == 0) return Error{log_name(file) + " is empty"};
+  if (summary.entries == 0)
+    return Error{log_name(file) + (parser.has_header() ? " has only a header" : " is empty")};
   return summary;
 }
 
