@@ -86,6 +86,8 @@ TEST(AdviseCommand, SaysWhenCooperationPaysAndPrintsAConfigurationThatLoads) {
         {"shared.log --node-disk 1MB", "Cooperation pays: run 4 nodes", 4U},
         {"shared.log", "would not pay: run one cache with 4 MB", 0U},
         {"shared.log --nodes 3 --distance 400ms", "would not pay: run 3 nodes without a mesh", 0U},
+        {"shared.log --nodes 3 --distance 250ms", "though it would spare the origin", 0U},
+        {"--without 192.0.2.1,192.0.2.2 shared.log --nodes 1", "One node, as you ask", 0U},
         {"popular.log --nodes 3", "less than two points", 0U},
         {"unshared.log --nodes 3", "nor would a cache", 0U}}) {
     SCOPED_TRACE(arguments);
@@ -141,6 +143,8 @@ TEST_F(Preload, AListIsBoundedInRateAndFailuresAreNamed) {
               AllOf(HasSubstr(gone + ": 404"), HasSubstr(secret + ": not stored: private"),
                     HasSubstr("1 loaded, 4 bytes; 2 failed")));
   EXPECT_TRUE(node.has(good));
+
+  EXPECT_THAT(preload(good, "-x " + origin.endpoint().text()).output, HasSubstr("0 loaded"));
 
   const Endpoint nobody{.address = new_host(), .port = http_port};
   const Outcome partly =

@@ -113,6 +113,13 @@ TEST(Sim, ALookupTakesTheRoundTripsOfItsMode) {
   EXPECT_DOUBLE_EQ(last_ms("0a", Mode::squid, options), 110);
   EXPECT_DOUBLE_EQ(last_ms("0a", Mode::berkeley, options), 140);
   EXPECT_DOUBLE_EQ(last_ms("1a 0a", Mode::digest, options), 10);
+  // A sibling that is slower than the origin is passed over, unless that is to be spared.
+  EXPECT_DOUBLE_EQ(last_ms("1a 0a", Mode::hints, {.distances = {150ms}, .hit_time = 0ms}), 100);
+  EXPECT_DOUBLE_EQ(
+      last_ms(
+          "1a 0a", Mode::hints,
+          {.settings = {.prefers_faster_origin = false}, .distances = {150ms}, .hit_time = 0ms}),
+      150);
 }
 
 TEST(Sim, EveryModeComesNearTheIdealWhenBusyAndWhenIdleForDays) {
@@ -206,6 +213,21 @@ TEST(Trace, NumbersThousandsOfUrlsAndClientsInTheOrderInWhichTheyFirstCome) {
     ASSERT_EQ(cursor->object, cursor.position() % 4000);
     ASSERT_EQ(cursor->client, cursor.position() % 1500);
   }
+}
+
+TEST(Trace, LeavesOutTheNamedClientsAndTakesAnEmptyMethodForGet) {
+  TraceOptions options;
+  options.without = {*Network::parse("10.0.0.0/30")};
+  const Trace trace =
+      trace_of_log("url,client,method\n/a,10.0.0.9,\n/b,10.0.0.2,GET\n/c,host,\n", options);
+  EXPECT_EQ(trace.requests(), 2U);
+  EXPECT_EQ(trace.cacheable_objects, 2U);
+}
+
+TEST(Trace, SaysWhenALogRunsBackwards) {
+  std::string log = "time,url\n";
+  for (int time = 1000; time > 900; --time) log += fmt::format("{},/a\n", time);
+  EXPECT_THAT(trace_of_log(log).notes, testing::ElementsAre(testing::HasSubstr("run backwards")));
 }
 
 TEST(Trace, TakesChangesFromSizesOnlyIfToldAndKeepsTimeMoving) {

@@ -44,6 +44,9 @@ std::optional<std::string> shortfall_of(const http::ResponseHead& head) {
     return fmt::format("{} {}{}{}", head.status, head.reason, why ? ": " : "", why.value_or(""));
   }
   const auto members = head.fields.list("Cache-Status");
+  if (members.empty() && !head.fields.has("Via") && !head.fields.has("X-Cache")) {
+    return "the answer shows no sign of a cache; is that address a proxy?";
+  }
   if (members.empty()) return std::nullopt;
   std::string_view reason = "too large, or not to be cached";
   for (const std::string_view parameter : split_list(members.back(), ';')) {

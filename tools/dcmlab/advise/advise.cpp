@@ -38,13 +38,18 @@ std::string verdict_of(const Study& study, const AdviseOptions& options) {
         "answer only {} of these requests.",
         percent(study.ideal.hit_rate()));
   }
+  if (study.nodes_needed == 1 && options.nodes) {
+    return fmt::format(
+        "One node, as you ask, has nobody to cooperate with: give it {} of disk. What {} would add "
+        "is below.",
+        disk_of(advised), study.apart().system.nodes);
+  }
   if (study.nodes_needed == 1) {
     return fmt::format(
-        "Cooperation would not pay: run one cache with {} of disk. {} If you need "
-        "several anyway, for sites or as spares, give --nodes.",
-        disk_of(advised),
-        options.nodes ? "It has no one to cooperate with."
-                      : "One machine carries this load, and a mesh can only come near its hits.");
+        "Cooperation would not pay: run one cache with {} of disk. One machine carries this load, "
+        "and a mesh can only come near its hits. If you need several anyway, for sites or as "
+        "spares, give --nodes.",
+        disk_of(advised));
   }
   if (study.cooperation_pays()) {
     return fmt::format("Cooperation pays: run {} nodes in {} mode, each with {} of disk.",
@@ -53,9 +58,10 @@ std::string verdict_of(const Study& study, const AdviseOptions& options) {
   return fmt::format(
       "Cooperation would not pay: run {} nodes without a mesh, each with {} of disk. {}",
       study.nodes_needed, disk_of(advised),
-      study.mesh_adds_hits() ? "They are so far apart that a mesh would answer more slowly, though "
-                               "it would spare the origin."
-                             : "A mesh would add less than two points to their hit rate.");
+      study.gain_of(study.best_mesh) >= least_worthwhile_gain
+          ? "They are so far apart that a mesh would answer more slowly, though "
+            "it would spare the origin."
+          : "A mesh would add less than two points to their hit rate.");
 }
 
 std::vector<Passage> findings_of(const Study& study, const AdviseOptions& options,
@@ -64,7 +70,10 @@ std::vector<Passage> findings_of(const Study& study, const AdviseOptions& option
   const double unfit =
       ideal.share(Served::uncacheable).value_or(0) + ideal.share(Served::error).value_or(0);
   return {
-      {.heading = "Advice", .text = verdict_of(study, options)},
+      {.heading = "Advice",
+       .text =
+           verdict_of(study, options) +
+           (trace.footprint == 0 ? " The log has no sizes, so that disk size means nothing." : "")},
       {.heading = "A lone cache",
        .text = fmt::format(
            "With {} it answers {}. No cache can answer more than {}: {} of the requests "
@@ -79,9 +88,10 @@ std::vector<Passage> findings_of(const Study& study, const AdviseOptions& option
            name_of(study.best_mesh.cooperation()), results_of(study.best_mesh.tally))},
       {.heading = "How many nodes",
        .text = fmt::format(
-           "The busiest minute has {} requests a second. A machine is taken to carry {}, "
+           "The busiest minute has {} requests. A machine is taken to carry {} a second, "
            "and to have up to {} of disk.{}",
-           format_cell(trace.peak_rate, Unit::number), format_cell(options.node_rate, Unit::number),
+           format_cell(60 * trace.peak_rate, Unit::count),
+           format_cell(options.node_rate, options.node_rate < 10 ? Unit::plain : Unit::count),
            format_cell(number(options.node_disk), Unit::bytes),
            options.nodes ? fmt::format(" You have asked for {}.", *options.nodes) : "")},
       {.heading = "A configuration to start from",
@@ -124,14 +134,13 @@ std::vector<std::string> caveats_of(const Study& study, const AdviseOptions& opt
   std::vector<std::string> notes = trace.notes;
   if (trace.pace) {
     notes.push_back(fmt::format(
-        "the log has no times that differ, so {} requests a second are assumed", trace.peak_rate));
+        "the log has no times that rise, so {} requests a second are assumed", trace.peak_rate));
   } else if (trace.span < 24h) {
     notes.push_back(
         fmt::format("the log spans only {}. A longer one would show more hits, and need more disk",
                     format_cell(number(trace.span / 1.0s), Unit::seconds)));
   }
-  if (trace.footprint == 0)
-    notes.emplace_back("the log has no sizes, so it says nothing of the disk");
+
   if (trace.scatter && !options.workload.scatter) {
     notes.emplace_back(
         "the log has fewer clients than there are nodes, so each request goes to a random one");
@@ -143,18 +152,14 @@ std::vector<std::string> caveats_of(const Study& study, const AdviseOptions& opt
 }
 
 Passage advice_method() {
-  return {
-      .heading = "The rules of the advice",
-      .text = fmt::format(
-          "Disk is doubled until the hits, by request and by byte, are {:.0f}% of those of an "
-          "infinite "
-          "cache. The nodes are the fewest that hold one such cache and carry the busiest minute. "
-          "The "
-          "mode is dbdcm unless another is {:.0f}% faster. Cooperation pays if it adds {:.0f} "
-          "points "
-          "to either hit rate, and is no slower. The modes berkeley and digest are not tried, nor "
-          "squid above 16 nodes or hints above 64.",
-          100 * enough_of_ideal, 100 * least_worthwhile_speedup, 100 * least_worthwhile_gain)};
+  return {.heading = "The rules of the advice",
+          .text = fmt::format(
+              "Disk is doubled until the hits, by request and by byte, are {:.0f}% of those of an "
+              "infinite cache. The nodes are the fewest that hold one such cache and carry the "
+              "busiest minute. The mode is dbdcm unless another is {:.0f}% faster. Cooperation "
+              "pays if it adds {:.0f} points to either hit rate, and is no slower. The modes "
+              "berkeley and digest are not tried, nor squid above 16 nodes or hints above 64.",
+              100 * enough_of_ideal, 100 * least_worthwhile_speedup, 100 * least_worthwhile_gain)};
 }
 
 }  // namespace

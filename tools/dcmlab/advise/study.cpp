@@ -119,7 +119,15 @@ class Researcher {
       to_beat = trial->tally.mean_ms().value_or(0);
       study_.best_mesh = *trial;
     }
+    if (!study_.pays(study_.best_mesh)) study_.best_mesh = runner_up();
     return std::nullopt;
+  }
+
+  /// A mode that pays, or else the one that would spare the origin most.
+  Trial runner_up() const {
+    return std::ranges::max(std::span{study_.by_mode}.subspan(1), {}, [this](const Trial& mesh) {
+      return std::pair{study_.pays(mesh), study_.gain_of(mesh)};
+    });
   }
 
   std::optional<Error> compare_node_counts() {
@@ -150,11 +158,11 @@ class Researcher {
 
 }  // namespace
 
-bool Study::mesh_adds_hits() const {
-  const auto gain = [this](Tally::Figure (Tally::*rate)() const) {
-    return (best_mesh.tally.*rate)().value_or(0) - (apart().tally.*rate)().value_or(0);
+double Study::gain_of(const Trial& mesh) const {
+  const auto gain = [&](Tally::Figure (Tally::*rate)() const) {
+    return (mesh.tally.*rate)().value_or(0) - (apart().tally.*rate)().value_or(0);
   };
-  return std::max(gain(&Tally::hit_rate), gain(&Tally::byte_hit_rate)) >= least_worthwhile_gain;
+  return std::max(gain(&Tally::hit_rate), gain(&Tally::byte_hit_rate));
 }
 
 const Trial& Study::advised() const {

@@ -38,11 +38,13 @@ struct Study {
   std::vector<Trial> by_nodes;
 
   const Trial& apart() const { return by_mode.front(); }
-  bool mesh_adds_hits() const;
-  bool mesh_is_slower() const { return best_mesh.tally.mean_ms() > apart().tally.mean_ms(); }
-  bool cooperation_pays() const {
-    return nodes_needed > 1 && mesh_adds_hits() && !mesh_is_slower();
+  /// What the mode adds to the hit rate, by request or by byte.
+  double gain_of(const Trial& mesh) const;
+  bool pays(const Trial& mesh) const {
+    return gain_of(mesh) >= least_worthwhile_gain &&
+           mesh.tally.mean_ms() <= apart().tally.mean_ms();
   }
+  bool cooperation_pays() const { return nodes_needed > 1 && pays(best_mesh); }
   const Trial& advised() const;
 };
 

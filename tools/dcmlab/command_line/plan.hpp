@@ -51,6 +51,7 @@ inline void add_plan_options(CLI::App& app, PlanOptions& options, OutputOptions&
   CLI::Option* trace = add_log_option(app, "--trace", options.workload.trace);
   for (CLI::Option* option : synthetic) trace->excludes(option);
   add_scatter_flag(app, options.workload)->needs(trace);
+  add_without_option(app, options.workload)->needs(trace);
   add_read_list(app, "--epoch", options.epochs, "How often placement runs",
                 fine_time_reader(1s, 365 * 24h))
       ->type_name("AMOUNT,...")

@@ -18,6 +18,15 @@ inline CLI::Option* add_scatter_flag(CLI::App& app, WorkloadOptions& options) {
                       "Send a log's requests to random nodes, and not each client's to one");
 }
 
+inline CLI::Option* add_without_option(CLI::App& app, TraceOptions& options) {
+  const WordReader<Network> network{.parse = Network::parse,
+                                    .expected = "an address, or a network such as 10.0.0.0/24"};
+  return add_read_list(app, "--without", options.without,
+                       "Leave out these clients, such as a cache's siblings", network)
+      ->type_name("NETWORK,...")
+      ->allow_extra_args(false);
+}
+
 inline void add_seed_option(CLI::App& app, WorkloadOptions& options) {
   add_count_option(app, "--seed", options.seed, 0, UINT32_MAX,
                    "The same seed gives the same requests");

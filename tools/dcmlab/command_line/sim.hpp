@@ -97,6 +97,9 @@ inline void add_mesh_options(CLI::App& app, SimOptions& options) {
                    "How long hints wait for their batch");
   add_setting_time(app, "--digest-interval", settings.digest_interval, "5s", 24h,
                    "How often digests are fetched");
+  app.add_flag_callback(
+      "--spare-origin", [&settings] { settings.prefers_faster_origin = false; },
+      "Fetch from a sibling even if the origin is faster");
   app.add_flag("--multicast", options.multicast,
                "A berkeley query is one datagram, and not one to each node");
   app.add_flag("--push-on-update", settings.push_on_update,
@@ -137,6 +140,7 @@ inline void add_sim_options(CLI::App& app, SimOptions& options, OutputOptions& o
   CLI::Option* trace = add_log_option(app, "--trace", options.workload.trace);
   add_scatter_flag(app, options.workload)->needs(trace);
   add_changes_option(app, options.workload)->needs(trace);
+  add_without_option(app, options.workload)->needs(trace);
   add_zipf_log_options(app, options.workload, trace);
   add_real_option(app, "--warm-up", options.warm_up, 0, 0.99,
                   "The share of the requests that only warms the caches");
@@ -163,6 +167,7 @@ inline void add_advise_options(CLI::App& app, AdviseOptions& options, OutputOpti
                    "Take only so many from the start of the log");
   add_scatter_flag(app, options.workload);
   add_changes_option(app, options.workload);
+  add_without_option(app, options.workload);
   app.add_option("--save", options.save, "Write the configuration to this file too")
       ->type_name("FILE");
   add_output_options(app, output);

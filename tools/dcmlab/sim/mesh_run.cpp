@@ -43,16 +43,17 @@ std::uint64_t pair_of(std::uint32_t node, std::uint32_t number) {
 
 class MeshRun final : VirtualMesh::Listener {
  public:
-  MeshRun(const System& system, const Trace& trace)
+  MeshRun(const System& system, const Trace& trace, Progress& progress)
       : system_{system},
         trace_{trace},
+        progress_{progress},
         catalog_{trace.sizes},
         stores_{make_stores(system, catalog_)} {}
 
-  Tally run(Progress& progress) {
+  Tally run() {
     const Instant start = mesh_.now();
     for (Cursor cursor{trace_}; cursor; ++cursor) {
-      cursor.show(progress);
+      cursor.show(progress_);
       catalog_.expect(cursor.coming().object);
       Prefetcher::expect(mesh_.machine(cursor.coming().client % system_.nodes));
       mesh_.run_until(start + cursor.time());
@@ -233,6 +234,7 @@ class MeshRun final : VirtualMesh::Listener {
 
   const System& system_;
   const Trace& trace_;
+  Progress& progress_;
   const Geography& geography_ = system_.geography;
   bool redirects_ = system_.mesh->algorithms().decision == mesh::Decision::redirect_to_first_hit;
   Catalog catalog_;
@@ -244,13 +246,13 @@ class MeshRun final : VirtualMesh::Listener {
   boost::unordered_flat_map<std::uint64_t, FillId> by_object_;
   boost::unordered_flat_map<std::uint64_t, FillId> by_lookup_;
   std::vector<ObjectId> evicted_;
-  VirtualMesh mesh_{system_, stores_, *this, tally_.messages};
+  VirtualMesh mesh_{system_, stores_, *this, tally_.messages, progress_};
 };
 
 }  // namespace
 
 Tally simulate_mesh(const System& system, const Trace& trace, Progress& progress) {
-  return MeshRun{system, trace}.run(progress);
+  return MeshRun{system, trace, progress}.run();
 }
 
 }  // namespace dbdcm::lab

@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include "protocol/mesh/distance.hpp"
 #include "tools/dcmlab/report/building.hpp"
 #include "tools/dcmlab/sim/curves.hpp"
 
@@ -100,6 +101,14 @@ std::vector<Fact> run_row(const Tally& tally, const System* system, bool counts_
   return row;
 }
 
+bool passes_over_holders(const System& system) {
+  const Geography& geography = system.geography;
+  return system.mesh && system.mesh->prefers_faster_origin &&
+         system.mesh->mode != mesh::Mode::carp &&
+         geography.between(0, system.nodes - 1).round_trip >
+             std::max<Duration>(geography.origin, 2 * mesh::nearby);
+}
+
 void add_run_charts(Report& report, const Table& runs, const SimOptions& options) {
   report.charts = {chart_of(runs, "Hit rate", "mode", {"hit_rate", "byte_hit_rate"}),
                    chart_of(runs, "Mean latency", "mode", {"mean_ms"})};
@@ -138,7 +147,9 @@ std::vector<Passage> sim_method() {
        .text = "A compulsory miss is the first fetch of an object, and a communication miss the "
                "first after it has changed. An unlocated one is for an object that another cache "
                "has, or is fetching. The rest are for lack of capacity. The ideal is one infinite "
-               "cache that is as near to every client as its own node."},
+               "cache that is as near to every client as its own node. In the curves that is "
+               "called cacheable, and ideal goes further, as in Wolman et al.: it caches all but "
+               "errors, and sees no change."},
       {.heading = "What is simulated",
        .text = "The nodes run the daemon's own mesh and replacement code in virtual time. Times "
                "depend on distance alone, not on size or load. A log does not say when objects "
@@ -171,6 +182,12 @@ Result<Report> report_sim(SimOptions options, bool quiet) {
       named_text("replacement", "replacement", replacement_names[options.replacement]));
   report.facts.push_back(named_cell("warm_up_requests", "of the requests, warm-up", Unit::count,
                                     first.unmeasured > 0 ? number(first.unmeasured) : Cell{}));
+  if (const auto nothing = check_cacheable(*trace)) report.notes.push_back(nothing->message);
+  if (std::ranges::any_of(systems, passes_over_holders)) {
+    report.notes.emplace_back(
+        "some nodes are farther apart than the origin takes. Like the daemon, they go to it rather "
+        "than to each other, unless --spare-origin is given");
+  }
   Table runs{.key = "runs", .title = "Runs"};
   for (std::size_t i = 0; i < systems.size(); ++i) {
     progress.begin_stage(fmt::format("{}, {} node{}", name_of(points[i].cooperation),

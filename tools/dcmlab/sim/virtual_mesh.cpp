@@ -18,7 +18,7 @@ mesh::Member member_for(std::uint32_t node, const Geography& geography) {
 }  // namespace
 
 VirtualMesh::VirtualMesh(const System& system, std::deque<SimStore>& stores, Listener& listener,
-                         Messages& messages)
+                         Messages& messages, Progress& progress)
     : system_{system},
       settings_{system.mesh.value()},
       listener_{listener},
@@ -34,23 +34,28 @@ VirtualMesh::VirtualMesh(const System& system, std::deque<SimStore>& stores, Lis
     hosts_[node].machine = std::make_unique<mesh::Node>(std::move(settings), members_[node],
                                                         stores[node], node + 1, now_);
   }
-  introduce();
+  introduce(progress);
   loss_ = system.loss;
   if (settings_.algorithms().search == mesh::Search::read_digests) digests_due_ = now_;
 }
 
 /// The greetings take no time, or there would be the square of the nodes under way at once.
-void VirtualMesh::introduce() {
+void VirtualMesh::introduce(Progress& progress) {
   const auto list = std::make_shared<const mesh::MemberList>(members_);
-  for (Host& host : hosts_) host.machine->set_members(list, now_);
-  std::vector<std::uint32_t> senders;
+  // A node says the same to all.
+  std::vector<std::string> greetings;
+  for (Host& host : hosts_) {
+    progress.show(0);
+    host.machine->set_members(list, now_);
+    greetings.push_back(host.machine->take_datagrams().at(0).bytes);
+  }
   for (std::uint32_t node = 0; node < hosts_.size(); ++node) {
-    for (senders.push_back(node); !senders.empty();) {
-      const std::uint32_t from = senders.back();
-      senders.pop_back();
-      for (const mesh::Datagram& datagram : hosts_[from].machine->take_datagrams()) {
-        senders.push_back(node_at(datagram.to));
-        hosts_[senders.back()].machine->on_datagram(record(from).icp, datagram.bytes, now_);
+    progress.show(0);
+    for (std::uint32_t other = 0; other < hosts_.size(); ++other) {
+      if (other == node) continue;
+      hosts_[other].machine->on_datagram(record(node).icp, greetings[node], now_);
+      for (const mesh::Datagram& answer : hosts_[other].machine->take_datagrams()) {
+        hosts_[node_at(answer.to)].machine->on_datagram(record(other).icp, answer.bytes, now_);
       }
     }
   }
@@ -60,7 +65,7 @@ void VirtualMesh::introduce() {
     hosts_[node].busy_until = ready;
     carry_out(node);
   }
-  run_until(ready);
+  for (; now_ < ready; progress.show(0)) run_until(std::min(ready, now_ + 10ms));
 }
 
 std::uint32_t VirtualMesh::node_at(const Endpoint& endpoint) {

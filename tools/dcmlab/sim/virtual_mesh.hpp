@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "protocol/mesh/node.hpp"
+#include "tools/dcmlab/report/progress.hpp"
 #include "tools/dcmlab/sim/prefetcher.hpp"
 #include "tools/dcmlab/sim/store.hpp"
 #include "tools/dcmlab/workload/random.hpp"
@@ -50,7 +51,7 @@ class VirtualMesh {
 
   /// The nodes have met when it returns.
   VirtualMesh(const System& system, std::deque<SimStore>& stores, Listener& listener,
-              Messages& messages);
+              Messages& messages, Progress& progress);
 
   Instant now() const { return now_; }
   void run_until(Instant time);
@@ -99,7 +100,7 @@ class VirtualMesh {
     }
   };
 
-  void introduce();
+  void introduce(Progress& progress);
   mesh::Node& wake(std::uint32_t node);
   void keep_awake(Host& host) const;
   void carry_out(std::uint32_t node);

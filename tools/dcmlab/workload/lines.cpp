@@ -135,7 +135,7 @@ std::optional<Error> read_lines(const std::string& file, const LineSink& sink,
     const std::string_view block{buffer.data(), static_cast<std::size_t>(size)};
     if (!decoder) {
       if (const char* kind = size > 4 ? other_compression(block) : nullptr) {
-        return Error{fmt::format("it is packed with {}; unpack it, or pipe it in as \"-\"", kind)};
+        return Error{fmt::format("it is packed with {}; unpack it first", kind)};
       }
       decoder.emplace(block);
     }

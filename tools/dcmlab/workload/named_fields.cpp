@@ -110,7 +110,8 @@ ParsedLine NamedFields::entry() {
     return "it has no URL"sv;
   }
   if (!status) return bad_status;
-  const std::string_view method = get(LogField::method).value_or("GET");
+  std::string_view method = get(LogField::method).value_or("GET");
+  if (method.empty() && *status < 400) method = "GET";
   if (!std::ranges::all_of(method, [](char c) { return is_alpha(c) || c == '-' || c == '_'; }) &&
       *status < 400) {
     return "its method is not a word such as GET"sv;

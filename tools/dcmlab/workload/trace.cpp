@@ -21,6 +21,8 @@ constexpr std::uint64_t largest_traced = tebibyte;
 class Timeline {
  public:
   Duration place(WallTime time) {
+    if (latest_) trend_ += (time > previous_ ? 1 : 0) - (time < previous_ ? 1 : 0);
+    previous_ = time;
     // Lines are written as requests end, so small steps back are usual. A large one is another
     // file.
     if (!latest_ || time < *latest_ - 10min) {
@@ -39,6 +41,7 @@ class Timeline {
 
   Duration span() const { return now_; }
   std::uint64_t steps_back() const { return steps_back_; }
+  bool falls_mostly() const { return trend_ < -10; }
   double peak_rate() const {
     return static_cast<double>(busiest_) /
            std::chrono::duration<double>{std::clamp<Duration>(now_, 1s, 1min)}.count();
@@ -46,6 +49,9 @@ class Timeline {
 
  private:
   std::optional<WallTime> latest_;
+  WallTime previous_;
+  /// How many more steps went forward than back.
+  std::int64_t trend_ = 0;
   Duration now_{};
   std::uint64_t steps_back_ = 0;
   std::int64_t minute_ = 0;
@@ -61,6 +67,10 @@ class TraceBuilder {
 
   /// Returns whether to go on.
   bool add(const LogEntry& entry) {
+    if (const auto address = options_.without.empty() ? std::nullopt : Address::parse(entry.client);
+        address && any_contains(options_.without, *address)) {
+      return true;
+    }
     // A spreadsheet counts days from 1900, which puts the years 1982 to 2064 here.
     const Millis stamp = entry.time.time_since_epoch();
     if (lines_ == 0 && stamp > 30'000s && stamp < 60'000s) {
@@ -79,11 +89,16 @@ class TraceBuilder {
         options_.trace, [this](const LogEntry& entry) { return add(entry); },
         [&progress](double share) { progress.show(share); });
     if (!summary) return summary.error();
+    if (lines_ == 0) return Error{"--without leaves nothing of " + trace_.description};
     take_batch();
     trace_.clients = clients_.size();
     trace_.unreadable = summary->unreadable;
     if (summary->unreadable > 0) trace_.notes.push_back(unreadable_note(options_.trace, *summary));
-    if (timeline_.steps_back() > 0) {
+    if (timeline_.falls_mostly()) {
+      trace_.notes.push_back(trace_.description +
+                             ": its times run backwards. It is replayed in the order of its lines, "
+                             "so reverse it first, as tac does");
+    } else if (timeline_.steps_back() > 0) {
       trace_.notes.push_back(fmt::format(
           "{}: its times step back by over ten minutes in {} places. It is replayed in the order "
           "of its lines",

@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "base/address.hpp"
 #include "base/names.hpp"
 #include "tools/dcmlab/report/progress.hpp"
 #include "tools/dcmlab/workload/access_log.hpp"
@@ -30,6 +31,8 @@ struct TraceOptions : WorkloadOptions {
   /// The usual rate and number of clients grow with this.
   std::uint32_t nodes = 1;
   bool keeps_urls = false;
+  /// Clients whose lines are left out.
+  std::vector<Network> without;
 
   // For a Zipf workload.
   std::uint64_t size = 10 * kibibyte;
