@@ -19,8 +19,10 @@ bench_mesh() {
 
 bench_sizes() {
   need jq:jq
-  local json=$bin/../sizes.json
+  local json=$bin/../sizes.json nodes
   "$bin/dcmlab" compare --quiet -n 2,3,4,8,16,64 -c 1 --trials 0 -m dbdcm,squid -o "$json"
-  report "datagrams a lookup at 64 nodes" "$(figure "$json" dbdcm datagrams_per_lookup 64)" 6
-  report "updates a lookup at 64 nodes" "$(figure "$json" dbdcm updates_per_lookup 64)" 1
+  for nodes in 2 3 4 8 16 64; do
+    report "datagrams a lookup at $nodes nodes" "$(figure "$json" dbdcm datagrams_per_lookup $nodes)" 6
+    report "updates a lookup at $nodes nodes" "$(figure "$json" dbdcm updates_per_lookup $nodes)" 1
+  done
 }

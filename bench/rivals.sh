@@ -22,6 +22,7 @@ rival_dbdcm() {
   local settings
   settings="node.threads = 1"$'\n'"cache.memory = \"$(memory_megabytes "$2")MB\""$'\n'
   if [[ $2 == disk ]]; then settings+="cache.disk_path = \"$home/dbdcm\""$'\n'; fi
+  if [[ $2 == disk ]]; then settings+="cache.disk_mmap = $disk_mmap"; fi
   if [[ $2 == logged ]]; then settings+="log.access = \"$home/dbdcm.log\""; fi
   start_dbdcm "$settings" taskset -c "$server_core"
   started=$server

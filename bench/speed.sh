@@ -157,9 +157,14 @@ bench_logged() {
 }
 
 bench_disk() {
-  start_rivals disk
+  disk_mmap=true start_rivals disk
   measure "disk hit" 10240 20000
   expect "disk hit" best 1
+  stop_rivals
+  # Our default, beside the nearest rival.
+  local rivals=(dbdcm nginx)
+  disk_mmap=false start_rivals disk
+  measure "disk hit, no mmap" 10240 20000
   stop_rivals
 }
 

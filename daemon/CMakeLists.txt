@@ -13,7 +13,7 @@ dbdcm_layer(daemon
   SOURCES server.cpp
           config/complete.cpp config/complete_policy.cpp config/load.cpp config/passwords.cpp
           config/print.cpp config/settings.cpp config/table_settings.cpp
-          io/batch.cpp io/loop.cpp io/signal.cpp io/socket.cpp io/stream.cpp io/thread_pool.cpp
+          io/batch.cpp io/bus_errors.cpp io/loop.cpp io/signal.cpp io/socket.cpp io/stream.cpp io/thread_pool.cpp
           io/tls.cpp
           link/hint_file.cpp link/inspector.cpp link/link.cpp link/multicast.cpp link/roster.cpp
           link/search.cpp link/udp.cpp link/wide.cpp

@@ -33,6 +33,6 @@ function(dbdcm_test name)
 endfunction()
 
 foreach(folder IN ITEMS base directory protocol/http protocol/icp protocol/mesh protocol/policy net scenarios gateway
-                        operations dcmlab)
+                        daemon operations dcmlab)
   add_subdirectory(${folder})
 endforeach()

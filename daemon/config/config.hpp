@@ -27,6 +27,7 @@ struct Config : mesh::Settings {
   std::uint64_t memory = 256 * mebibyte;
   std::optional<std::string> disk_path;
   std::uint64_t disk_size = 10 * gibibyte;
+  bool disk_mmap = false;
   Replacement replacement = Replacement::s3_fifo;
   bool keep_set_cookie = false;
   Millis stale_grace = 7 * 24h;

@@ -108,6 +108,9 @@ const Settings<Configuration>& general_settings() {
           "A directory for the disk tier. It is created if it is missing."),
       key("cache.disk_size", &Config::disk_size, Size{.least = mebibyte, .most = 1024 * tebibyte},
           "The most that the disk tier may occupy."),
+      key("cache.disk_mmap", &Config::disk_mmap, Flag{},
+          "Whether small objects are read from the disk through a mapping. That is faster, but up "
+          "to 2 GB of the page cache then show as resident memory."),
       key("cache.replacement", &Config::replacement, OneOf{replacement_names},
           "What leaves a full tier first."),
       key("cache.keep_set_cookie", &Config::keep_set_cookie, Flag{},

@@ -1,7 +1,7 @@
 #include "daemon/link/hint_file.hpp"
 
-#include <atomic>
-#include <csignal>
+#include <array>
+#include <tuple>
 
 #include <fcntl.h>
 #include <fmt/format.h>
@@ -9,6 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "daemon/io/bus_errors.hpp"
 #include "daemon/report/log.hpp"
 #include "net/descriptor.hpp"
 
@@ -24,20 +25,6 @@ struct Header {
   std::uint64_t sets = 0;
   bool operator==(const Header&) const = default;
 };
-
-std::atomic<std::byte*> mapped_at = nullptr;
-std::atomic<std::size_t> mapped_size = 0;
-
-/// If the file is cut short or its disk fails, the table goes on in plain memory, empty.
-void on_bus_error(int number, siginfo_t* info, void* /*context*/) {
-  const auto offset = reinterpret_cast<std::uintptr_t>(info->si_addr) -
-                      reinterpret_cast<std::uintptr_t>(mapped_at.load());
-  if (offset >= mapped_size ||
-      ::mmap(mapped_at, mapped_size, PROT_READ | PROT_WRITE,
-             MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED) {
-    std::ignore = std::signal(number, SIG_DFL);
-  }
-}
 
 }  // namespace
 
@@ -76,16 +63,12 @@ Result<std::unique_ptr<HintFile>> HintFile::open(const std::filesystem::path& pa
 }
 
 HintFile::HintFile(std::span<std::byte> mapping) : mapping_{mapping} {
-  mapped_at = mapping.data();
-  mapped_size = mapping.size();
-  struct sigaction action{};
-  action.sa_sigaction = on_bus_error;
-  action.sa_flags = SA_SIGINFO;
-  ::sigaction(SIGBUS, &action, nullptr);
+  // The table then goes on in plain memory, empty.
+  io::survive_bus_errors_in(mapping);
 }
 
 HintFile::~HintFile() {
-  mapped_size = 0;
+  io::survive_bus_errors_in({});
   ::munmap(mapping_.data(), mapping_.size());
 }
 

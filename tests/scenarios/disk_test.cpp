@@ -210,6 +210,23 @@ TEST_F(Disk, DamagedDatabaseCostsOnlyHits) {
   }
 }
 
+TEST_F(Disk, MappedDatabaseServesHitsAndMayBeCutUnderTheNode) {
+  const auto fetch_some = [&](int first, int end) {
+    for (int i = first; i < end; ++i) fetch(fmt::format("/50000/{}", i));
+  };
+  fetch_some(0, 20);
+  node.restart({"cache.disk_mmap = true"});
+  ASSERT_TRUE(node.metric_reaches("disk_index_loaded", 1));
+  fetch_some(0, 10);
+  EXPECT_EQ(origin.requests("/50000/9"), 1);
+  EXPECT_THAT(read_file(fmt::format("/proc/{}/maps", node.process().pid())),
+              HasSubstr("catalog.sqlite"));
+  fs::resize_file(store / "catalog.sqlite", 8192);
+  fetch_some(10, 20);
+  EXPECT_TRUE(complains_once()) << node.log();
+  EXPECT_TRUE(stores_again(1000));
+}
+
 TEST_F(Disk, StoreThatIsDeletedUnderTheNodeIsMadeAgain) {
   fetch("/1000/1");
   ASSERT_TRUE(eventually([&] { return fs::exists(store / "ballast"); }));

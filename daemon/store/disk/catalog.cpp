@@ -7,6 +7,8 @@
 #include <sqlite3.h>
 #include <unistd.h>
 
+#include "daemon/io/bus_errors.hpp"
+
 namespace dbdcm::store {
 namespace {
 
@@ -146,17 +148,23 @@ struct Catalog::Connection {
       number(database.execAndGet("SELECT total(file_bytes) FROM responses WHERE file IS NOT NULL"));
 };
 
-Catalog::Catalog(const Layout& layout, std::uint64_t log_size)
-    : connection_{std::make_unique<Connection>(layout, log_size)} {}
+Catalog::Catalog(const Layout& layout, std::uint64_t log_size, bool is_mapped)
+    : connection_{std::make_unique<Connection>(layout, log_size)} {
+  // SQLite lowers it to the most that it was built for.
+  if (is_mapped) connection_->database.exec(fmt::format("PRAGMA mmap_size = {}", tebibyte));
+}
 
 Catalog::~Catalog() = default;
 
 std::optional<CatalogError> Catalog::attempt(const std::function<void()>& work) {
   using Kind = CatalogError::Kind;
+  const io::BusErrorWatch watch;
+  const auto unreadable = [] { return CatalogError{Kind::other, "a part of it cannot be read"}; };
   try {
     work();
-    return std::nullopt;
+    return watch.has_seen_one() ? std::optional{unreadable()} : std::nullopt;
   } catch (const SQLite::Exception& error) {
+    if (watch.has_seen_one()) return unreadable();
     // Our statements are fixed, so a plain error means that the schema is not what we made.
     const int code = error.getErrorCode();
     const bool damaged = code == SQLITE_CORRUPT || code == SQLITE_NOTADB || code == SQLITE_ERROR;

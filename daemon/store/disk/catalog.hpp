@@ -21,7 +21,7 @@ struct CatalogError : std::runtime_error {
 class Catalog {
  public:
   /// Creates the database if it is missing. `log_size` is how far the write-ahead log may grow.
-  Catalog(const Layout& layout, std::uint64_t log_size);
+  Catalog(const Layout& layout, std::uint64_t log_size, bool is_mapped);
   ~Catalog();
 
   /// Runs `work`, and turns whatever SQLite throws in it into a value.

@@ -26,7 +26,7 @@ Disk::Disk(Layout layout, const Config& config, Budget& budget, Metrics& metrics
                .file_charge = file_charge_,
                .keep_set_cookie = config.keep_set_cookie},
               index_,
-              capacity_,
+              config,
               metrics,
               listener_},
       run_{std::random_device{}()} {}

@@ -26,18 +26,19 @@ std::uint64_t minus(std::uint64_t a, std::uint64_t b) {
 
 }  // namespace
 
-Keeper::Keeper(const Revival& revival, Index& index, std::uint64_t capacity, Metrics& metrics,
+Keeper::Keeper(const Revival& revival, Index& index, const Config& config, Metrics& metrics,
                const Listener& listener)
     : revival_{revival},
       layout_{revival.yard.layout},
       health_{revival.yard.health},
       index_{index},
-      capacity_{capacity},
+      capacity_{config.disk_size},
+      is_mapped_{config.disk_mmap},
       metrics_{metrics},
       listener_{listener} {
   std::error_code ignored;
   log_size_ = std::clamp(
-      std::min<std::uint64_t>(capacity, fs::space(layout_.root(), ignored).capacity) / 64,
+      std::min<std::uint64_t>(capacity_, fs::space(layout_.root(), ignored).capacity) / 64,
       32 * kibibyte, 8 * mebibyte);
 }
 
@@ -199,7 +200,7 @@ bool Keeper::list_some_urls() {
 
 bool Keeper::with_catalog(const std::function<void(Catalog&)>& work) {
   const auto error = Catalog::attempt([&] {
-    if (!catalog_) catalog_ = std::make_unique<Catalog>(layout_, log_size_);
+    if (!catalog_) catalog_ = std::make_unique<Catalog>(layout_, log_size_, is_mapped_);
     work(*catalog_);
   });
   if (error) recover_from(*error);

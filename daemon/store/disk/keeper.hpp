@@ -2,6 +2,7 @@
 
 #include <set>
 
+#include "daemon/config/config.hpp"
 #include "daemon/store/disk/catalog.hpp"
 #include "daemon/store/disk/index.hpp"
 
@@ -20,7 +21,7 @@ class Keeper {
     std::function<void(std::string_view)> on_found;
   };
 
-  Keeper(const Revival& revival, Index& index, std::uint64_t capacity, Metrics& metrics,
+  Keeper(const Revival& revival, Index& index, const Config& config, Metrics& metrics,
          const Listener& listener);
 
   std::vector<ObjectPtr> load(const Key& key);
@@ -61,6 +62,7 @@ class Keeper {
   Health& health_;
   Index& index_;
   std::uint64_t capacity_;
+  bool is_mapped_;
   std::uint64_t log_size_;
   Metrics& metrics_;
   const Listener& listener_;
