@@ -234,7 +234,7 @@ void Link::carry_out(const Arrival* cause) {
 void Link::set_clock() {
   const Instant deadline = node_.deadline();
   if (loop_->is_current()) {
-    clock_.value().fire_at(clock_set_for_ = deadline);
+    clock_->fire_at(clock_set_for_ = deadline);
   } else if (deadline < clock_set_for_) {
     clock_set_for_ = deadline;
     loop_->post([this] { drive([](Instant) {}); });

@@ -19,7 +19,8 @@ std::vector<PeerId> Peers::set_members(std::shared_ptr<const MemberList> list) {
   }
   std::vector<PeerId> added;
   std::vector<PeerId> order;
-  for (MemberList::Place place = 0; place < list->size(); ++place) {
+  const auto size = static_cast<MemberList::Place>(list->size());
+  for (MemberList::Place place = 0; place < size; ++place) {
     auto peer = with_id(list->name_hash(place));
     // The slot that the old list names may have been vacated, and taken again since.
     if (!peer || !peers_[*peer].listed || peers_[*peer].name_hash != list->name_hash(place)) {
