@@ -2,11 +2,11 @@
 
 # timed_sim ARGUMENT...: sets $taken_ms and $peak_mb, and fails unless ten million requests were run
 timed_sim() {
-  local seconds kilobytes
+  local elapsed kilobytes
   /usr/bin/time -o "$scratch/sim.time" -f '%e %M' "$bin/dcmlab" sim --quiet --json "$@" >"$scratch/sim.json"
   grep -q '^  "requests": 10000000,$' "$scratch/sim.json" || die "dcmlab sim $* left requests out"
-  read -r seconds kilobytes <"$scratch/sim.time"
-  taken_ms=$((10#${seconds/./} * 10))
+  read -r elapsed kilobytes <"$scratch/sim.time"
+  taken_ms=$((10#${elapsed/./} * 10))
   peak_mb=$((kilobytes / 1024))
 }
 
