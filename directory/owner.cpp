@@ -54,6 +54,13 @@ double score(std::uint64_t draw, unsigned weight) {
 
 }  // namespace
 
+bool outranks(KeyHash key, const Candidate& a, const Candidate& b) {
+  if (a.weight == 0) return false;
+  const std::uint64_t ours = scramble(key ^ a.name_hash);
+  const std::uint64_t theirs = scramble(key ^ b.name_hash);
+  return a.weight == b.weight ? ours >= theirs : score(ours, a.weight) >= score(theirs, b.weight);
+}
+
 Rendezvous::Rendezvous(std::span<const Candidate> candidates) {
   for (const Candidate& candidate : candidates) {
     if (candidate.weight == 0) continue;

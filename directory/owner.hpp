@@ -38,6 +38,9 @@ class Rendezvous {
   std::vector<WeightClass> classes_;
 };
 
+/// Whether `a` would be the owner, of these two. It allocates nothing.
+bool outranks(KeyHash key, const Candidate& a, const Candidate& b);
+
 inline std::optional<PeerId> owner_of(KeyHash key, std::span<const Candidate> candidates) {
   return Rendezvous{candidates}.owner_of(key);
 }

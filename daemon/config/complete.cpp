@@ -98,13 +98,12 @@ std::optional<Error> check_listeners(const Configuration& config, const Source& 
 
 std::optional<Error> check_trading(const Configuration& config, const Source& source) {
   const mesh::Algorithms algorithms = config.algorithms();
-  const bool can_push =
-      algorithms.search == mesh::Search::ask_owner || algorithms.search == mesh::Search::read_hint;
-  if (!can_push && (config.push_on_update || config.push_shared != mesh::PushShared::off)) {
+  if (!algorithms.can_push() &&
+      (config.push_on_update || config.push_shared != mesh::PushShared::off)) {
     return source.error(config.push_on_update ? "mesh.push_on_update" : "mesh.push_shared",
                         R"(it needs mode "dbdcm" or "hints")");
   }
-  if (config.lends && algorithms.replication != mesh::Replication::keep) {
+  if (config.lends && !algorithms.can_lend()) {
     return source.error("mesh.lend_space",
                         R"(in modes "berkeley" and "carp" a node keeps nothing from another)");
   }

@@ -95,9 +95,10 @@ bool needs_mapping(const Exchange& exchange, const http::ResponseHead& head) {
 }
 
 bool map_to_listener(Exchange& exchange, http::ResponseHead& head) {
-  std::vector<policy::Alias> aliases = policy::aliases_of(exchange.site->routes, own_url(exchange));
+  const http::Url own = own_url(exchange);
+  std::vector<policy::Alias> aliases = policy::aliases_of(exchange.site->routes, own);
   // Of several ways to one origin, the client stays on its own.
-  const std::string ours = own_url(exchange).with_path(exchange.route->path).text();
+  const std::string ours = own.with_path(exchange.route->path).text();
   std::ranges::stable_sort(aliases, std::greater{}, [&](const policy::Alias& alias) {
     return std::pair{alias.theirs.size(), alias.ours == ours};
   });

@@ -40,6 +40,10 @@ struct Algorithms {
   Termination termination = Termination::all_answered;
   Replication replication = Replication::keep;
 
+  constexpr bool can_push() const {
+    return search == Search::ask_owner || search == Search::read_hint;
+  }
+  constexpr bool can_lend() const { return replication == Replication::keep; }
   /// Whether a miss consults only what the node knows already.
   constexpr bool searches_locally() const {
     return search == Search::read_hint || search == Search::read_digests;

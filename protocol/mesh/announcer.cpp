@@ -99,11 +99,9 @@ bool Announcer::has_moved(KeyHash key) const {
   if (everything_ || !owner) return everything_;
   // It moved if a changed node owns it now, or would if it were still here.
   const Peer& present = peers_[*owner];
+  const Candidate rival{.name_hash = present.name_hash, .weight = present.member->weight};
   return std::ranges::any_of(changed_owners_, [&](const Candidate& changed) {
-    const std::array rivals{
-        Candidate{.peer = 0, .name_hash = changed.name_hash, .weight = changed.weight},
-        Candidate{.peer = 1, .name_hash = present.name_hash, .weight = present.member->weight}};
-    return changed.name_hash == present.name_hash || owner_of(key, rivals) == 0;
+    return changed.name_hash == rival.name_hash || outranks(key, changed, rival);
   });
 }
 

@@ -62,6 +62,14 @@ RC_GTEST_PROP(Owner, AmongHundredsItIsStillTheHighestDraw, (std::uint64_t seed))
   RC_ASSERT(owner_of(key, all).value() == std::ranges::max(all, {}, draw).peer);
 }
 
+RC_GTEST_PROP(Owner, OfTwoItIsTheOneThatOutranksTheOther, (std::uint64_t seed)) {
+  std::mt19937_64 random{seed};
+  const auto weight = [&random] { return static_cast<unsigned>(random() % 3); };
+  const auto two = members({weight(), weight()});
+  const KeyHash key = random();
+  RC_ASSERT(outranks(key, two[0], two[1]) == (owner_of(key, two) == PeerId{0}));
+}
+
 TEST(Owner, NeedsSomeWeight) {
   EXPECT_EQ(owner_of(1, {}), std::nullopt);
   EXPECT_EQ(owner_of(1, members({0, 0})), std::nullopt);

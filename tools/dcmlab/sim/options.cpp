@@ -47,11 +47,11 @@ Geography geography_of(const SimOptions& options) {
 }
 
 bool can_push(const Cooperation& mode) {
-  return mode == mesh::Mode::dbdcm || mode == mesh::Mode::hints;
+  return mode && algorithms_of(*mode).can_push();
 }
 
 bool can_lend(const Cooperation& mode) {
-  return mode && algorithms_of(*mode).replication == mesh::Replication::keep;
+  return mode && algorithms_of(*mode).can_lend();
 }
 
 mesh::Settings settings_for(const SimOptions& options, const Trace& trace, mesh::Mode mode,
