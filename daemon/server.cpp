@@ -82,7 +82,8 @@ class Server {
       loops_.front().spawn(link::keep_roster(workers_.front(), *link_));
       if (link_->own_digest())
         loops_.back().spawn(upstream::fetch_digests(workers_.back(), *link_));
-      if (config_.trades()) loops_.back().spawn(upstream::fetch_shipments(workers_.back(), *link_));
+      if (config_.replicates())
+        loops_.back().spawn(upstream::fetch_shipments(workers_.back(), *link_));
     }
     for (proxy::Listener& listener : listeners_) listener.start();
     for (io::Loop& loop : loops_) threads_.emplace_back([&loop] { loop.run(); });
@@ -163,7 +164,7 @@ class Server {
     if (!link)
       return {.on_gone = [](KeyHash) {},
               .on_disk_loaded = [] {},
-              .on_departure = [](const icp::Cargo&, Millis) {}};
+              .on_departure = [](const icp::ObjectInfo&, Millis) {}};
     store::Store::Listener listener{
         .on_gone = std::bind_front(&link::Link::on_evicted, link),
         .on_disk_loaded = std::bind_front(&link::Link::on_store_loaded, link),

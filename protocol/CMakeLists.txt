@@ -8,10 +8,10 @@ dbdcm_layer(protocol
           http/freshness.cpp http/message.cpp http/range.cpp http/signature.cpp http/storing.cpp
           http/url.cpp http/validation.cpp http/variant.cpp
           icp/decode.cpp icp/encode.cpp icp/seal.cpp icp/survey.cpp icp/wide.cpp
-          mesh/announcer.cpp mesh/carp.cpp mesh/contacts.cpp mesh/distance.cpp mesh/doorman.cpp
+          mesh/announcer.cpp mesh/carp.cpp mesh/contacts.cpp mesh/distance.cpp mesh/authenticator.cpp
           mesh/lookup.cpp mesh/member_list.cpp mesh/node.cpp mesh/node_messages.cpp mesh/owner.cpp
           mesh/pac.cpp mesh/peers.cpp mesh/prober.cpp mesh/purge_log.cpp mesh/purger.cpp
           mesh/sibling_fields.cpp mesh/wide/hinter.cpp mesh/wide/locality.cpp
-          mesh/wide/locator.cpp mesh/wide/trader.cpp mesh/wide/wide_area.cpp
+          mesh/wide/locator.cpp mesh/wide/replicator.cpp mesh/wide/wide_area.cpp
   USES dbdcm_directory
   HIDES OpenSSL::Crypto ${re2_LINK_LIBRARIES})

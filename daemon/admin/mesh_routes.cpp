@@ -11,8 +11,8 @@ namespace {
 
 constexpr Millis longest_wait = 10s;
 
-std::string_view name_of(mesh::Doorman::Verdict refusal) {
-  using Verdict = mesh::Doorman::Verdict;
+std::string_view name_of(mesh::DatagramAuthenticator::Verdict refusal) {
+  using Verdict = mesh::DatagramAuthenticator::Verdict;
   if (refusal == Verdict::unsealed) return "unsealed";
   if (refusal == Verdict::we_have_no_key) return "no_key_here";
   return refusal == Verdict::clock_skew ? "clock_skew" : "wrong_key";

@@ -130,7 +130,7 @@ Reply status(Context& context, const Request& /*request*/) {
                     {"directory_entries", gauge("dbdcm_directory_entries")},
                     {"directory_right", counters.total(Counter::right_listings)},
                     {"directory_wrong", counters.total(Counter::wrong_listings)}};
-    if (config.trades()) {
+    if (config.replicates()) {
       json["mesh"]["taken"] = {{"pushed", counters.total(Counter::pushed_bytes)},
                                {"lent", counters.total(Counter::lent_bytes)},
                                {"used", counters.total(Counter::used_pushed_bytes) +

@@ -97,9 +97,9 @@ struct Policy {
     const auto found = std::ranges::find(sites, listen, &Site::listen);
     return found == sites.end() ? nullptr : &*found;
   }
-  policy::Ruling rule_on(const policy::Requester& requester, std::string_view method,
-                         const HostPort& server) const {
-    return policy::rule_on(access_rules, passwords != nullptr, requester, method, server);
+  policy::AccessDecision check_access(const policy::Requester& requester, std::string_view method,
+                                      const HostPort& server) const {
+    return policy::check_access(access_rules, passwords != nullptr, requester, method, server);
   }
 };
 

@@ -142,7 +142,7 @@ Link::Answers Inspector::ask(Lock& lock, const std::vector<PeerId>& peers,
     if (!members[peer].listed) continue;
     mesh::Datagram datagram{
         .to = members.record(peer).icp, .bytes = bytes, .traffic = mesh::Traffic::probe};
-    link_.doorman_.seal(datagram, io::wall_now());
+    link_.authenticator_.seal(datagram, io::wall_now());
     link_.contacts_.on_asked(peer, number, io::now());
     link_.send({std::move(datagram)}, nullptr);
     if (++sent % burst == 0) link_.answered_.wait_for(lock, burst_interval, [] { return false; });

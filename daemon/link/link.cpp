@@ -22,8 +22,8 @@ Counter counter_for(mesh::Traffic traffic) {
   return counters.at(static_cast<std::size_t>(traffic));
 }
 
-std::pair<Counter, std::string_view> explain(mesh::Doorman::Verdict verdict) {
-  using Verdict = mesh::Doorman::Verdict;
+std::pair<Counter, std::string_view> explain(mesh::DatagramAuthenticator::Verdict verdict) {
+  using Verdict = mesh::DatagramAuthenticator::Verdict;
   switch (verdict) {
     case Verdict::unsealed:
       return {Counter::unsealed_datagrams,
@@ -205,15 +205,15 @@ void Link::send(std::vector<mesh::Datagram> datagrams, const Arrival* cause) {
 
 void Link::carry_out(const Arrival* cause) {
   std::vector<mesh::Datagram> datagrams = node_.take_datagrams();
-  for (mesh::Datagram& datagram : datagrams) doorman_.seal(datagram, io::wall_now());
+  for (mesh::Datagram& datagram : datagrams) authenticator_.seal(datagram, io::wall_now());
   send(std::move(datagrams), cause);
   const auto deliver = [](auto& mailbox, auto& letter) {
     mailbox.letter = std::move(letter);
     mailbox.waker.wake();
   };
-  for (mesh::Advice& advice : node_.take_advice()) {
-    if (advice.timed_out) metrics_.add(Counter::lookup_timeouts);
-    deliver(mailboxes_.at(advice.lookup), advice);
+  for (mesh::NextSource& next : node_.take_next_sources()) {
+    if (next.timed_out) metrics_.add(Counter::lookup_timeouts);
+    deliver(mailboxes_.at(next.lookup), next);
   }
   const mesh::Listings listings = node_.take_listings();
   if (listings.right > 0) metrics_.add(Counter::right_listings, listings.right);
@@ -249,19 +249,20 @@ void Link::take_in(const Arrival& arrival, bool to_group) {
                                           !config_.keys.empty(), now, wall)) {
     return send({std::move(*page)}, &arrival);
   }
-  const auto verdict = doorman_.check(arrival.from, arrival.bytes, to_group, wall);
+  const auto verdict = authenticator_.check(arrival.from, arrival.bytes, to_group, wall);
   keep_contact(arrival, verdict, now);
-  if (verdict == mesh::Doorman::Verdict::greet) {
-    return send({doorman_.greeting(arrival.from, wall)}, &arrival);
+  if (verdict == mesh::DatagramAuthenticator::Verdict::greet) {
+    return send({authenticator_.greeting(arrival.from, wall)}, &arrival);
   }
-  if (verdict != mesh::Doorman::Verdict::admit) return refuse(arrival, verdict);
+  if (verdict != mesh::DatagramAuthenticator::Verdict::admit) return refuse(arrival, verdict);
   const mesh::Reception reception = node_.on_datagram(arrival.from, arrival.bytes, now);
   if (reception == mesh::Reception::malformed) metrics_.add(Counter::malformed_datagrams);
   if (reception == mesh::Reception::stranger) metrics_.add(Counter::stranger_datagrams);
   carry_out(&arrival);
 }
 
-void Link::keep_contact(const Arrival& arrival, mesh::Doorman::Verdict verdict, Instant now) {
+void Link::keep_contact(const Arrival& arrival, mesh::DatagramAuthenticator::Verdict verdict,
+                        Instant now) {
   auto answer = contacts_.on_datagram(arrival.from, arrival.bytes, verdict, now);
   const auto inquiry = answer ? inquiries_.find(answer->message.number) : inquiries_.end();
   if (inquiry == inquiries_.end()) return;
@@ -269,12 +270,12 @@ void Link::keep_contact(const Arrival& arrival, mesh::Doorman::Verdict verdict, 
   answered_.notify_all();
 }
 
-void Link::refuse(const Arrival& arrival, mesh::Doorman::Verdict verdict) {
+void Link::refuse(const Arrival& arrival, mesh::DatagramAuthenticator::Verdict verdict) {
   const auto [counter, why] = explain(verdict);
   metrics_.add(counter);
   // Networks do duplicate a datagram now and then.
   Instant& quiet_until = quiet_about_until_[{arrival.from, verdict}];
-  if (verdict == mesh::Doorman::Verdict::replayed || io::now() < quiet_until) return;
+  if (verdict == mesh::DatagramAuthenticator::Verdict::replayed || io::now() < quiet_until) return;
   quiet_until = io::now() + 10min;
   log::warning("dropping datagrams from {}: {}", arrival.from.text(), why);
 }

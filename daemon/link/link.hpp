@@ -13,8 +13,8 @@
 #include "daemon/link/udp.hpp"
 #include "daemon/report/metrics.hpp"
 #include "daemon/store/store.hpp"
+#include "protocol/mesh/authenticator.hpp"
 #include "protocol/mesh/contacts.hpp"
-#include "protocol/mesh/doorman.hpp"
 #include "protocol/mesh/node.hpp"
 
 namespace dbdcm::link {
@@ -58,8 +58,8 @@ class Link {
   /// Absent except in digest mode.
   std::optional<Published> own_digest();
   /// The offers that were accepted. The waker is woken for the next.
-  std::vector<mesh::Shipment> take_shipments(const io::Waker& waker);
-  void on_departure(const icp::Cargo& cargo, Millis idle);
+  std::vector<mesh::AcceptedPush> take_accepted_pushes(const io::Waker& waker);
+  void on_departure(const icp::ObjectInfo& object_info, Millis idle);
 
   void on_stored(std::string_view url);
   void on_evicted(KeyHash key);
@@ -98,8 +98,9 @@ class Link {
   void report_peer_changes(Instant now);
   void send(std::vector<mesh::Datagram> datagrams, const Arrival* cause);
   void take_in(const Arrival& arrival, bool to_group);
-  void keep_contact(const Arrival& arrival, mesh::Doorman::Verdict verdict, Instant now);
-  void refuse(const Arrival& arrival, mesh::Doorman::Verdict verdict);
+  void keep_contact(const Arrival& arrival, mesh::DatagramAuthenticator::Verdict verdict,
+                    Instant now);
+  void refuse(const Arrival& arrival, mesh::DatagramAuthenticator::Verdict verdict);
   io::Task<> receive(io::Loop& loop, net::Descriptor descriptor, bool is_group);
   void set_clock();
   void on_time();
@@ -117,14 +118,14 @@ class Link {
 
   std::mutex mutex_;
   mesh::Node node_;
-  mesh::Doorman doorman_{node_.peers(), config_.keys};
-  std::unordered_map<mesh::LookupId, Mailbox<mesh::Advice>> mailboxes_;
+  mesh::DatagramAuthenticator authenticator_{node_.peers(), config_.keys};
+  std::unordered_map<mesh::LookupId, Mailbox<mesh::NextSource>> mailboxes_;
   std::map<icp::PurgeId, Mailbox<mesh::PurgeReport>> purge_mailboxes_;
-  std::map<std::pair<Endpoint, mesh::Doorman::Verdict>, Instant> quiet_about_until_;
+  std::map<std::pair<Endpoint, mesh::DatagramAuthenticator::Verdict>, Instant> quiet_about_until_;
   std::vector<std::string> unresolved_;
   std::map<HostPort, Instant> out_of_reach_until_;
   std::optional<Address> source_;
-  std::vector<mesh::Shipment> shipments_;
+  std::vector<mesh::AcceptedPush> accepted_pushes_;
   std::optional<io::Waker> shipper_;
   io::Loop* loop_ = nullptr;
   /// Only the loop's own thread may touch it.

@@ -2,35 +2,36 @@
 
 namespace dbdcm::link {
 
-Search::Search(Link& link, io::Loop& loop, mesh::Wish wish) : link_{link}, signal_{loop} {
-  if (!wish.from) link_.metrics_.add(Counter::lookups);
+Search::Search(Link& link, io::Loop& loop, mesh::LookupRequest request)
+    : link_{link}, signal_{loop} {
+  if (!request.from) link_.metrics_.add(Counter::lookups);
   link_.drive([&](Instant now) {
-    id_ = link_.node_.begin(std::move(wish), now);
-    link_.mailboxes_.emplace(id_, Link::Mailbox<mesh::Advice>{.waker = signal_.waker()});
+    id_ = link_.node_.begin(std::move(request), now);
+    link_.mailboxes_.emplace(id_, Link::Mailbox<mesh::NextSource>{.waker = signal_.waker()});
   });
 }
 
 Search::~Search() {
   link_.drive([&](Instant now) {
-    link_.node_.finish(id_, ending_, now, cargo_);
+    link_.node_.finish(id_, outcome_, now, object_info_);
     link_.mailboxes_.erase(id_);
   });
 }
 
-io::Task<mesh::Advice> Search::advice() {
+io::Task<mesh::NextSource> Search::next() {
   for (;;) {
-    if (auto advice = take_advice()) co_return std::move(*advice);
+    if (auto next = take_next_sources()) co_return std::move(*next);
     co_await signal_.wait();
   }
 }
 
-std::optional<mesh::Advice> Search::take_advice() {
+std::optional<mesh::NextSource> Search::take_next_sources() {
   const std::scoped_lock lock{link_.mutex_};
   return std::exchange(link_.mailboxes_.at(id_).letter, std::nullopt);
 }
 
-void Search::on_setback(const mesh::Setback& setback) {
-  link_.drive([&](Instant now) { link_.node_.on_setback(id_, setback, now); });
+void Search::on_source_failure(const mesh::SourceFailure& failure) {
+  link_.drive([&](Instant now) { link_.node_.on_source_failure(id_, failure, now); });
 }
 
 void Search::on_head(VariantHash variant) {

@@ -7,29 +7,29 @@ namespace dbdcm::link {
 /// One fill's conversation with the mesh. Destroying it ends the lookup.
 class Search {
  public:
-  Search(Link& link, io::Loop& loop, mesh::Wish wish);
+  Search(Link& link, io::Loop& loop, mesh::LookupRequest request);
   Search(const Search&) = delete;
   Search& operator=(const Search&) = delete;
   ~Search();
 
   /// Call it once at the start, and once after each setback.
-  io::Task<mesh::Advice> advice();
-  void on_setback(const mesh::Setback& setback);
+  io::Task<mesh::NextSource> next();
+  void on_source_failure(const mesh::SourceFailure& failure);
   void on_head(VariantHash variant);
   bool confirm_source();
-  void will_end_with(mesh::Ending ending, std::optional<icp::Cargo> cargo) {
-    ending_ = ending;
-    cargo_ = std::move(cargo);
+  void will_end_with(mesh::FillOutcome outcome, std::optional<icp::ObjectInfo> object_info) {
+    outcome_ = outcome;
+    object_info_ = std::move(object_info);
   }
 
  private:
-  std::optional<mesh::Advice> take_advice();
+  std::optional<mesh::NextSource> take_next_sources();
 
   Link& link_;
   io::Signal signal_;
   mesh::LookupId id_ = 0;
-  std::optional<icp::Cargo> cargo_;
-  mesh::Ending ending_ = mesh::Ending::no_copy;
+  std::optional<icp::ObjectInfo> object_info_;
+  mesh::FillOutcome outcome_ = mesh::FillOutcome::no_copy;
 };
 
 }  // namespace dbdcm::link

@@ -28,28 +28,28 @@ std::optional<Link::Published> Link::own_digest() {
                                       digest->version())};
 }
 
-std::vector<mesh::Shipment> Link::take_shipments(const io::Waker& waker) {
+std::vector<mesh::AcceptedPush> Link::take_accepted_pushes(const io::Waker& waker) {
   const std::scoped_lock lock{mutex_};
   shipper_ = waker;
-  return std::exchange(shipments_, {});
+  return std::exchange(accepted_pushes_, {});
 }
 
-void Link::on_departure(const icp::Cargo& cargo, Millis idle) {
-  drive([&](Instant now) { node_.wide().trader().on_departure(cargo, idle, now); });
+void Link::on_departure(const icp::ObjectInfo& object_info, Millis idle) {
+  drive([&](Instant now) { node_.wide().replicator().on_departure(object_info, idle, now); });
 }
 
 void Link::carry_out_wide() {
-  const mesh::WideTallies tallies = node_.wide().take_tallies();
-  for (const auto& [counter, amount] : {std::pair{Counter::hint_changes, tallies.hint_changes},
-                                        {Counter::root_updates, tallies.root_updates},
-                                        {Counter::made_offers, tallies.offers_made},
-                                        {Counter::declined_offers, tallies.offers_declined}}) {
+  const mesh::WideCounters counters = node_.wide().take_counters();
+  for (const auto& [counter, amount] : {std::pair{Counter::hint_changes, counters.hint_changes},
+                                        {Counter::root_updates, counters.root_updates},
+                                        {Counter::made_offers, counters.offers_made},
+                                        {Counter::declined_offers, counters.offers_declined}}) {
     if (amount > 0) metrics_.add(counter, amount);
   }
-  for (mesh::Shipment& shipment : node_.wide().trader().take_shipments()) {
-    if (!left_) shipments_.push_back(std::move(shipment));
+  for (mesh::AcceptedPush& push : node_.wide().replicator().take_accepted_pushes()) {
+    if (!left_) accepted_pushes_.push_back(std::move(push));
   }
-  if (!shipments_.empty() && shipper_) shipper_->wake();
+  if (!accepted_pushes_.empty() && shipper_) shipper_->wake();
 }
 
 }  // namespace dbdcm::link

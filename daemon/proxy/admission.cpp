@@ -66,7 +66,7 @@ std::optional<Failure> take_connection_fields(Exchange& exchange) {
     exchange.upgrade = fmt::format("{}", fmt::join(protocols, ", "));
   }
   if (request.fields.has(mesh::request_field)) {
-    if (is_from_peer(exchange)) exchange.marks = mesh::read_marks(request.fields);
+    if (is_from_peer(exchange)) exchange.flags = mesh::read_flags(request.fields);
     request.fields.remove(mesh::request_field);
   }
   exchange.takes_redirects = takes_redirects(exchange);
@@ -91,23 +91,23 @@ Way way_of(Exchange& exchange) {
 
 /// From here on the exchange's URL is the key.
 std::optional<Failure> apply_url_rules(Exchange& exchange) {
-  auto treatment = policy::treatment_of(exchange.policy->rules, exchange.url);
-  if (!treatment) {
+  auto matched = policy::match_rules(exchange.policy->rules, exchange.url);
+  if (!matched) {
     return Failure{
         .status = 500,
         .type = "proxy_configuration_error",
-        .sentence = fmt::format("The request cannot be served: {}.", treatment.error().message)};
+        .sentence = fmt::format("The request cannot be served: {}.", matched.error().message)};
   }
-  if (!*treatment) return std::nullopt;
-  exchange.treatment = std::move(*treatment);
-  exchange.url = exchange.treatment->key;
-  http::Demand& demand = exchange.demand;
-  if (exchange.shares_authorized()) demand.authorized = demand.has_cookie = false;
-  if (exchange.treatment->ignores_reload && !demand.directives.only_if_cached &&
-      !demand.directives.no_store) {
+  if (!*matched) return std::nullopt;
+  exchange.matched = std::move(*matched);
+  exchange.url = exchange.matched->key;
+  http::RequestCachePolicy& cache_policy = exchange.cache_policy;
+  if (exchange.shares_authorized()) cache_policy.authorized = cache_policy.has_cookie = false;
+  if (exchange.matched->ignores_reload && !cache_policy.directives.only_if_cached &&
+      !cache_policy.directives.no_store) {
     exchange.request.fields.remove("Cache-Control");
     exchange.request.fields.remove("Pragma");
-    demand.directives = {};
+    cache_policy.directives = {};
   }
   return std::nullopt;
 }
@@ -128,9 +128,9 @@ Result<Way, Failure> admit(Exchange& exchange) {
   auto url = reverse ? route_request(exchange) : forward_url(exchange);
   if (!url) return url.error();
   exchange.url = std::move(*url);
-  exchange.demand =
-      http::demand_of(exchange.request,
-                      reverse || exchange.marks.gateway ? http::Role::gateway : http::Role::proxy);
+  exchange.cache_policy = http::cache_policy_of(exchange.request, reverse || exchange.flags.gateway
+                                                                      ? http::Role::gateway
+                                                                      : http::Role::proxy);
   const Way way = way_of(exchange);
   exchange.may_reach_local = reverse;
   if (way == Way::purge) {
@@ -142,8 +142,7 @@ Result<Way, Failure> admit(Exchange& exchange) {
   }
   if (way == Way::tunnel || exchange.asks_by_key || exchange.policy->rules.empty()) return way;
   if (auto failure = apply_url_rules(exchange)) return std::move(*failure);
-  return way == Way::cache && exchange.treatment && !exchange.treatment->is_cached ? Way::relay
-                                                                                   : way;
+  return way == Way::cache && exchange.matched && !exchange.matched->is_cached ? Way::relay : way;
 }
 
 std::optional<Failure> refuse_loop(const Exchange& exchange) {

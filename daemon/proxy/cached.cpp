@@ -13,7 +13,7 @@ namespace {
 
 using Forward = Provenance::Forward;
 using http::Reuse;
-using SetbackKind = mesh::Setback::Kind;
+using SourceFailureKind = mesh::SourceFailure::Kind;
 
 /// The first wait may only reveal what the response varies on, or that it comes in parts.
 constexpr unsigned most_waits = 3;
@@ -30,8 +30,8 @@ class CachedRequest {
 
   io::Task<> run() {
     if (link_ && !link_->is_caught_up()) co_await wait_until_caught_up();
-    if (exchange_.marks.purge != 0 && !link_->has_carried_out(exchange_.marks.purge)) {
-      co_await refuse(mesh::miss_word(SetbackKind::false_hit));
+    if (exchange_.flags.purge != 0 && !link_->has_carried_out(exchange_.flags.purge)) {
+      co_await refuse(mesh::miss_word(SourceFailureKind::false_hit));
       co_return;
     }
     for (Next next = Next::look_again; next == Next::look_again;) {
@@ -43,7 +43,7 @@ class CachedRequest {
       const auto& names = found_.object ? found_.object->variant.names : found_.vary_names;
       variant_ = hash_variant(http::selector_of(names, request_.fields));
       next = co_await try_stored();
-      if (next == Next::fetch && demand_.directives.only_if_cached) {
+      if (next == Next::fetch && cache_policy_.directives.only_if_cached) {
         next = co_await join_for_sibling();
       }
       if (next == Next::fetch) next = co_await fetch();
@@ -79,13 +79,13 @@ class CachedRequest {
       }
     }
     const bool in_background =
-        reuse == Reuse::stale_while_revalidate && !demand_.directives.only_if_cached;
+        reuse == Reuse::stale_while_revalidate && !cache_policy_.directives.only_if_cached;
     if (reuse != Reuse::fresh && reuse != Reuse::stale_accepted && !in_background) {
       provenance_.forward = reuse == Reuse::refused_by_request ? Forward::request : Forward::stale;
       base_ = object;
       co_return Next::fetch;
     }
-    if (exchange_.marks.join && !object->body->is_complete() && !may_be_joined()) {
+    if (exchange_.flags.join && !object->body->is_complete() && !may_be_joined()) {
       co_return Next::fetch;
     }
 
@@ -107,14 +107,14 @@ class CachedRequest {
   }
 
   void refresh_in_background(const store::ObjectPtr& stale) {
-    if (refuse_loop(exchange_) || demand_.directives.no_store) return;
+    if (refuse_loop(exchange_) || cache_policy_.directives.no_store) return;
     store::Order order = order_for(exchange_);
     order.request.fields.remove("Range");
     order.request.fields.remove("If-Range");
     order.variant = variant_;
     order.base = stale;
     order.shared = true;
-    order.uses_mesh = !demand_.authorized && exchange_.may_use_mesh();
+    order.uses_mesh = !cache_policy_.authorized && exchange_.may_use_mesh();
     const auto ours = std::make_shared<store::Fill>(std::move(order));
     if (store_.join_or_open(key_, ours, stale) == ours) {
       upstream::start_fetch(exchange_.worker, ours);
@@ -123,8 +123,8 @@ class CachedRequest {
 
   store::Order make_order() const {
     store::Order order = order_for(exchange_);
-    const http::RequestDirectives& asked = demand_.directives;
-    const bool personal = demand_.authorized || asked.no_store ||
+    const http::RequestDirectives& asked = cache_policy_.directives;
+    const bool personal = cache_policy_.authorized || asked.no_store ||
                           request_.fields.lists("Accept", "text/event-stream");
     const bool worth_sharing =
         !personal && waits_ < most_waits && !store_.is_known_unshareable(key_.hash);
@@ -161,13 +161,13 @@ class CachedRequest {
     provenance_.hop = delivery->hop;
     provenance_.upstream_status = delivery->upstream_status;
     provenance_.collapsed = !is_ours;
-    if (may_stand_in(*delivery)) {
-      const bool served = co_await stand_in();
+    if (may_serve_stale(*delivery)) {
+      const bool served = co_await serve_stale();
       if (served) co_return Next::done;
     }
     if (delivery->failure) co_return co_await fail(*delivery->failure);
     if (is_ours) co_return co_await serve_own(std::move(fill), *delivery);
-    if (!delivery->shareable && http::trouble_of(delivery->upstream_status)) {
+    if (!delivery->shareable && http::origin_error_of(delivery->upstream_status)) {
       // The error's body may be meant for the first client, and asking again would multiply it.
       const upstream::Failure failure{
           .status = delivery->upstream_status,
@@ -212,7 +212,7 @@ class CachedRequest {
       co_return go_alone();
     }
     if (!object->answers(request_.fields)) co_return wait_again();
-    if (exchange_.marks.join && !object->body->is_complete() && !may_be_joined()) {
+    if (exchange_.flags.join && !object->body->is_complete() && !may_be_joined()) {
       co_return wait_again();
     }
     ObjectReply reply{exchange_, object};
@@ -224,26 +224,28 @@ class CachedRequest {
     co_return Next::done;
   }
 
-  bool may_stand_in(const store::Delivery& delivery) const {
+  bool may_serve_stale(const store::Delivery& delivery) const {
     const bool down = delivery.failure && delivery.failure->is_outage();
-    const auto trouble = down ? http::Trouble::down : http::trouble_of(delivery.upstream_status);
-    return base_ && trouble &&
-           http::may_stand_in(demand_, base_->terms(demand_.role), base_->age.at(io::wall_now()),
-                              *trouble, exchange_.worker.config.stale_grace);
+    const auto origin_error =
+        down ? http::OriginError::down : http::origin_error_of(delivery.upstream_status);
+    return base_ && origin_error &&
+           http::may_serve_stale(cache_policy_, base_->freshness(cache_policy_.role),
+                                 base_->age.at(io::wall_now()), *origin_error,
+                                 exchange_.worker.config.stale_grace);
   }
 
-  io::Task<bool> stand_in() {
+  io::Task<bool> serve_stale() {
     ObjectReply reply{exchange_, base_};
     co_await reply.plan();
     if (!reply.first_gap().empty()) co_return false;
-    provenance_.stood_in = true;
+    provenance_.served_stale = true;
     co_await reply.send();
     co_return true;
   }
 
   /// only-if-cached found nothing. A sibling that was promised the object may wait for our fill.
   io::Task<Next> join_for_sibling() {
-    const bool may_wait = exchange_.marks.join && waits_ < most_waits && may_be_joined();
+    const bool may_wait = exchange_.flags.join && waits_ < most_waits && may_be_joined();
     store::FillPtr fill = may_wait ? store_.join(key_, make_order()) : nullptr;
     if (!fill) {
       // The fill may have ended between our two looks.
@@ -255,7 +257,7 @@ class CachedRequest {
     const store::Delivery* delivery = co_await await_delivery(exchange_, *fill, false);
     if (!delivery) co_return fill->has_released_waiters() ? go_alone() : Next::done;
     if (delivery->failure ||
-        (!delivery->shareable && http::trouble_of(delivery->upstream_status))) {
+        (!delivery->shareable && http::origin_error_of(delivery->upstream_status))) {
       co_return co_await refuse(mesh::failed_word);
     }
     provenance_.hop = delivery->hop;
@@ -264,20 +266,22 @@ class CachedRequest {
   }
 
   std::string_view reason_for_refusal() const {
-    if (store_.is_known_unshareable(key_.hash)) return mesh::miss_word(SetbackKind::unshareable);
+    if (store_.is_known_unshareable(key_.hash))
+      return mesh::miss_word(SourceFailureKind::unshareable);
     if (waits_ == most_waits) return mesh::failed_word;
     const bool other_variant = !found_.object && !found_.vary_names.empty();
-    return mesh::miss_word(other_variant ? SetbackKind::other_variant : SetbackKind::false_hit);
+    return mesh::miss_word(other_variant ? SourceFailureKind::other_variant
+                                         : SourceFailureKind::false_hit);
   }
 
   bool may_be_joined() const {
-    return link_->may_be_joined(key_.hash, exchange_.marks.resume, variant_);
+    return link_->may_be_joined(key_.hash, exchange_.flags.resume, variant_);
   }
 
   io::Task<Next> refuse(std::string_view why) {
     http::Fields fields;
     fields.add(mesh::miss_field, why);
-    if (why == mesh::miss_word(SetbackKind::other_variant)) {
+    if (why == mesh::miss_word(SourceFailureKind::other_variant)) {
       fields.add("Vary", fmt::format("{}", fmt::join(found_.vary_names, ", ")));
     }
     const upstream::Failure failure{
@@ -320,7 +324,7 @@ class CachedRequest {
 
   Exchange& exchange_;
   const http::RequestHead& request_ = exchange_.request;
-  const http::Demand& demand_ = exchange_.demand;
+  const http::RequestCachePolicy& cache_policy_ = exchange_.cache_policy;
   Provenance& provenance_ = exchange_.provenance;
   store::Store& store_ = exchange_.worker.services.store;
   link::Link* link_ = exchange_.worker.services.link;

@@ -11,12 +11,12 @@ namespace dbdcm::proxy {
 
 http::Reuse Exchange::judge(const store::Object& object, WallTime now) const {
   using http::Reuse;
-  if (object.pedigree.from_local_address && !may_reach_local) return Reuse::forbidden;
-  const Reuse reuse = http::judge(demand, object.terms(demand.role), object.age.at(now));
+  if (object.source.from_local_address && !may_reach_local) return Reuse::forbidden;
+  const Reuse reuse =
+      http::judge(cache_policy, object.freshness(cache_policy.role), object.age.at(now));
   // The response may have been stored before the rule was made.
-  const bool has_outlived_rule = treatment && treatment->freshness.lifetime &&
-                                 reuse == Reuse::fresh &&
-                                 object.age.at(now) >= *treatment->freshness.lifetime;
+  const bool has_outlived_rule = matched && matched->freshness.lifetime && reuse == Reuse::fresh &&
+                                 object.age.at(now) >= *matched->freshness.lifetime;
   const bool is_distrusted = reuse != Reuse::forbidden && worker.services.store.distrusts(object);
   return has_outlived_rule || is_distrusted ? Reuse::stale : reuse;
 }

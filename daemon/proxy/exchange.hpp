@@ -51,9 +51,9 @@ struct Exchange : upstream::Errand {
   // Set by admission, like the Errand.
   const Site* site = nullptr;
   const policy::Route* route = nullptr;
-  http::Demand demand;
+  http::RequestCachePolicy cache_policy;
   http::Framing framing;
-  mesh::Marks marks;
+  mesh::SiblingFlags flags;
   /// The protocols that the client would like to switch to.
   std::string upgrade;
   /// A sibling asks for a stored copy, by a key that no rule may touch again.

@@ -19,14 +19,14 @@ bool is_surely_local(const HostPort& server) {
 }
 
 std::optional<Failure> check_rules(const Exchange& exchange) {
-  using Kind = policy::Ruling::Kind;
-  const policy::Ruling ruling =
-      exchange.policy->rule_on(exchange.requester, exchange.request.method, exchange.url.server());
-  if (ruling.kind == Kind::allowed) return std::nullopt;
-  if (ruling.kind == Kind::denied) {
-    return denied(ruling.rule == 0
+  using Kind = policy::AccessDecision::Kind;
+  const policy::AccessDecision decision = exchange.policy->check_access(
+      exchange.requester, exchange.request.method, exchange.url.server());
+  if (decision.kind == Kind::allowed) return std::nullopt;
+  if (decision.kind == Kind::denied) {
+    return denied(decision.rule == 0
                       ? "No [[acl]] allows this request."
-                      : fmt::format("[[acl]] number {} denies this request.", ruling.rule));
+                      : fmt::format("[[acl]] number {} denies this request.", decision.rule));
   }
   if (exchange.login_was_skipped) {
     return Failure{.status = 503,
@@ -94,10 +94,10 @@ std::optional<Failure> check_forward_access(Exchange& exchange, Way way) {
   const bool hashed =
       config.has_mesh && config.algorithms().decision == mesh::Decision::pass_to_member;
   // Squid marks its requests with nothing but Via.
-  exchange.marks.member = hashed && exchange.request.fields.has("Via") && is_from_peer(exchange);
-  exchange.asks_by_key =
-      way == Way::cache && exchange.demand.directives.only_if_cached && is_from_peer(exchange);
-  const bool member_asks = exchange.marks.member && way == Way::cache;
+  exchange.flags.member = hashed && exchange.request.fields.has("Via") && is_from_peer(exchange);
+  exchange.asks_by_key = way == Way::cache && exchange.cache_policy.directives.only_if_cached &&
+                         is_from_peer(exchange);
+  const bool member_asks = exchange.flags.member && way == Way::cache;
   if (!exchange.asks_by_key && !member_asks) {
     if (auto failure = refuse_stranger(exchange)) return failure;
     if (auto failure = check_rules(exchange)) return failure;
@@ -109,8 +109,8 @@ std::optional<Failure> check_forward_access(Exchange& exchange, Way way) {
   };
   exchange.may_reach_local =
       policy.allow_local_origins || exchange.asks_by_key ||
-      (exchange.marks.gateway && std::ranges::any_of(policy.reverse, fronts_it));
-  if (exchange.marks.barred) exchange.may_reach_local = false;
+      (exchange.flags.gateway && std::ranges::any_of(policy.reverse, fronts_it));
+  if (exchange.flags.barred) exchange.may_reach_local = false;
   const HostPort& server = exchange.url.server();
   if (!exchange.may_reach_local && is_surely_local(server))
     return upstream::local_address_refused(server);

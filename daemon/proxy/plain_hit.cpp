@@ -15,7 +15,7 @@ bool is_plain(const Exchange& exchange) {
     return equals_ignoring_case(field.name, "Range") ||
            starts_with_ignoring_case(field.name, "If-");
   };
-  return exchange.request.method == "GET" && exchange.marks.purge == 0 &&
+  return exchange.request.method == "GET" && exchange.flags.purge == 0 &&
          (!link || link->is_caught_up()) &&
          std::ranges::none_of(exchange.request.fields.all(), narrows);
 }
@@ -35,7 +35,7 @@ std::optional<store::Body::Piece> begin_plain_hit(Exchange& exchange) {
 
   const auto age = std::chrono::floor<Seconds>(object->age.at(exchange.received));
   exchange.count_hit(*object);
-  exchange.provenance.ttl = object->terms(exchange.demand.role).lifetime - age;
+  exchange.provenance.ttl = object->freshness(exchange.cache_policy.role).lifetime - age;
   exchange.begin_reply(object->head, body->bytes.size());
   exchange.responder.add("Age", fmt::format_int{age.count()}.c_str());
   return body;

@@ -32,7 +32,7 @@ void Provenance::append_parameters(std::string& out) const {
   if (collapsed) out += "; collapsed";
   if (hit) return;
   std::string_view detail = failed ? "error" : hop_names[hop.kind];
-  if (stood_in) detail = "stale-on-error";
+  if (served_stale) detail = "stale-on-error";
   out.append("; detail=").append(detail);
   if (!hop.name.empty()) out.append("; peer=").append(http::structured_item(hop.name));
   if (uncacheable) out.append("; uncacheable=").append(http::uncacheable_names[*uncacheable]);
@@ -41,7 +41,7 @@ void Provenance::append_parameters(std::string& out) const {
 std::string_view Provenance::squid_result(int status) const {
   if (hit && status == 304) return "TCP_IMS_HIT";
   if (hit) return from_disk ? "TCP_HIT" : "TCP_MEM_HIT";
-  if (stood_in) return "TCP_REFRESH_FAIL_OLD";
+  if (served_stale) return "TCP_REFRESH_FAIL_OLD";
   if (collapsed && !failed) return "TCP_CF_HIT";
   if (status == 317) return "TCP_REDIRECT";
   if ((status == 403 || status == 407) && hop.kind == HopKind::none) return "TCP_DENIED";
@@ -59,7 +59,7 @@ std::string_view Provenance::squid_hierarchy() const {
 
 Counter Provenance::counter() const {
   if (collapsed && failed) return Counter::own_replies;
-  if (hit || stood_in || collapsed) return Counter::local_hits;
+  if (hit || served_stale || collapsed) return Counter::local_hits;
   switch (hop.kind) {
     case HopKind::origin: return Counter::origin_requests;
     case HopKind::parent: return Counter::parent_requests;

@@ -31,7 +31,7 @@ struct Provenance {
   bool stored = false;
   bool collapsed = false;
   /// A stored response was served because the origin failed.
-  bool stood_in = false;
+  bool served_stale = false;
   bool is_tunnel = false;
   /// The reply is an error of our own.
   bool failed = false;

@@ -43,8 +43,9 @@ class Relay {
 
  private:
   http::RequestHead outgoing() const {
-    http::RequestHead request = upstream::forwarded(
-        exchange_.request, exchange_.source(), exchange_.demand.role, worker_.services.signature);
+    http::RequestHead request =
+        upstream::forwarded(exchange_.request, exchange_.source(), exchange_.cache_policy.role,
+                            worker_.services.signature);
     const http::Framing& framing = exchange_.framing;
     if (framing.kind == http::Framing::Kind::chunked) {
       request.fields.add("Transfer-Encoding", "chunked");
@@ -163,7 +164,8 @@ class Relay {
       store.purge({.url = key->text()});
       if (link::Link* link = worker_.services.link) link->on_invalidated(key->text());
     }
-    if (exchange_.request.method == "HEAD" && head.status == 200 && !exchange_.demand.authorized) {
+    if (exchange_.request.method == "HEAD" && head.status == 200 &&
+        !exchange_.cache_policy.authorized) {
       learn_from_head(head, age);
     }
   }
@@ -180,18 +182,19 @@ class Relay {
     }
     http::ResponseHead merged{.reason = stored->head.reason,
                               .fields = http::updated(stored->head.fields, head.fields)};
-    exchange_.stamp(merged, exchange_.demand, age.received);
+    exchange_.stamp(merged, exchange_.cache_policy, age.received);
     const bool validated = head.fields.has("ETag") || head.fields.has("Last-Modified");
     if (!validated || http::vary_names(merged.fields) != stored->variant.names ||
-        http::why_uncacheable(exchange_.demand,
-                              http::terms_of(merged, exchange_.demand.role, age.received))) {
+        http::why_uncacheable(
+            exchange_.cache_policy,
+            http::freshness_of(merged, exchange_.cache_policy.role, age.received))) {
       return;
     }
     http::remove_regenerated_fields(merged.fields);
     http::take_personal_fields(merged.fields, worker_.config.keep_set_cookie);
     store.replace(key, *stored,
                   std::make_shared<store::Object>(store.budget(), std::move(merged), age,
-                                                  stored->variant, stored->body, stored->pedigree));
+                                                  stored->variant, stored->body, stored->source));
   }
 
   Exchange& exchange_;
@@ -215,7 +218,7 @@ io::Task<> relay(Exchange& exchange) {
     provenance.forward = reads ? Provenance::Forward::bypass : Provenance::Forward::method;
   }
   auto refusal = refuse_loop(exchange);
-  if (exchange.demand.directives.only_if_cached) {
+  if (exchange.cache_policy.directives.only_if_cached) {
     refusal = {.status = 504,
                .type = "destination_unavailable",
                .sentence = "The request says only-if-cached, but only the origin can answer it."};

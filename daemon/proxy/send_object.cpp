@@ -25,8 +25,8 @@ std::string new_boundary() {
 }  // namespace
 
 store::Order order_for(const Exchange& exchange) {
-  store::Order order{exchange, exchange.request, exchange.demand};
-  order.from_member = exchange.marks.member;
+  store::Order order{exchange, exchange.request, exchange.cache_policy};
+  order.from_member = exchange.flags.member;
   return order;
 }
 
@@ -117,19 +117,19 @@ http::ByteRange ObjectReply::first_gap() const {
 }
 
 bool ObjectReply::can_fetch_gaps() const {
-  return !verbatim_ && !exchange_.demand.directives.only_if_cached && object_->head.status == 200 &&
-         !reader_.body().is_broken() &&
+  return !verbatim_ && !exchange_.cache_policy.directives.only_if_cached &&
+         object_->head.status == 200 && !reader_.body().is_broken() &&
          http::strong_validator(object_->head.fields, object_->age.received);
 }
 
 io::Task<> ObjectReply::send(http::Fields personal) {
   if (!verbatim_) {
     const auto age = std::chrono::floor<Seconds>(object_->age.at(io::wall_now()));
-    exchange_.provenance.ttl = object_->terms(exchange_.demand.role).lifetime - age;
+    exchange_.provenance.ttl = object_->freshness(exchange_.cache_policy.role).lifetime - age;
     // RFC 9111 §5.1: Age says that the origin did not make this response for this request.
     const Provenance& provenance = exchange_.provenance;
     const bool first_hand = provenance.hop.kind == upstream::Hop::Kind::origin &&
-                            !provenance.collapsed && !provenance.stood_in;
+                            !provenance.collapsed && !provenance.served_stale;
     if (!first_hand || age > 0s) personal.add("Age", fmt::format_int{age.count()}.c_str());
   }
   bool complete = true;
@@ -233,8 +233,8 @@ io::Task<bool> ObjectReply::fetch_gap(http::ByteRange range) {
   if (!can_fetch_gaps()) co_return false;
   store::Order order = order_for(exchange_);
   order.base = object_;
-  order.shared = !reader_.body().is_window() && !exchange_.demand.authorized;
-  order.uses_mesh = !exchange_.demand.authorized && exchange_.may_use_mesh();
+  order.shared = !reader_.body().is_window() && !exchange_.cache_policy.authorized;
+  order.uses_mesh = !exchange_.cache_policy.authorized && exchange_.may_use_mesh();
   order.variant = hash_variant(object_->variant.selector);
   order.gap = order.shared ? reader_.body().first_gap(range, http::open_end) : range;
   if (order.gap->empty()) co_return true;

@@ -11,7 +11,7 @@ using HopKind = upstream::Hop::Kind;
 std::optional<Verdict::Kind> verdict_on(const Provenance& how) {
   using Forward = Provenance::Forward;
   if (how.forward == Forward::none || how.forward == Forward::method) return std::nullopt;
-  if (how.failed || how.stood_in) return Verdict::Kind::failed;
+  if (how.failed || how.served_stale) return Verdict::Kind::failed;
   if (how.forward == Forward::bypass) return Verdict::Kind::bypassed;
   if (how.uncacheable) return Verdict::Kind::uncacheable;
   if (how.stored) return Verdict::Kind::stored;
@@ -24,9 +24,9 @@ std::optional<Verdict::Kind> verdict_on(const Provenance& how) {
 void count_outcome(const proxy::Exchange& exchange) {
   Services& services = exchange.worker.services;
   const Provenance& how = exchange.provenance;
-  const bool from_store = how.hit || how.stood_in || (how.collapsed && !how.failed);
+  const bool from_store = how.hit || how.served_stale || (how.collapsed && !how.failed);
   // The sibling counts what its own client was spared, so that sums over the mesh are right.
-  if (exchange.demand.directives.only_if_cached) {
+  if (exchange.cache_policy.directives.only_if_cached) {
     if (!from_store) return;
     if (exchange.request.fields.has("Via")) {
       services.metrics.add(Counter::shared_objects);

@@ -41,7 +41,7 @@ FillPtr Entry::fill_for(const Order& order) const {
   const std::string selector = http::selector_of(vary_names(), order.request.fields);
   const auto found = std::ranges::find_if(fills_, [&](const FillPtr& fill) {
     const Order& open = fill->order();
-    if (!open.shared || open.demand.role != order.demand.role) return false;
+    if (!open.shared || open.cache_policy.role != order.cache_policy.role) return false;
     // A member's request must not wait for a fill that may be waiting for that member.
     if (order.from_member && !open.from_member) return false;
     if (open.gap || order.gap) {
@@ -101,7 +101,7 @@ std::pair<std::uint64_t, float> Entry::weight() const {
   std::pair<std::uint64_t, float> total{charge_.bytes(), 0};
   for (const Stored& stored : variants_) {
     total.first += stored.object->memory_used();
-    total.second += stored.object->pedigree.cost();
+    total.second += stored.object->source.cost();
   }
   return total;
 }

@@ -11,17 +11,20 @@
 #include "daemon/upstream/errand.hpp"
 #include "daemon/upstream/outcome.hpp"
 #include "protocol/http/url.hpp"
-#include "protocol/mesh/advice.hpp"
+#include "protocol/mesh/source.hpp"
 
 namespace dbdcm::store {
 
 /// What a fill is to fetch, and for whom.
 struct Order : upstream::Errand {
-  Order(Errand errand, http::RequestHead its_request, const http::Demand& its_demand)
-      : Errand{std::move(errand)}, request{std::move(its_request)}, demand{its_demand} {}
+  Order(Errand errand, http::RequestHead its_request,
+        const http::RequestCachePolicy& its_cache_policy)
+      : Errand{std::move(errand)},
+        request{std::move(its_request)},
+        cache_policy{its_cache_policy} {}
   /// The request that caused it, without the fields of the client's connection.
   http::RequestHead request;
-  http::Demand demand;
+  http::RequestCachePolicy cache_policy;
   /// Zero unless the fields on which the response depends are known.
   VariantHash variant = 0;
   /// The stored response to revalidate, or with `gap`, to add to.
@@ -34,7 +37,7 @@ struct Order : upstream::Errand {
   bool from_member = false;
   bool may_redirect = false;
   /// The offer that it takes up.
-  std::optional<mesh::Shipment> shipment;
+  std::optional<mesh::AcceptedPush> push;
 };
 
 /// What a fill has to show once the head of its response is in.

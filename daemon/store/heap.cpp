@@ -40,7 +40,7 @@ std::uint64_t resident_bytes() {
 HeapKeeper::HeapKeeper() : start_{heap_end()} {
   // What one thread frees must be there for another to use.
   ::mallopt(M_ARENA_MAX, 1);
-  // Advice holds only for addresses that the heap has already, so it takes many at a time.
+  // NextSource holds only for addresses that the heap has already, so it takes many at a time.
   ::mallopt(M_TOP_PAD, heap_step);
   ::mallopt(M_MMAP_THRESHOLD, heap_step / 2);
   const auto more_than_is_free = std::make_unique_for_overwrite<volatile char[]>(mebibyte);

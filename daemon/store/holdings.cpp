@@ -87,7 +87,7 @@ std::uint64_t Store::largest_body() const {
   return disk_ ? disk_->largest_body() : budget_.limit() / 2;
 }
 
-mesh::Vacancy Store::vacancy(std::uint64_t size) {
+mesh::FreeSpace Store::free_space(std::uint64_t size) {
   if (size > largest_body()) return {.could_hold_it = false};
   if (disk_)
     return {.victim_idle = disk_->has_room_for(size) ? std::nullopt : disk_->index().victim_idle()};
@@ -112,10 +112,10 @@ void Store::announce_departures(const std::vector<Departure>& departures) {
     std::unique_lock lock{shard.mutex};
     const auto found = shard.entries.find(departure.key);
     const ObjectPtr object = found == shard.entries.end() ? nullptr : found->second->select({});
-    const auto cargo =
-        object ? object->as_cargo(found->second->url(), io::wall_now()) : std::nullopt;
+    const auto object_info =
+        object ? object->info(found->second->url(), io::wall_now()) : std::nullopt;
     lock.unlock();
-    if (cargo) listener_.on_departure(*cargo, departure.idle);
+    if (object_info) listener_.on_departure(*object_info, departure.idle);
   }
 }
 

@@ -20,7 +20,7 @@ struct Key {
 };
 
 /// What is worth knowing of where a response came from.
-struct Pedigree {
+struct ObjectSource {
   /// Fetching it again would be cheap, which GreedyDual takes into account.
   bool from_sibling = false;
   /// It came, or may have come, from an address that forward clients can be barred from.
@@ -35,9 +35,11 @@ enum class Unasked : std::uint8_t { no, pushed, lent };
 struct Object {
   /// The head must be without the fields that are written afresh for every reply.
   Object(Budget& budget, http::ResponseHead stored_head, http::Age its_age,
-         http::Variant its_variant, std::shared_ptr<Body> its_body, Pedigree its_pedigree);
+         http::Variant its_variant, std::shared_ptr<Body> its_body, ObjectSource its_source);
 
-  const http::Terms& terms(http::Role role) const { return terms_[static_cast<std::size_t>(role)]; }
+  const http::Freshness& freshness(http::Role role) const {
+    return freshness_[static_cast<std::size_t>(role)];
+  }
   /// When it stops being fresh in the role that allows it longest.
   WallTime fresh_until() const;
   bool answers(const http::Fields& request) const {
@@ -46,18 +48,18 @@ struct Object {
   std::uint64_t memory_used() const { return charge_.bytes() + body->memory_used(); }
 
   /// How it would be offered to a peer. Absent if it cannot be.
-  std::optional<icp::Cargo> as_cargo(std::string_view url, WallTime now) const;
+  std::optional<icp::ObjectInfo> info(std::string_view url, WallTime now) const;
 
   http::ResponseHead head;
   http::Age age;
   http::Variant variant;
   std::shared_ptr<Body> body;
-  Pedigree pedigree;
+  ObjectSource source;
   /// Set from when it was taken on an offer until its first use.
   mutable std::atomic<Unasked> unasked = Unasked::no;
 
  private:
-  std::array<http::Terms, 2> terms_;
+  std::array<http::Freshness, 2> freshness_;
   Charge charge_;
 };
 

@@ -33,7 +33,7 @@ class Store final : public mesh::Holdings {
     std::function<void(KeyHash)> on_gone;
     std::function<void()> on_disk_loaded;
     /// With `mesh.lend_space`: the node will soon evict this.
-    std::function<void(const icp::Cargo&, Millis idle)> on_departure;
+    std::function<void(const icp::ObjectInfo&, Millis idle)> on_departure;
     /// In digest mode: the disk has this URL from an earlier run.
     std::function<void(std::string_view)> on_found;
   };
@@ -97,7 +97,7 @@ class Store final : public mesh::Holdings {
   mesh::Holding holding(std::string_view url, VariantHash variant) override;
   std::vector<KeyHash> held_keys() override;
   bool has_fresh(KeyHash key) override;
-  mesh::Vacancy vacancy(std::uint64_t size) override;
+  mesh::FreeSpace free_space(std::uint64_t size) override;
   std::vector<KeyHash> take_purged() override;
   void expect_loan(KeyHash key, Millis idle);
   /// The most that one body may take of the memory tier, or of the disk if there is one.

@@ -92,15 +92,15 @@ class Appraiser {
     head_ = {.status = base_->head.status,
              .reason = base_->head.reason,
              .fields = http::updated(base_->head.fields, head_.fields)};
-    order_.stamp(head_, order_.demand, response_.age.received);
-    return !http::why_uncacheable(order_.demand, terms());
+    order_.stamp(head_, order_.cache_policy, response_.age.received);
+    return !http::why_uncacheable(order_.cache_policy, freshness());
   }
 
   void renew_base() {
     // The body may have broken off, or outgrown the store, while we were asking.
     out_.storable = out_.delivery.shareable =
         merge_head() && response_.keep && !base_->body->is_window() && !base_->body->is_broken();
-    out_.supersedes_base = terms().refusal.has_value();
+    out_.supersedes_base = freshness().refusal.has_value();
     note_whether_waiting_pays();
     make_object(base_->body);
   }
@@ -125,23 +125,23 @@ class Appraiser {
   }
 
   void take_as_new(const std::optional<Share>& share) {
-    order_.stamp(head_, order_.demand, response_.age.received);
+    order_.stamp(head_, order_.cache_policy, response_.age.received);
     // An origin that sends plain requests on to HTTPS would else send the secure ones round and
     // round.
-    if (order_.demand.role == http::Role::gateway && head_.status / 100 == 3 &&
+    if (order_.cache_policy.role == http::Role::gateway && head_.status / 100 == 3 &&
         head_.fields.first("Location").value_or("").starts_with("https:") &&
         !head_.fields.lists("Vary", "X-Forwarded-Proto")) {
       head_.fields.add("Vary", "X-Forwarded-Proto");
     }
     store::Delivery& delivery = out_.delivery;
-    delivery.uncacheable =
-        share ? http::why_uncacheable(order_.demand, terms()) : http::Uncacheable::odd_range;
+    delivery.uncacheable = share ? http::why_uncacheable(order_.cache_policy, freshness())
+                                 : http::Uncacheable::odd_range;
     // An error must not displace the copy that may have to stand in for the origin.
     if (base_ && head_.status >= 500) delivery.uncacheable = http::Uncacheable::status;
     const bool personal = delivery.uncacheable && !http::holds_for_everyone(*delivery.uncacheable);
     out_.supersedes_base = base_ && replaces_content(head_.status) && !personal;
     out_.reveals_change =
-        out_.supersedes_base && order_.demand.directives.is_reload() &&
+        out_.supersedes_base && order_.cache_policy.directives.is_reload() &&
         delivery.hop.kind <= Hop::Kind::parent && base_->fresh_until() > response_.age.received &&
         !http::is_same_version(base_->head.fields, head_.fields, response_.age.received);
     if (!personal && head_.status < 500) note_whether_waiting_pays();
@@ -167,12 +167,12 @@ class Appraiser {
     make_object(std::make_shared<store::Body>(budget_, share->total));
   }
 
-  http::Terms terms() const {
-    return http::terms_of(head_, order_.demand.role, response_.age.received);
+  http::Freshness freshness() const {
+    return http::freshness_of(head_, order_.cache_policy.role, response_.age.received);
   }
 
   void note_whether_waiting_pays() {
-    const http::Terms now = terms();
+    const http::Freshness now = freshness();
     out_.unshareable_for_all = now.refusal || now.lifetime == 0s;
   }
 
@@ -186,15 +186,15 @@ class Appraiser {
       delivery.personal = http::take_personal_fields(head_.fields, config_.keep_set_cookie);
     }
     const bool via_others = hop.kind != Hop::Kind::origin;
-    const store::Pedigree pedigree{
+    const store::ObjectSource source{
         .from_sibling = hop.kind >= Hop::Kind::sibling,
         .from_local_address =
             via_others ? order_.may_reach_local : hop.address.value_or(Address{}).is_local()};
     http::Variant variant = http::can_ever_match(head_.fields)
                                 ? http::variant_of(head_.fields, order_.request.fields)
                                 : http::Variant{};
-    delivery.object = std::make_shared<store::Object>(
-        budget_, std::move(head_), response_.age, std::move(variant), std::move(body), pedigree);
+    delivery.object = std::make_shared<store::Object>(budget_, std::move(head_), response_.age,
+                                                      std::move(variant), std::move(body), source);
   }
 
   const store::Order& order_;
@@ -220,11 +220,12 @@ bool may_repeat(const Response& response, const store::Object& object) {
   };
   const auto ours = object.body->length();
   const auto theirs = response.call->framing().known_length();
-  const http::Terms terms = http::terms_of(response.head, http::Role::proxy, response.age.received);
+  const http::Freshness freshness =
+      http::freshness_of(response.head, http::Role::proxy, response.age.received);
   // Its bytes will be shared on the terms of the first response, so its own must be no stricter.
   return response.head.status == object.head.status && (!ours || !theirs || ours == theirs) &&
          agrees("ETag") && agrees("Last-Modified") && agrees("Content-Encoding") &&
-         agrees("Vary") && terms.refusal == object.terms(http::Role::proxy).refusal;
+         agrees("Vary") && freshness.refusal == object.freshness(http::Role::proxy).refusal;
 }
 
 std::optional<std::uint64_t> continues_at(const Response& response, const store::Object& object,

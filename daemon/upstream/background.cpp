@@ -95,30 +95,29 @@ class DigestFetcher {
 };
 
 /// Returns false if the offer is of no use after all.
-bool start_shipment(Worker& worker, mesh::Shipment shipment) {
-  const icp::Cargo& cargo = shipment.offer.cargo;
-  const auto url = http::Url::parse(cargo.url);
-  if (!url || url->text() != cargo.url) return false;
-  const auto treatment = policy::treatment_of(worker.policy->rules, *url);
-  if (treatment && *treatment && (!(*treatment)->is_cached || !(*treatment)->uses_mesh))
-    return false;
+bool start_shipment(Worker& worker, mesh::AcceptedPush push) {
+  const icp::ObjectInfo& object_info = push.offer.object_info;
+  const auto url = http::Url::parse(object_info.url);
+  if (!url || url->text() != object_info.url) return false;
+  const auto matched = policy::match_rules(worker.policy->rules, *url);
+  if (matched && *matched && (!(*matched)->is_cached || !(*matched)->uses_mesh)) return false;
 
   store::Store& store = worker.services.store;
   const store::Key key{url->text()};
   store::Order order{
-      {.url = *url, .policy = worker.policy, .may_reach_local = cargo.from_local_address},
+      {.url = *url, .policy = worker.policy, .may_reach_local = object_info.from_local_address},
       {.method = "GET"},
-      {.role = cargo.for_gateway ? http::Role::gateway : http::Role::proxy}};
+      {.role = object_info.for_gateway ? http::Role::gateway : http::Role::proxy}};
   // Rules are written for the URLs that clients ask for, which is not always the key.
-  if (treatment && *treatment && (*treatment)->key == *url) order.treatment = *treatment;
+  if (matched && *matched && (*matched)->key == *url) order.matched = *matched;
   // No client waits for it, since it has no origin to fall back on.
   order.uses_mesh = true;
   for (const store::ObjectPtr& stale : store.peek(key)) {
     if (stale->answers({}) && stale->body->is_complete()) order.base = stale;
   }
-  if (shipment.offer.reason == icp::Offer::Reason::evicted)
-    store.expect_loan(key.hash, shipment.offer.idle);
-  order.shipment = std::move(shipment);
+  if (push.offer.reason == icp::Offer::Reason::evicted)
+    store.expect_loan(key.hash, push.offer.idle);
+  order.push = std::move(push);
   const auto fill = std::make_shared<store::Fill>(std::move(order));
   start_fetch(worker, store.join_or_open(key, fill));
   return true;
@@ -139,8 +138,8 @@ io::Task<> fetch_digests(Worker& worker, link::Link& link) {
 io::Task<> fetch_shipments(Worker& worker, link::Link& link) {
   io::Signal signal{worker.loop};
   for (;;) {
-    for (mesh::Shipment& shipment : link.take_shipments(signal.waker())) {
-      if (!start_shipment(worker, std::move(shipment)))
+    for (mesh::AcceptedPush& push : link.take_accepted_pushes(signal.waker())) {
+      if (!start_shipment(worker, std::move(push)))
         worker.services.metrics.add(Counter::declined_offers);
     }
     co_await signal.wait();

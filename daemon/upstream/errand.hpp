@@ -10,18 +10,19 @@ struct Errand {
   http::Url url;
   PolicyPtr policy;
   /// Null if no rule matches.
-  policy::TreatmentPtr treatment;
+  policy::MatchedRulesPtr matched;
   policy::Requester requester;
   /// Whether the access rules hold for this requester.
   bool is_ruled = false;
   bool may_reach_local = false;
 
-  const http::Url& asked() const { return treatment ? treatment->asked : url; }
-  const http::Url& source() const { return treatment ? treatment->source : url; }
-  bool may_use_mesh() const { return !treatment || treatment->uses_mesh; }
-  bool shares_authorized() const { return treatment && treatment->shares_authorized; }
-  void stamp(http::ResponseHead& response, const http::Demand& demand, WallTime received) const {
-    if (treatment) treatment->stamp(response, demand, received);
+  const http::Url& asked() const { return matched ? matched->asked : url; }
+  const http::Url& source() const { return matched ? matched->source : url; }
+  bool may_use_mesh() const { return !matched || matched->uses_mesh; }
+  bool shares_authorized() const { return matched && matched->shares_authorized; }
+  void stamp(http::ResponseHead& response, const http::RequestCachePolicy& cache_policy,
+             WallTime received) const {
+    if (matched) matched->stamp(response, cache_policy, received);
   }
 };
 

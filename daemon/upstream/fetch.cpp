@@ -42,8 +42,8 @@ class Fetch {
     auto response = co_await sources_.first(first_request());
     if (!response) co_return fail(response.error());
     // The budget has paid for what was offered, and no more.
-    if (order_->shipment && response->call->framing().known_length().value_or(UINT64_MAX) >
-                                order_->shipment->offer.cargo.size) {
+    if (order_->push && response->call->framing().known_length().value_or(UINT64_MAX) >
+                            order_->push->offer.object_info.size) {
       co_return fail({.type = "http_protocol_error", .sentence = "It is not what was offered."});
     }
     if (response->redirect) co_return deliver({.redirect = response->redirect});
@@ -67,8 +67,8 @@ class Fetch {
 
  private:
   http::RequestHead plain_request() const {
-    http::RequestHead request = forwarded(order_->request, order_->source(), order_->demand.role,
-                                          worker_.services.signature);
+    http::RequestHead request = forwarded(order_->request, order_->source(),
+                                          order_->cache_policy.role, worker_.services.signature);
     request.method = "GET";
     return request;
   }
@@ -117,7 +117,7 @@ class Fetch {
     deliver(std::move(delivery));
     // The mesh must not send others here for what we do not keep. A sibling source is still
     // watched.
-    if (!stored && !object->pedigree.from_sibling) sources_.end_search();
+    if (!stored && !object->source.from_sibling) sources_.end_search();
     return stored;
   }
 
@@ -138,7 +138,7 @@ class Fetch {
     std::uint64_t position = intake_->remaining().begin;
     const bool has_validator =
         http::strong_validator(object.head.fields, object.age.received).has_value();
-    if (!has_validator && position == 0 && object.pedigree.from_sibling) prefix_.emplace();
+    if (!has_validator && position == 0 && object.source.from_sibling) prefix_.emplace();
     for (unsigned resumptions = 0;; ++resumptions) {
       const bool whole = co_await pump(*response.call, position);
       if (whole) {
@@ -217,8 +217,8 @@ class Fetch {
   }
 
   void announce(const store::Object& object) {
-    if (order_->shipment) {
-      const bool is_loan = order_->shipment->offer.reason == icp::Offer::Reason::evicted;
+    if (order_->push) {
+      const bool is_loan = order_->push->offer.reason == icp::Offer::Reason::evicted;
       // A 304 has cost no bytes.
       if (intake_) {
         object.unasked = is_loan ? store::Unasked::lent : store::Unasked::pushed;
@@ -228,9 +228,9 @@ class Fetch {
     }
     if (link::Search* search = sources_.search()) {
       search->will_end_with(
-          object.pedigree.from_sibling ? mesh::Ending::copied_from_sibling
-                                       : mesh::Ending::fetched_from_upstream,
-          worker_.config.trades() ? object.as_cargo(key_.url, io::wall_now()) : std::nullopt);
+          object.source.from_sibling ? mesh::FillOutcome::copied_from_sibling
+                                     : mesh::FillOutcome::fetched_from_upstream,
+          worker_.config.replicates() ? object.info(key_.url, io::wall_now()) : std::nullopt);
     } else if (link::Link* link = worker_.services.link; link && order_->may_use_mesh()) {
       link->on_stored(key_.url);
     }

@@ -6,18 +6,19 @@ bool Redirects::follow(const http::ResponseHead& response, const Hop& hop,
                        http::RequestHead& request) {
   const int status = response.status;
   const bool redirects = (status >= 301 && status <= 303) || status == 307 || status == 308;
-  if (!redirects || !order_.treatment || !order_.treatment->follows_redirects) return false;
+  if (!redirects || !order_.matched || !order_.matched->follows_redirects) return false;
   const auto location = response.fields.first("Location");
   auto next = location ? url().resolve(*location) : std::nullopt;
   if (!next || !http::Url::parse(next->text()) || (url().is_https() && !next->is_https()))
     return false;
-  if (order_.is_ruled && order_.policy->rule_on(order_.requester, "GET", next->server()).kind !=
-                             policy::Ruling::Kind::allowed) {
+  if (order_.is_ruled &&
+      order_.policy->check_access(order_.requester, "GET", next->server()).kind !=
+          policy::AccessDecision::Kind::allowed) {
     return false;
   }
 
   // The target knows nothing of the check that the first server made, and may well say "public".
-  const bool is_personal = order_.demand.authorized || order_.demand.has_cookie ||
+  const bool is_personal = order_.cache_policy.authorized || order_.cache_policy.has_cookie ||
                            http::response_directives(response.fields).is_private;
   if (is_personal) restrictions_.set("Cache-Control", "private");
   for (const std::string_view name : response.fields.list("Vary")) restrictions_.add("Vary", name);

@@ -13,7 +13,7 @@
 namespace dbdcm::upstream {
 namespace {
 
-using Kind = mesh::Advice::Kind;
+using Kind = mesh::NextSource::Kind;
 
 constexpr Duration origin_tick = 1s;
 constexpr Duration sibling_tick = 250ms;
@@ -32,54 +32,54 @@ io::Task<> discard_body(Call& call) {
 io::Task<Result<Response, Failure>> Sources::first(http::RequestHead request) {
   link::Link* link = worker_.services.link;
   if (link && order_.uses_mesh && order_.url.text().size() <= icp::longest_url) {
-    mesh::Wish wish{.url = order_.url.text(),
-                    .variant = order_.variant,
-                    .accepts_copies = !order_.demand.directives.is_reload(),
-                    .from_member = order_.from_member,
-                    .origin_time = link->origin_times().of(order_.source().origin()),
-                    .has_old_copy = order_.base && !order_.gap};
-    if (order_.shipment) wish.from = order_.shipment->from;
-    search_.emplace(*link, worker_.loop, std::move(wish));
+    mesh::LookupRequest lookup{.url = order_.url.text(),
+                               .variant = order_.variant,
+                               .accepts_copies = !order_.cache_policy.directives.is_reload(),
+                               .from_member = order_.from_member,
+                               .origin_time = link->origin_times().of(order_.source().origin()),
+                               .has_old_copy = order_.base && !order_.gap};
+    if (order_.push) lookup.from = order_.push->from;
+    search_.emplace(*link, worker_.loop, std::move(lookup));
   }
   co_return co_await locate(request);
 }
 
 io::Task<Result<Response, Failure>> Sources::next_after_break(http::RequestHead request) {
   resuming_ = true;
-  if (search_) search_->on_setback({.kind = mesh::Setback::Kind::broke});
+  if (search_) search_->on_source_failure({.kind = mesh::SourceFailure::Kind::broke});
   co_return co_await locate(request);
 }
 
 io::Task<Result<Response, Failure>> Sources::locate(const http::RequestHead& request) {
   while (search_) {
-    const mesh::Advice advice = co_await search_->advice();
-    timed_out_ = advice.timed_out;
-    if (advice.kind == Kind::upstream) break;
-    if (advice.kind == Kind::nowhere)
+    const mesh::NextSource next = co_await search_->next();
+    timed_out_ = next.timed_out;
+    if (next.kind == Kind::upstream) break;
+    if (next.kind == Kind::nowhere)
       co_return Failure{.type = "destination_unavailable",
                         .sentence = "What was offered has gone."};
     if (order_.may_redirect && !resuming_) {
       co_return Response{
-          .redirect = Endpoint{.address = advice.node.icp.address, .port = advice.node.http_port}};
+          .redirect = Endpoint{.address = next.node.icp.address, .port = next.node.http_port}};
     }
-    auto response = co_await ask_sibling(advice, request);
+    auto response = co_await ask_sibling(next, request);
     if (response) co_return std::move(*response);
     worker_.services.metrics.add(Counter::false_hits);
-    search_->on_setback(response.error());
+    search_->on_source_failure(response.error());
   }
   co_return co_await ask_upstream(request);
 }
 
-http::RequestHead Sources::for_sibling(http::RequestHead request, const mesh::Advice& advice,
+http::RequestHead Sources::for_sibling(http::RequestHead request, const mesh::NextSource& next,
                                        icp::PurgeId purge) const {
-  const bool is_member = advice.kind == Kind::member;
+  const bool is_member = next.kind == Kind::member;
   // A member applies the rules itself.
   const http::Url& url = is_member ? order_.asked() : order_.url;
   request.target = url.text();
-  if (order_.treatment) request.fields.set("Host", url.authority());
-  mesh::add_marks(request.fields, {.join = advice.kind == Kind::join,
+  if (order_.matched) request.fields.set("Host", url.authority());
+  mesh::add_flags(request.fields, {.join = next.kind == Kind::join,
                                    .resume = resuming_,
-                                   .gateway = order_.demand.role == http::Role::gateway,
+                                   .gateway = order_.cache_policy.role == http::Role::gateway,
                                    .member = is_member,
                                    .barred = !order_.may_reach_local,
                                    .purge = purge});
@@ -107,28 +107,28 @@ Destination sibling_destination(const Policy& policy, link::Link& link,
           .layers_timeout = limit};
 }
 
-io::Task<Result<Response, mesh::Setback>> Sources::ask_sibling(const mesh::Advice& advice,
-                                                               http::RequestHead request) {
-  const bool is_member = advice.kind == Kind::member;
+io::Task<Result<Response, mesh::SourceFailure>> Sources::ask_sibling(const mesh::NextSource& next,
+                                                                     http::RequestHead request) {
+  const bool is_member = next.kind == Kind::member;
   const icp::PurgeId purge = worker_.services.link->latest_purge_of(order_.url.text());
-  request = for_sibling(std::move(request), advice, purge);
+  request = for_sibling(std::move(request), next, purge);
   const Duration slack = 4 * worker_.config.timeout;
   const Duration origin_limit = worker_.config.origin_timeout + worker_.config.connect_timeout;
-  const bool waits_for_origin = advice.kind != Kind::copy;
+  const bool waits_for_origin = next.kind != Kind::copy;
   set_patience(waits_for_origin ? origin_limit : copy_head_limit + slack, true);
 
   const Destination destination = sibling_destination(*order_.policy, *worker_.services.link,
-                                                      advice.node, copy_head_limit + slack);
+                                                      next.node, copy_head_limit + slack);
   auto call = std::make_unique<Call>(
       worker_.connector,
-      Hop{.kind = is_member ? Hop::Kind::member : Hop::Kind::sibling, .name = advice.node.name});
-  const mesh::Setback unreachable{.kind = mesh::Setback::Kind::unreachable};
+      Hop{.kind = is_member ? Hop::Kind::member : Hop::Kind::sibling, .name = next.node.name});
+  const mesh::SourceFailure unreachable{.kind = mesh::SourceFailure::Kind::unreachable};
   link::Link& link = *worker_.services.link;
   if (link.is_out_of_reach(destination.server)) co_return unreachable;
   const auto unsent = co_await call->start(destination, request, false);
   if (unsent && unsent->status == 504) link.note_out_of_reach(destination.server);
   if (unsent && unsent->was_reached && worker_.services.tls_complaints.passes()) {
-    log::warning("passing over the sibling {}: {}", quote(advice.node.name), unsent->sentence);
+    log::warning("passing over the sibling {}: {}", quote(next.node.name), unsent->sentence);
   }
   if (unsent) co_return unreachable;
   auto response = co_await await_final_head(std::move(call));
@@ -137,15 +137,15 @@ io::Task<Result<Response, mesh::Setback>> Sources::ask_sibling(const mesh::Advic
   if (is_member ? response->head.fields.has(mesh::miss_field) : !is_usable_copy(*response, purge)) {
     co_await discard_body(*response->call);
     if (response->head.fields.first(mesh::miss_field) ==
-        mesh::miss_word(mesh::Setback::Kind::unshareable)) {
+        mesh::miss_word(mesh::SourceFailure::Kind::unshareable)) {
       listener_.on_unshareable();
     }
-    co_return mesh::read_setback(response->head.fields, order_.request.fields);
+    co_return mesh::read_refusal(response->head.fields, order_.request.fields);
   }
   // A cookie on a sibling's copy was meant for someone else.
   if (!is_member && !worker_.config.keep_set_cookie) http::remove_cookies(response->head.fields);
   set_patience(waits_for_origin ? origin_limit : copy_stall_limit + slack, true);
-  response->keep = advice.keep;
+  response->keep = next.keep;
   co_return std::move(*response);
 }
 
@@ -170,11 +170,12 @@ bool Sources::is_usable_copy(const Response& response, icp::PurgeId purge) const
   }
   // The rest of a body is of use however old it is, if it is of the same version.
   if (resuming_) return head.status == 200 || head.status == 206;
-  order_.stamp(head, order_.demand, response.age.received);
-  const http::Terms terms = http::terms_of(head, order_.demand.role, response.age.received);
+  order_.stamp(head, order_.cache_policy, response.age.received);
+  const http::Freshness freshness =
+      http::freshness_of(head, order_.cache_policy.role, response.age.received);
   // It is judged as of when we asked, like any response that a request has waited for.
   const Millis age = response.age.at(response.call->sent_at());
-  const http::Reuse reuse = http::judge(order_.demand, terms, age);
+  const http::Reuse reuse = http::judge(order_.cache_policy, freshness, age);
   return reuse == http::Reuse::fresh || reuse == http::Reuse::stale_accepted;
 }
 

@@ -50,12 +50,12 @@ class Sources {
 
  private:
   io::Task<Result<Response, Failure>> locate(const http::RequestHead& request);
-  io::Task<Result<Response, mesh::Setback>> ask_sibling(const mesh::Advice& advice,
-                                                        http::RequestHead request);
+  io::Task<Result<Response, mesh::SourceFailure>> ask_sibling(const mesh::NextSource& next,
+                                                              http::RequestHead request);
   io::Task<Result<Response, Failure>> ask_upstream(http::RequestHead request);
   io::Task<Result<Response, Failure>> ask_along(Route& route, const http::RequestHead& request);
   io::Task<Result<Response, Failure>> await_final_head(CallPtr call);
-  http::RequestHead for_sibling(http::RequestHead request, const mesh::Advice& advice,
+  http::RequestHead for_sibling(http::RequestHead request, const mesh::NextSource& next,
                                 icp::PurgeId purge) const;
 
   bool is_usable_copy(const Response& response, icp::PurgeId purge) const;

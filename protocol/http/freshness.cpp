@@ -75,31 +75,32 @@ std::optional<Uncacheable> refusal_of(const ResponseHead& response,
   return std::nullopt;
 }
 
-bool is_never_meant_for_reuse(const Terms& terms) {
-  return terms.lifetime == 0s && !terms.stale_if_error && terms.stale_while_revalidate == 0s;
+bool is_never_meant_for_reuse(const Freshness& freshness) {
+  return freshness.lifetime == 0s && !freshness.stale_if_error &&
+         freshness.stale_while_revalidate == 0s;
 }
 
 /// As with a bare max-age=0, which max-stale or an outage would override.
-bool could_be_served_stale_unasked(const Terms& terms) {
-  return is_never_meant_for_reuse(terms) && !terms.never_stale &&
-         !terms.shared_despite_authorization;
+bool could_be_served_stale_unasked(const Freshness& freshness) {
+  return is_never_meant_for_reuse(freshness) && !freshness.never_stale &&
+         !freshness.shared_despite_authorization;
 }
 
-bool exists_for(const Demand& demand, const Terms& terms) {
+bool exists_for(const RequestCachePolicy& cache_policy, const Freshness& freshness) {
   // A signed-in client may see another page than the anonymous one that is stored.
-  return !terms.refusal && (!demand.authorized || terms.shared_despite_authorization);
+  return !freshness.refusal && (!cache_policy.authorized || freshness.shared_despite_authorization);
 }
 
 }  // namespace
 
-Demand demand_of(const RequestHead& request, Role role) {
+RequestCachePolicy cache_policy_of(const RequestHead& request, Role role) {
   return {.directives = request_directives(request.fields),
           .role = role,
           .authorized = request.fields.has("Authorization"),
           .has_cookie = request.fields.has("Cookie")};
 }
 
-Terms terms_of(const ResponseHead& response, Role role, WallTime received) {
+Freshness freshness_of(const ResponseHead& response, Role role, WallTime received) {
   const Fields& fields = response.fields;
   const auto targeted = role == Role::gateway ? targeted_directives(fields) : std::nullopt;
   ResponseDirectives directives = targeted ? *targeted : response_directives(fields);
@@ -110,7 +111,7 @@ Terms terms_of(const ResponseHead& response, Role role, WallTime received) {
   const bool may_guess = directives.is_public ||
                          (is_heuristically_cacheable(response.status) && !fields.has("Set-Cookie"));
 
-  Terms terms{
+  Freshness freshness{
       .refusal = refusal_of(response, directives),
       .stale_while_revalidate = directives.stale_while_revalidate.value_or(Seconds{0}),
       .stale_if_error = directives.stale_if_error,
@@ -122,21 +123,21 @@ Terms terms_of(const ResponseHead& response, Role role, WallTime received) {
           directives.is_public || directives.must_revalidate || directives.s_maxage.has_value(),
   };
   if (!directives.no_cache) {
-    terms.lifetime = lifetime ? *lifetime : heuristic_lifetime(fields, date);
+    freshness.lifetime = lifetime ? *lifetime : heuristic_lifetime(fields, date);
   }
   // What the origin never called fresh may be personal, so it is not served unvalidated either.
   // An Expires in the past is the old way to say so.
-  if (!directives.max_age && is_never_meant_for_reuse(terms)) terms.never_stale = true;
+  if (!directives.max_age && is_never_meant_for_reuse(freshness)) freshness.never_stale = true;
 
   const bool usable_stale =
-      !terms.never_stale && (terms.stale_if_error || terms.stale_while_revalidate > 0s);
+      !freshness.never_stale && (freshness.stale_if_error || freshness.stale_while_revalidate > 0s);
   const bool useful =
-      terms.lifetime > 0s || usable_stale || fields.has("ETag") || fields.has("Last-Modified");
-  const bool may_leak = fields.has("Set-Cookie") && could_be_served_stale_unasked(terms);
-  if (!terms.refusal && (!useful || may_leak || (!lifetime && !may_guess))) {
-    terms.refusal = Uncacheable::no_freshness;
+      freshness.lifetime > 0s || usable_stale || fields.has("ETag") || fields.has("Last-Modified");
+  const bool may_leak = fields.has("Set-Cookie") && could_be_served_stale_unasked(freshness);
+  if (!freshness.refusal && (!useful || may_leak || (!lifetime && !may_guess))) {
+    freshness.refusal = Uncacheable::no_freshness;
   }
-  return terms;
+  return freshness;
 }
 
 Age age_of(const Fields& response, WallTime requested, WallTime received) {
@@ -151,53 +152,55 @@ Age age_of(const Fields& response, WallTime requested, WallTime received) {
   return {.received = received, .initial = std::max(apparent, corrected)};
 }
 
-std::optional<Uncacheable> why_uncacheable(const Demand& demand, const Terms& terms) {
-  if (demand.authorized && !terms.shared_despite_authorization) return Uncacheable::authorized;
-  if (demand.directives.no_store) return Uncacheable::request_no_store;
-  if (!terms.refusal && demand.has_cookie && could_be_served_stale_unasked(terms)) {
+std::optional<Uncacheable> why_uncacheable(const RequestCachePolicy& cache_policy,
+                                           const Freshness& freshness) {
+  if (cache_policy.authorized && !freshness.shared_despite_authorization)
+    return Uncacheable::authorized;
+  if (cache_policy.directives.no_store) return Uncacheable::request_no_store;
+  if (!freshness.refusal && cache_policy.has_cookie && could_be_served_stale_unasked(freshness)) {
     return Uncacheable::cookie;
   }
-  return terms.refusal;
+  return freshness.refusal;
 }
 
 bool holds_for_everyone(Uncacheable reason) {
   return reason <= Uncacheable::no_freshness && reason != Uncacheable::status;
 }
 
-Reuse judge(const Demand& demand, const Terms& terms, Millis age) {
-  if (!exists_for(demand, terms)) return Reuse::forbidden;
-  const RequestDirectives& asked = demand.directives;
-  const Millis left = terms.lifetime - age;
+Reuse judge(const RequestCachePolicy& cache_policy, const Freshness& freshness, Millis age) {
+  if (!exists_for(cache_policy, freshness)) return Reuse::forbidden;
+  const RequestDirectives& asked = cache_policy.directives;
+  const Millis left = freshness.lifetime - age;
   const bool fresh = left > 0ms;
   // RFC 8246 §2: a reload leaves an immutable response alone, and a forced one does not.
-  const bool too_old = asked.max_age && age >= *asked.max_age && !(fresh && terms.immutable);
+  const bool too_old = asked.max_age && age >= *asked.max_age && !(fresh && freshness.immutable);
   if (asked.no_cache || too_old || (asked.min_fresh && left < *asked.min_fresh)) {
     return fresh ? Reuse::refused_by_request : Reuse::stale;
   }
   if (fresh) return Reuse::fresh;
-  if (terms.never_stale) return Reuse::stale;
+  if (freshness.never_stale) return Reuse::stale;
   if (asked.max_stale) return -left <= *asked.max_stale ? Reuse::stale_accepted : Reuse::stale;
   // §5.2.1.1: max-age without max-stale declines anything stale.
-  const bool in_window = !asked.max_age && -left < terms.stale_while_revalidate;
+  const bool in_window = !asked.max_age && -left < freshness.stale_while_revalidate;
   return in_window ? Reuse::stale_while_revalidate : Reuse::stale;
 }
 
-std::optional<Trouble> trouble_of(int status) {
-  if (status == 500) return Trouble::internal_error;
-  if (status >= 502 && status <= 504) return Trouble::down;
+std::optional<OriginError> origin_error_of(int status) {
+  if (status == 500) return OriginError::internal_error;
+  if (status >= 502 && status <= 504) return OriginError::down;
   return std::nullopt;
 }
 
-bool may_stand_in(const Demand& demand, const Terms& terms, Millis age, Trouble trouble,
-                  Millis grace) {
-  if (!exists_for(demand, terms)) return false;
-  const RequestDirectives& asked = demand.directives;
-  const Millis staleness = age - terms.lifetime;
-  if (staleness >= 0ms && terms.never_stale) return false;
+bool may_serve_stale(const RequestCachePolicy& cache_policy, const Freshness& freshness, Millis age,
+                     OriginError origin_error, Millis grace) {
+  if (!exists_for(cache_policy, freshness)) return false;
+  const RequestDirectives& asked = cache_policy.directives;
+  const Millis staleness = age - freshness.lifetime;
+  if (staleness >= 0ms && freshness.never_stale) return false;
   if (asked.stale_if_error) return staleness <= *asked.stale_if_error;
   if (asked.no_cache) return false;
-  if (terms.stale_if_error) return staleness <= *terms.stale_if_error;
-  return trouble == Trouble::down && staleness < grace;
+  if (freshness.stale_if_error) return staleness <= *freshness.stale_if_error;
+  return origin_error == OriginError::down && staleness < grace;
 }
 
 }  // namespace dbdcm::http

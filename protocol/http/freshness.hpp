@@ -31,7 +31,7 @@ inline constexpr auto uncacheable_names =
                        "authorized", "cookie", "odd-range");
 
 /// The terms on which a response may be reused.
-struct Terms {
+struct Freshness {
   std::optional<Uncacheable> refusal;
   Seconds lifetime{0};
   Seconds stale_while_revalidate{0};
@@ -50,7 +50,7 @@ struct Age {
 };
 
 /// The parts of a request that decide what a cache may do for it.
-struct Demand {
+struct RequestCachePolicy {
   RequestDirectives directives;
   Role role = Role::proxy;
   bool authorized = false;
@@ -67,26 +67,27 @@ enum class Reuse : std::uint8_t {
 };
 
 /// How the origin let us down.
-enum class Trouble : std::uint8_t { down, internal_error };
+enum class OriginError : std::uint8_t { down, internal_error };
 
-Demand demand_of(const RequestHead& request, Role role);
-Terms terms_of(const ResponseHead& response, Role role, WallTime received);
+RequestCachePolicy cache_policy_of(const RequestHead& request, Role role);
+Freshness freshness_of(const ResponseHead& response, Role role, WallTime received);
 Age age_of(const Fields& response, WallTime requested, WallTime received);
 
 /// Why the response to this request may not be stored, if it may not.
-std::optional<Uncacheable> why_uncacheable(const Demand& demand, const Terms& terms);
+std::optional<Uncacheable> why_uncacheable(const RequestCachePolicy& cache_policy,
+                                           const Freshness& freshness);
 
 /// Whether a refusal follows from the response, and so will hold for the next client too.
 bool holds_for_everyone(Uncacheable reason);
 
-Reuse judge(const Demand& demand, const Terms& terms, Millis age);
+Reuse judge(const RequestCachePolicy& cache_policy, const Freshness& freshness, Millis age);
 
 /// The trouble that a status reports, if any (RFC 5861 §4).
-std::optional<Trouble> trouble_of(int status);
+std::optional<OriginError> origin_error_of(int status);
 
 /// Whether a stored response may stand in for the origin (§4.2.4). `grace` is how stale it may be
 /// when the origin is down and neither side has set stale-if-error.
-bool may_stand_in(const Demand& demand, const Terms& terms, Millis age, Trouble trouble,
-                  Millis grace);
+bool may_serve_stale(const RequestCachePolicy& cache_policy, const Freshness& freshness, Millis age,
+                     OriginError origin_error, Millis grace);
 
 }  // namespace dbdcm::http

@@ -35,25 +35,25 @@ Hints read_hints(ByteReader& in) {
   if (count > most_hints) in.fail();
   Hints hints;
   while (hints.updates.size() < count && !in.failed()) {
-    const unsigned marks = in.integer<std::uint8_t>();
+    const unsigned flags = in.integer<std::uint8_t>();
     hints.updates.push_back({.key = in.integer<KeyHash>(),
                              .holder = in.integer<std::uint64_t>(),
-                             .depth = static_cast<std::uint8_t>(marks & depth_bits),
-                             .is_removal = (marks & removal) != 0,
-                             .is_downward = (marks & downward) != 0});
+                             .depth = static_cast<std::uint8_t>(flags & depth_bits),
+                             .is_removal = (flags & removal) != 0,
+                             .is_downward = (flags & downward) != 0});
   }
   return hints;
 }
 
 Offer read_offer(ByteReader& in) {
   Offer offer{.reason = read_enum(in, Offer::Reason::inquiry)};
-  const unsigned marks = in.integer<std::uint8_t>();
+  const unsigned flags = in.integer<std::uint8_t>();
   offer.idle = Millis{in.integer<std::uint32_t>()};
-  offer.cargo.size = in.integer<std::uint64_t>();
-  offer.cargo.url = in.terminated();
-  offer.cargo.for_gateway = (marks & for_gateway) != 0;
-  offer.cargo.from_local_address = (marks & from_local_address) != 0;
-  if (offer.cargo.url.size() > longest_url) in.fail();
+  offer.object_info.size = in.integer<std::uint64_t>();
+  offer.object_info.url = in.terminated();
+  offer.object_info.for_gateway = (flags & for_gateway) != 0;
+  offer.object_info.from_local_address = (flags & from_local_address) != 0;
+  if (offer.object_info.url.size() > longest_url) in.fail();
   return offer;
 }
 
@@ -80,14 +80,14 @@ void append_wide(std::string& out, const Hints& hints) {
 }
 
 void append_wide(std::string& out, const Offer& offer) {
-  check(offer.cargo.url.size() <= longest_url, "a URL that ICP can carry");
+  check(offer.object_info.url.size() <= longest_url, "a URL that ICP can carry");
   append_byte(out, Kind::offer);
   append_byte(out, offer.reason);
-  append_byte(out, (offer.cargo.for_gateway ? for_gateway : 0) |
-                       (offer.cargo.from_local_address ? from_local_address : 0));
+  append_byte(out, (offer.object_info.for_gateway ? for_gateway : 0) |
+                       (offer.object_info.from_local_address ? from_local_address : 0));
   append_idle(out, offer.idle);
-  append_integer(out, offer.cargo.size);
-  out.append(offer.cargo.url).push_back('\0');
+  append_integer(out, offer.object_info.size);
+  out.append(offer.object_info.url).push_back('\0');
 }
 
 void append_wide(std::string& out, const Bid& bid) {

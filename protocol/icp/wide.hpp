@@ -39,13 +39,13 @@ struct Hints {
 };
 
 /// A fresh, whole response that a request with no fields would get.
-struct Cargo {
+struct ObjectInfo {
   std::string url;
   std::uint64_t size = 0;
   /// It is fresh only under the rules for a reverse listener.
   bool for_gateway = false;
   bool from_local_address = false;
-  bool operator==(const Cargo&) const = default;
+  bool operator==(const ObjectInfo&) const = default;
 };
 
 /// Invites the receiver to fetch something from the sender.
@@ -59,7 +59,7 @@ struct Offer {
   };
 
   Reason reason = Reason::shared;
-  Cargo cargo;
+  ObjectInfo object_info;
   /// For an evicted copy, the time since its last use.
   Millis idle{0};
   bool operator==(const Offer&) const = default;

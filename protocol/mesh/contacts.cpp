@@ -30,8 +30,9 @@ void Contacts::on_asked(PeerId peer, std::uint32_t number, Instant now) {
 }
 
 std::optional<Contacts::Answer> Contacts::on_datagram(const Endpoint& from, std::string_view bytes,
-                                                      Doorman::Verdict verdict, Instant now) {
-  using Verdict = Doorman::Verdict;
+                                                      DatagramAuthenticator::Verdict verdict,
+                                                      Instant now) {
+  using Verdict = DatagramAuthenticator::Verdict;
   const auto peer = peers_.at(from);
   if (!peer) {
     note_outsider(from, bytes, now);

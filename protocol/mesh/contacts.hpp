@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "protocol/icp/survey.hpp"
-#include "protocol/mesh/doorman.hpp"
+#include "protocol/mesh/authenticator.hpp"
 #include "protocol/mesh/settings.hpp"
 
 namespace dbdcm::mesh {
@@ -20,7 +20,7 @@ struct Contact {
   /// Of any datagram, admitted or not.
   std::optional<Instant> last_arrival;
   std::optional<Instant> last_refusal;
-  Doorman::Verdict refusal = Doorman::Verdict::admit;
+  DatagramAuthenticator::Verdict refusal = DatagramAuthenticator::Verdict::admit;
   std::optional<Instant> last_answer;
   std::optional<Duration> round_trip;
 };
@@ -42,7 +42,7 @@ class Contacts {
   void on_asked(PeerId peer, std::uint32_t number, Instant now);
   /// Returns the message if it answers an inquiry.
   std::optional<Answer> on_datagram(const Endpoint& from, std::string_view bytes,
-                                    Doorman::Verdict verdict, Instant now);
+                                    DatagramAuthenticator::Verdict verdict, Instant now);
 
   Contact of(PeerId peer) const;
   /// Nodes that have lately treated us as their peer, and are not in our list.

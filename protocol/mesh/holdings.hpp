@@ -16,7 +16,7 @@ enum class Holding : std::uint8_t {
 };
 
 /// What storing one more object would take.
-struct Vacancy {
+struct FreeSpace {
   bool could_hold_it = true;
   /// How long the next victim has gone unused. Absent while there is room.
   std::optional<Millis> victim_idle;
@@ -30,7 +30,7 @@ class Holdings {
   virtual Holding holding(std::string_view url, VariantHash variant) = 0;
   virtual std::vector<KeyHash> held_keys() = 0;
   virtual bool has_fresh(KeyHash key) = 0;
-  virtual Vacancy vacancy(std::uint64_t size) = 0;
+  virtual FreeSpace free_space(std::uint64_t size) = 0;
   /// The keys that purges have removed since the last call.
   virtual std::vector<KeyHash> take_purged() { return {}; }
   /// Removes every variant, and keeps the fills under way from storing theirs.

@@ -15,22 +15,22 @@ bool contains(const std::vector<PeerId>& peers, PeerId peer) {
 
 }  // namespace
 
-Lookup::Lookup(const Surroundings& around, LookupId id, Wish wish,
+Lookup::Lookup(const LookupContext& context, LookupId id, LookupRequest request,
                const std::vector<PeerId>& likely_holders, Instant now)
-    : around_{around},
+    : context_{context},
       id_{id},
-      wish_{std::move(wish)},
-      key_{hash_text(wish_.url)},
-      give_up_at_{now + around.settings.timeout},
+      request_{std::move(request)},
+      key_{hash_text(request_.url)},
+      give_up_at_{now + context.settings.timeout},
       asked_at_{now} {
-  const bool hashed = around_.settings.algorithms().search == Search::hash_to_member;
-  if (hashed ? wish_.from_member : !wish_.accepts_copies) {
+  const bool hashed = context_.settings.algorithms().search == Search::hash_to_member;
+  if (hashed ? request_.from_member : !request_.accepts_copies) {
     go_upstream(false);
     return;
   }
-  if (wish_.from) {
-    if (const auto peer = around_.peers.named(wish_.from)) hits_.push_back({.peer = *peer});
-  } else if (around_.settings.algorithms().searches_locally()) {
+  if (request_.from) {
+    if (const auto peer = context_.peers.named(request_.from)) hits_.push_back({.peer = *peer});
+  } else if (context_.settings.algorithms().searches_locally()) {
     for (const PeerId peer : likely_holders) {
       if (!is_slower_than_origin(peer)) hits_.push_back({.peer = peer});
     }
@@ -42,12 +42,12 @@ Lookup::Lookup(const Surroundings& around, LookupId id, Wish wish,
 }
 
 void Lookup::search(Instant now) {
-  const Search method = around_.settings.algorithms().search;
+  const Search method = context_.settings.algorithms().search;
   if (method == Search::hash_to_member) return rank_members();
-  for (const PeerId peer : around_.peers.live_plain()) query(peer, false, now);
+  for (const PeerId peer : context_.peers.live_plain()) query(peer, false, now);
   if (method == Search::ask_owner) return ask_owner(std::nullopt, now);
   if (method == Search::multicast) return multicast();
-  for (const Candidate& other : around_.peers.owners()) query(other.peer, false, now);
+  for (const Candidate& other : context_.peers.owners()) query(other.peer, false, now);
 }
 
 /// The first HIT wins.
@@ -58,27 +58,27 @@ bool Lookup::decide() {
   source_ = *first;
   source_gave_up_ = false;
   phase_ = Phase::following;
-  Advice::Kind kind = takes_copy() ? Advice::Kind::copy : Advice::Kind::join;
-  if (around_.settings.algorithms().decision == Decision::pass_to_member) {
-    kind = Advice::Kind::member;
+  NextSource::Kind kind = takes_copy() ? NextSource::Kind::copy : NextSource::Kind::join;
+  if (context_.settings.algorithms().decision == Decision::pass_to_member) {
+    kind = NextSource::Kind::member;
   }
-  around_.advice.push_back({.lookup = id_,
-                            .kind = kind,
-                            .node = around_.peers.record(source_.peer),
-                            .keep = replicates()});
+  context_.next_sources.push_back({.lookup = id_,
+                                   .kind = kind,
+                                   .node = context_.peers.record(source_.peer),
+                                   .keep = replicates()});
   return true;
 }
 
 bool Lookup::may_terminate(Instant now) const {
   if (now >= give_up_at_) return true;
   const bool others_may_answer =
-      around_.settings.algorithms().termination == Termination::timeout_only &&
-      around_.peers.owners().size() > 1;
+      context_.settings.algorithms().termination == Termination::timeout_only &&
+      context_.peers.owners().size() > 1;
   return !others_may_answer && !asked_owner_ && awaited_.empty();
 }
 
 bool Lookup::replicates() const {
-  return around_.settings.algorithms().replication == Replication::keep;
+  return context_.settings.algorithms().replication == Replication::keep;
 }
 
 void Lookup::advance(Instant now) {
@@ -96,34 +96,36 @@ void Lookup::advance(Instant now) {
 void Lookup::go_upstream(bool timed_out) {
   phase_ = Phase::upstream;
   asked_owner_.reset();
-  around_.advice.push_back({.lookup = id_,
-                            .kind = wish_.from ? Advice::Kind::nowhere : Advice::Kind::upstream,
-                            .timed_out = timed_out});
+  context_.next_sources.push_back(
+      {.lookup = id_,
+       .kind = request_.from ? NextSource::Kind::nowhere : NextSource::Kind::upstream,
+       .timed_out = timed_out});
 }
 
 void Lookup::ask_owner(std::optional<PeerId> failed, Instant now) {
-  const Settings& settings = around_.settings;
+  const Settings& settings = context_.settings;
   filler_.reset();
   if (failed) asked_at_.reset();
   answered_.clear();
   asked_owner_ = choose_owner();
   if (!asked_owner_) return;
-  icp::DirGet get{.url = wish_.url,
-                  .variant = wish_.variant,
+  icp::DirGet get{.url = request_.url,
+                  .variant = request_.variant,
                   .alpha = settings.alpha,
                   .list_asker = settings.update == UpdatePolicy::optimistic,
                   .owner_queries = querier() == Querier::owner,
                   .variant_only = variant_only_};
-  if (failed) get.failed = around_.peers.record(*failed);
-  around_.outbox.send(*asked_owner_, id_, std::move(get), Traffic::lookup);
-  around_.prober.expect_answer(*asked_owner_, now);
+  if (failed) get.failed = context_.peers.record(*failed);
+  context_.outbox.send(*asked_owner_, id_, std::move(get), Traffic::lookup);
+  context_.prober.expect_answer(*asked_owner_, now);
 }
 
-/// An owner that has just failed as a source is probably dead. All whom it fed turn to its heir.
+/// An owner that has just failed as a source is probably dead. Every node that it was feeding
+/// therefore asks the node that will own the key next.
 std::optional<PeerId> Lookup::choose_owner() const {
-  const auto owner = around_.peers.owner(key_);
+  const auto owner = context_.peers.owner(key_);
   if (!owner || owner != suspect_) return owner;
-  std::vector<Candidate> others = around_.peers.owners();
+  std::vector<Candidate> others = context_.peers.owners();
   std::erase_if(others, [&](const Candidate& other) { return other.peer == owner; });
   return owner_of(key_, others).value_or(*owner);
 }
@@ -131,7 +133,7 @@ std::optional<PeerId> Lookup::choose_owner() const {
 /// After a break most listed holders are stranded too, and a filler that tried them blindly would
 /// have to refuse its joiners meanwhile.
 Querier Lookup::querier() const {
-  const Querier configured = around_.settings.querier;
+  const Querier configured = context_.settings.querier;
   return resuming_ && configured == Querier::direct ? Querier::requester : configured;
 }
 
@@ -142,10 +144,10 @@ bool Lookup::takes_copy() const {
 
 void Lookup::query(PeerId peer, bool listed, Instant now) {
   if (peer == self || contains(failed_, peer)) return;
-  icp::Query query{.url = wish_.url, .listed = listed};
-  if (around_.peers[peer].boot) query.variant = wish_.variant;
-  around_.outbox.send(peer, id_, std::move(query), Traffic::lookup);
-  around_.prober.expect_answer(peer, now);
+  icp::Query query{.url = request_.url, .listed = listed};
+  if (context_.peers[peer].boot) query.variant = request_.variant;
+  context_.outbox.send(peer, id_, std::move(query), Traffic::lookup);
+  context_.prober.expect_answer(peer, now);
   awaited_.push_back(peer);
 }
 
@@ -158,49 +160,50 @@ void Lookup::query_holders(Instant now) {
 
 /// A holder corrects the directory when it is queried, which the direct variant has skipped.
 void Lookup::prompt_correction() {
-  if (around_.settings.algorithms().search != Search::ask_owner ||
-      !around_.peers[source_.peer].boot) {
+  if (context_.settings.algorithms().search != Search::ask_owner ||
+      !context_.peers[source_.peer].boot) {
     return;
   }
-  around_.outbox.send(source_.peer, 0, icp::Query{.url = wish_.url, .quiet = true, .listed = true},
-                      Traffic::update);
+  context_.outbox.send(source_.peer, 0,
+                       icp::Query{.url = request_.url, .quiet = true, .listed = true},
+                       Traffic::update);
 }
 
 void Lookup::multicast() {
   const icp::Message message{.number = id_,
-                             .boot = around_.peers[self].boot,
-                             .body = icp::Query{.url = wish_.url, .quiet = true}};
-  if (const auto& group = around_.settings.group) {
-    return around_.outbox.send(*group, message, Traffic::lookup);
+                             .boot = context_.peers[self].boot,
+                             .body = icp::Query{.url = request_.url, .quiet = true}};
+  if (const auto& group = context_.settings.group) {
+    return context_.outbox.send(*group, message, Traffic::lookup);
   }
-  for (const Candidate& other : around_.peers.owners()) {
+  for (const Candidate& other : context_.peers.owners()) {
     if (other.peer == self) continue;
-    around_.outbox.send(around_.peers.record(other.peer).icp, message, Traffic::lookup);
+    context_.outbox.send(context_.peers.record(other.peer).icp, message, Traffic::lookup);
   }
 }
 
 /// The members that rank above us stand in for HITs. When all of them fail, it is our turn.
 void Lookup::rank_members() {
-  for (const PeerId peer : members_above_us(around_.peers, wish_.url)) {
+  for (const PeerId peer : members_above_us(context_.peers, request_.url)) {
     hits_.push_back({.peer = peer});
   }
 }
 
 bool Lookup::is_acceptable(const Source& source) const {
-  if (contains(failed_, source.peer) || !around_.peers[source.peer].up) return false;
+  if (contains(failed_, source.peer) || !context_.peers[source.peer].up) return false;
   if (source.answer == Answer::hit || source.peer == filler_) return true;
   return source.answer == Answer::hit_filling && !resuming_;
 }
 
 /// Only a node that is plainly far is passed over, since saving the uplink is worth a millisecond.
 bool Lookup::is_slower_than_origin(PeerId peer) const {
-  const auto round_trip = around_.peers[peer].round_trip.value();
-  return around_.settings.prefers_faster_origin && wish_.origin_time && !resuming_ &&
-         round_trip >= 2 * nearby && round_trip > *wish_.origin_time;
+  const auto round_trip = context_.peers[peer].round_trip.value();
+  return context_.settings.prefers_faster_origin && request_.origin_time && !resuming_ &&
+         round_trip >= 2 * nearby && round_trip > *request_.origin_time;
 }
 
 void Lookup::time_answer(PeerId from, Instant now) const {
-  if (asked_at_ && from != self) around_.peers.note_round_trip(from, now - *asked_at_);
+  if (asked_at_ && from != self) context_.peers.note_round_trip(from, now - *asked_at_);
 }
 
 /// Those to try. The owner's order stands where it has asked them itself, and between equals.
@@ -209,13 +212,13 @@ std::vector<PeerId> Lookup::holders_in(const icp::DirData& data) const {
   std::vector<std::tuple<bool, bool, Distance, std::size_t, PeerId>> ranked;
   for (const icp::ListedHolder& holder :
        std::span{data.holders}.first(are_asked ? data.queried : data.holders.size())) {
-    const auto peer = around_.peers.named(holder.node);
-    if (!peer || *peer == self || !around_.peers[*peer].boot || contains(failed_, *peer)) continue;
+    const auto peer = context_.peers.named(holder.node);
+    if (!peer || *peer == self || !context_.peers[*peer].boot || contains(failed_, *peer)) continue;
     if (peer != filler_ && is_slower_than_origin(*peer)) continue;
     // Of the holders of a variant, the owner knows which is the right one.
-    const bool keeps_place = peer == filler_ || wish_.variant != 0;
+    const bool keeps_place = peer == filler_ || request_.variant != 0;
     ranked.emplace_back(!keeps_place, !keeps_place && !holder.settled,
-                        keeps_place ? Distance{} : around_.peers.distance(*peer), ranked.size(),
+                        keeps_place ? Distance{} : context_.peers.distance(*peer), ranked.size(),
                         *peer);
   }
   std::ranges::sort(ranked);
@@ -225,7 +228,7 @@ std::vector<PeerId> Lookup::holders_in(const icp::DirData& data) const {
       return std::pair{std::get<Distance>(entry), entry};
     });
   }
-  ranked.resize(std::min<std::size_t>(ranked.size(), around_.settings.alpha));
+  ranked.resize(std::min<std::size_t>(ranked.size(), context_.settings.alpha));
   std::vector<PeerId> holders;
   std::ranges::transform(ranked, std::back_inserter(holders),
                          [](const auto& entry) { return std::get<PeerId>(entry); });
@@ -236,16 +239,16 @@ void Lookup::on_data(PeerId from, const icp::DirData& data, Instant now) {
   if (from != asked_owner_ || data.key != key_) return;
   time_answer(from, now);
   asked_owner_.reset();
-  filler_ = around_.peers.named(data.filler);
+  filler_ = context_.peers.named(data.filler);
   // A node that had nothing for us as a holder may have been appointed since.
   if (filler_ && filler_ != suspect_ && std::erase(failed_, *filler_) > 0) {
     std::erase_if(hits_, [this](const Source& hit) { return hit.peer == filler_; });
   }
   listed_.clear();
-  for (const icp::ListedHolder& holder : around_.settings.push_on_update
+  for (const icp::ListedHolder& holder : context_.settings.push_on_update
                                              ? std::span{data.holders}
                                              : std::span<const icp::ListedHolder>{}) {
-    if (const auto peer = around_.peers.named(holder.node)) listed_.push_back(*peer);
+    if (const auto peer = context_.peers.named(holder.node)) listed_.push_back(*peer);
   }
   const Querier who = querier();
   if (who == Querier::owner) asked_at_.reset();
@@ -258,7 +261,7 @@ void Lookup::on_data(PeerId from, const icp::DirData& data, Instant now) {
           {.peer = peer, .answer = peer == filler_ ? Answer::hit_promised : Answer::hit});
     } else if (!contains(answered_, peer)) {
       awaited_.push_back(peer);
-      around_.prober.expect_answer(peer, now);
+      context_.prober.expect_answer(peer, now);
     }
   }
   advance(now);
@@ -280,16 +283,16 @@ void Lookup::on_reply(PeerId from, Answer answer, Instant now) {
   advance(now);
 }
 
-void Lookup::on_setback(const Setback& setback, Instant now) {
-  using Kind = Setback::Kind;
+void Lookup::on_source_failure(const SourceFailure& failure, Instant now) {
+  using Kind = SourceFailure::Kind;
   asked_at_.reset();
-  if (setback.kind == Kind::unshareable || phase_ == Phase::upstream || wish_.from)
+  if (failure.kind == Kind::unshareable || phase_ == Phase::upstream || request_.from)
     return go_upstream(false);
-  if (setback.kind == Kind::unreachable || setback.kind == Kind::broke) {
-    around_.prober.challenge(source_.peer, now);
+  if (failure.kind == Kind::unreachable || failure.kind == Kind::broke) {
+    context_.prober.challenge(source_.peer, now);
     suspect_ = source_.peer;
   }
-  if (setback.kind == Kind::false_hit && querier() == Querier::direct) prompt_correction();
+  if (failure.kind == Kind::false_hit && querier() == Querier::direct) prompt_correction();
   // Whoever has been silent through a whole timeout is not waited for again.
   if (now >= give_up_at_) {
     awaited_.clear();
@@ -297,28 +300,28 @@ void Lookup::on_setback(const Setback& setback, Instant now) {
   }
   std::erase(awaited_, source_.peer);
   phase_ = Phase::searching;
-  give_up_at_ = now + around_.settings.timeout;
+  give_up_at_ = now + context_.settings.timeout;
 
-  const bool has_directory = around_.settings.algorithms().search == Search::ask_owner;
+  const bool has_directory = context_.settings.algorithms().search == Search::ask_owner;
   const bool new_variant =
-      has_directory && setback.kind == Kind::other_variant && !std::exchange(told_variant_, true);
+      has_directory && failure.kind == Kind::other_variant && !std::exchange(told_variant_, true);
   if (!new_variant) failed_.push_back(source_.peer);
   // Another node's variant says nothing of the filler's.
   variant_only_ |= new_variant && source_.peer == filler_;
-  resuming_ |= setback.kind == Kind::broke;
-  if (new_variant || (has_directory && setback.kind == Kind::broke)) {
+  resuming_ |= failure.kind == Kind::broke;
+  if (new_variant || (has_directory && failure.kind == Kind::broke)) {
     asked_again_ = false;
     hits_.clear();
     unqueried_.clear();
     awaited_.clear();
-    if (new_variant) wish_.variant = setback.variant;
+    if (new_variant) request_.variant = failure.variant;
     ask_owner(new_variant ? std::nullopt : std::optional{source_.peer}, now);
   }
   advance(now);
 }
 
 void Lookup::on_head(VariantHash variant) {
-  wish_.variant = variant;
+  request_.variant = variant;
   if (phase_ == Phase::following) phase_ = Phase::streaming;
 }
 
@@ -339,14 +342,14 @@ bool Lookup::confirm_source(Instant now) {
     std::erase(awaited_, source_.peer);
     query(source_.peer, true, now);
   } else {
-    around_.prober.challenge(source_.peer, now);
+    context_.prober.challenge(source_.peer, now);
   }
-  return around_.peers[source_.peer].up && (phase_ != Phase::following || !source_gave_up_);
+  return context_.peers[source_.peer].up && (phase_ != Phase::following || !source_gave_up_);
 }
 
 bool Lookup::can_promise() const {
   // A reload's fill is its client's alone until the head has come.
-  return wish_.accepts_copies && !wish_.from && (is_filler() || phase_ == Phase::upstream);
+  return request_.accepts_copies && !request_.from && (is_filler() || phase_ == Phase::upstream);
 }
 
 bool Lookup::may_be_joined(bool joiner_resumes) const {

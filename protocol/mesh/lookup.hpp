@@ -3,38 +3,38 @@
 #include <optional>
 #include <vector>
 
-#include "protocol/mesh/advice.hpp"
 #include "protocol/mesh/outbox.hpp"
 #include "protocol/mesh/prober.hpp"
 #include "protocol/mesh/settings.hpp"
+#include "protocol/mesh/source.hpp"
 
 namespace dbdcm::mesh {
 
 /// What all lookups of a node share.
-struct Surroundings {
+struct LookupContext {
   const Settings& settings;
   Peers& peers;
   Prober& prober;
   Outbox& outbox;
-  std::vector<Advice>& advice;
+  std::vector<NextSource>& next_sources;
 };
 
-/// One fill's dealings with the mesh, from the miss to the last byte. It gives one piece of advice
-/// at its start and one more after each setback.
+/// One fill's search of the mesh, from the miss to the last byte. It names one source at its start,
+/// and one more each time that a source fails.
 ///
 ///     searching ──HIT──▶ following ──head──▶ streaming
 ///       │   ▲               │                    │
-///       │   └─── setback ───┴────────────────────┘
+///       │   └─── failure ───┴────────────────────┘
 ///       └── no source ──▶ upstream
 class Lookup {
  public:
   /// `likely_holders` are those of a mode that searches locally.
-  Lookup(const Surroundings& around, LookupId id, Wish wish,
+  Lookup(const LookupContext& context, LookupId id, LookupRequest request,
          const std::vector<PeerId>& likely_holders, Instant now);
 
   void on_data(PeerId from, const icp::DirData& data, Instant now);
   void on_reply(PeerId from, icp::Answer answer, Instant now);
-  void on_setback(const Setback& setback, Instant now);
+  void on_source_failure(const SourceFailure& failure, Instant now);
   void on_head(VariantHash variant);
   void on_timer(Instant now);
   Instant deadline() const;
@@ -43,10 +43,10 @@ class Lookup {
   bool confirm_source(Instant now);
 
   KeyHash key() const { return key_; }
-  const Wish& wish() const { return wish_; }
+  const LookupRequest& request() const { return request_; }
   /// Zero, on either side, is a variant that is not known yet.
   bool may_bring(VariantHash variant) const {
-    return wish_.variant == 0 || variant == 0 || wish_.variant == variant;
+    return request_.variant == 0 || variant == 0 || request_.variant == variant;
   }
   bool is_filler() const { return filler_ == self; }
   bool awaits_data() const { return asked_owner_.has_value(); }
@@ -54,7 +54,7 @@ class Lookup {
   bool had_listing() const { return had_listing_; }
   /// All that the directory named.
   const std::vector<PeerId>& listed() const { return listed_; }
-  /// The node that was advised last.
+  /// The node that was last named as the source.
   PeerId source() const { return source_.peer; }
   /// Whether others may wait for this fill's head.
   bool can_promise() const;
@@ -93,9 +93,9 @@ class Lookup {
   void time_answer(PeerId from, Instant now) const;
   void go_upstream(bool timed_out);
 
-  const Surroundings& around_;
+  const LookupContext& context_;
   LookupId id_;
-  Wish wish_;
+  LookupRequest request_;
   KeyHash key_;
   Phase phase_ = Phase::searching;
   Instant give_up_at_;

@@ -47,16 +47,16 @@ void Node::on_invalidated(const std::string& url, Instant now) {
   settle(now);
 }
 
-LookupId Node::begin(Wish wish, Instant now) {
+LookupId Node::begin(LookupRequest request, Instant now) {
   do {
     last_id_ = (last_id_ % highest_id) + 1;
   } while (lookups_.contains(last_id_));
   const LookupId id = last_id_;
-  const KeyHash key = hash_text(wish.url);
+  const KeyHash key = hash_text(request.url);
   announcer_.cancel_removal(key);
-  const std::vector<PeerId> likely_holders = wide_.likely_holders(wish.url);
+  const std::vector<PeerId> likely_holders = wide_.likely_holders(request.url);
   lookups_.emplace(id, std::make_unique<OpenLookup>(OpenLookup{
-                           .lookup = Lookup{around_, id, std::move(wish), likely_holders, now},
+                           .lookup = Lookup{context_, id, std::move(request), likely_holders, now},
                            .renew_at = has_directory() ? now + renewal_interval : never}));
   by_key_.emplace(key, id);
   with_lookup(id, now, [](const Lookup&) {});
@@ -64,18 +64,18 @@ LookupId Node::begin(Wish wish, Instant now) {
   return id;
 }
 
-void Node::on_setback(LookupId id, const Setback& setback, Instant now) {
+void Node::on_source_failure(LookupId id, const SourceFailure& failure, Instant now) {
   with_lookup(id, now, [&](Lookup& lookup) {
-    if (setback.kind == Setback::Kind::false_hit)
+    if (failure.kind == SourceFailure::Kind::false_hit)
       wide_.on_false_hit(lookup.key(), lookup.source(), now);
-    lookup.on_setback(setback, now);
+    lookup.on_source_failure(failure, now);
   });
   settle(now);
 }
 
 void Node::on_head(LookupId id, VariantHash variant) {
   OpenLookup& entry = *lookups_.at(id);
-  const bool is_news = entry.lookup.wish().variant != variant;
+  const bool is_news = entry.lookup.request().variant != variant;
   entry.lookup.on_head(variant);
   if (!is_news || !has_directory()) return;
   // A renewal tells the owner which variant this filler has, so one falls due at once.
@@ -87,46 +87,50 @@ bool Node::confirm_source(LookupId id, Instant now) {
   return lookups_.at(id)->lookup.confirm_source(now);
 }
 
-void Node::finish(LookupId id, Ending ending, Instant now, const std::optional<icp::Cargo>& cargo) {
+void Node::finish(LookupId id, FillOutcome outcome, Instant now,
+                  const std::optional<icp::ObjectInfo>& object_info) {
   const std::unique_ptr<OpenLookup> closed = std::move(lookups_.at(id));
   lookups_.erase(id);
   const auto& [lookup, renew_at, wake_at, held] = *closed;
   by_key_.erase({lookup.key(), id});
   by_wake_time_.erase({wake_at, id});
   for (const Question& question : held) answer(question, now);
-  if (lookup.had_listing() && ending != Ending::no_copy) {
-    ++(ending == Ending::copied_from_sibling ? listings_.right : listings_.wrong);
+  if (lookup.had_listing() && outcome != FillOutcome::no_copy) {
+    ++(outcome == FillOutcome::copied_from_sibling ? listings_.right : listings_.wrong);
   }
 
-  if (ending != Ending::no_copy) wide_.on_stored(lookup.wish().url, now);
-  if (lookup.wish().from) {
-    wide_.trader().on_arrival(lookup.key());
+  if (outcome != FillOutcome::no_copy) wide_.on_stored(lookup.request().url, now);
+  if (lookup.request().from) {
+    wide_.replicator().on_arrival(lookup.key());
     // The owner has not heard of this fill.
-    if (has_directory() && ending != Ending::no_copy)
+    if (has_directory() && outcome != FillOutcome::no_copy)
       announcer_.add({.key = lookup.key(), .variant = not_from_a_fill}, now);
     return settle(now);
   }
-  if (cargo) push(lookup, ending, *cargo, now);
+  if (object_info) push(lookup, outcome, *object_info, now);
   if (has_directory()) {
-    const bool empty_handed = ending == Ending::no_copy && lookups_for(lookup.key()).empty() &&
-                              holdings_.holding(lookup.wish().url, 0) == Holding::nothing;
+    const bool empty_handed = outcome == FillOutcome::no_copy &&
+                              lookups_for(lookup.key()).empty() &&
+                              holdings_.holding(lookup.request().url, 0) == Holding::nothing;
     if (empty_handed) {
       announcer_.remove(lookup.key(), now);
-    } else if (ending != Ending::copied_from_sibling ||
+    } else if (outcome != FillOutcome::copied_from_sibling ||
                settings_.update == UpdatePolicy::pessimistic) {
-      announcer_.add({.key = lookup.key(), .variant = lookup.wish().variant}, now);
+      announcer_.add({.key = lookup.key(), .variant = lookup.request().variant}, now);
     }
   }
   settle(now);
 }
 
-void Node::push(const Lookup& lookup, Ending ending, const icp::Cargo& cargo, Instant now) {
-  if (ending == Ending::copied_from_sibling)
-    return wide_.trader().on_shared(cargo, lookup.source(), now);
+void Node::push(const Lookup& lookup, FillOutcome outcome, const icp::ObjectInfo& object_info,
+                Instant now) {
+  if (outcome == FillOutcome::copied_from_sibling)
+    return wide_.replicator().on_shared(object_info, lookup.source(), now);
   // That the origin was needed although there were copies shows that those are out of date.
-  if (ending == Ending::no_copy || !(lookup.had_listing() || lookup.wish().has_old_copy)) return;
-  wide_.trader().on_updated(cargo, has_directory() ? std::optional{lookup.listed()} : std::nullopt,
-                            now);
+  if (outcome == FillOutcome::no_copy || !(lookup.had_listing() || lookup.request().has_old_copy))
+    return;
+  wide_.replicator().on_updated(
+      object_info, has_directory() ? std::optional{lookup.listed()} : std::nullopt, now);
 }
 
 bool Node::may_be_joined(KeyHash key, bool joiner_resumes, VariantHash variant) const {
@@ -168,7 +172,8 @@ void Node::on_timer(Instant now) {
       if (now < renew_at) return;
       renew_at = now + renewal_interval;
       if (!lookup.can_promise()) return;
-      announcer_.add({.key = lookup.key(), .variant = lookup.wish().variant, .renews = true}, now);
+      announcer_.add({.key = lookup.key(), .variant = lookup.request().variant, .renews = true},
+                     now);
     });
   }
   prober_.on_timer(now);

@@ -24,7 +24,7 @@ struct Listings {
 };
 
 /// One member of the mesh as a state machine. After any call, its driver sends the datagrams, hands
-/// out the advice, and calls on_timer by the deadline.
+/// each fill its next source, and calls on_timer by the deadline.
 class Node {
  public:
   /// `boot` must differ from one start to the next. It also seeds the node's choices.
@@ -46,12 +46,13 @@ class Node {
   Instant deadline() const;
 
   // A fill's life. Every begin needs its finish, and the URL must fit an ICP message.
-  LookupId begin(Wish wish, Instant now);
-  void on_setback(LookupId id, const Setback& setback, Instant now);
+  LookupId begin(LookupRequest request, Instant now);
+  void on_source_failure(LookupId id, const SourceFailure& failure, Instant now);
   void on_head(LookupId id, VariantHash variant);
   bool confirm_source(LookupId id, Instant now);
-  /// `cargo` describes the copy, if it is one that could be pushed.
-  void finish(LookupId id, Ending ending, Instant now, const std::optional<icp::Cargo>& cargo = {});
+  /// `object_info` describes the copy, if it is one that could be pushed.
+  void finish(LookupId id, FillOutcome outcome, Instant now,
+              const std::optional<icp::ObjectInfo>& object_info = {});
 
   /// Whether a sibling may wait on our fills for this key. Without the variant that it asks for,
   /// a fill of any variant can stand in its way.
@@ -73,7 +74,7 @@ class Node {
   const WideArea& wide() const { return wide_; }
 
   std::vector<Datagram> take_datagrams() { return outbox_.take_datagrams(); }
-  std::vector<Advice> take_advice() { return std::exchange(advice_, {}); }
+  std::vector<NextSource> take_next_sources() { return std::exchange(next_sources_, {}); }
   Listings take_listings() { return std::exchange(listings_, {}); }
 
   const Settings& settings() const { return settings_; }
@@ -105,7 +106,8 @@ class Node {
   void on_gone(PeerId from, const icp::Gone& gone, Instant now);
   void on_invalidate(PeerId from, const icp::Invalidate& invalidate, Instant now);
   icp::DirData inspect(const icp::DirGet& get, Instant now) const;
-  void push(const Lookup& lookup, Ending ending, const icp::Cargo& cargo, Instant now);
+  void push(const Lookup& lookup, FillOutcome outcome, const icp::ObjectInfo& object_info,
+            Instant now);
   void answer(Question question, Instant now);
   void send_reply(const Question& question, icp::Answer answer);
   /// Runs `event` on the lookup if it is still open, then sees to its timer and held queries.
@@ -125,13 +127,13 @@ class Node {
   Owner owner_;
   Purger purger_;
   WideArea wide_;
-  std::vector<Advice> advice_;
+  std::vector<NextSource> next_sources_;
   Listings listings_;
-  Surroundings around_{.settings = settings_,
-                       .peers = peers_,
-                       .prober = prober_,
-                       .outbox = outbox_,
-                       .advice = advice_};
+  LookupContext context_{.settings = settings_,
+                         .peers = peers_,
+                         .prober = prober_,
+                         .outbox = outbox_,
+                         .next_sources = next_sources_};
 
   // Flat, since there are few at a time, and never more than the driver has descriptors.
   boost::container::flat_map<LookupId, std::unique_ptr<OpenLookup>> lookups_;

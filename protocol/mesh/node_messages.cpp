@@ -96,7 +96,7 @@ void Node::dispatch(PeerId from, icp::Message message, Instant now) {
     on_invalidate(from, *invalidate, now);
   } else {
     const auto* offer = std::get_if<icp::Offer>(&message.body);
-    const bool is_being_fetched = offer && !lookups_for(hash_text(offer->cargo.url)).empty();
+    const bool is_being_fetched = offer && !lookups_for(hash_text(offer->object_info.url)).empty();
     if (!wide_.on_message(from, message, is_being_fetched, now))
       purger_.on_message(from, message.body, now);
   }

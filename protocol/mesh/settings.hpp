@@ -54,7 +54,7 @@ struct Settings {
   std::uint64_t push_budget = 10 * mebibyte;
 
   Algorithms algorithms() const { return algorithms_of(mode); }
-  bool trades() const { return push_on_update || push_shared != PushShared::off || lends; }
+  bool replicates() const { return push_on_update || push_shared != PushShared::off || lends; }
   bool needs_locality() const {
     return algorithms().search == Search::read_hint || push_shared != PushShared::off || lends;
   }

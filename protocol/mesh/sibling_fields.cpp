@@ -8,39 +8,39 @@
 namespace dbdcm::mesh {
 namespace {
 
-constexpr std::array<std::pair<std::string_view, bool Marks::*>, 5> words{{
-    {"join", &Marks::join},
-    {"resume", &Marks::resume},
-    {"gateway", &Marks::gateway},
-    {"member", &Marks::member},
-    {"barred", &Marks::barred},
+constexpr std::array<std::pair<std::string_view, bool SiblingFlags::*>, 5> words{{
+    {"join", &SiblingFlags::join},
+    {"resume", &SiblingFlags::resume},
+    {"gateway", &SiblingFlags::gateway},
+    {"member", &SiblingFlags::member},
+    {"barred", &SiblingFlags::barred},
 }};
 
 }  // namespace
 
-Marks read_marks(const http::Fields& request) {
-  Marks marks;
-  for (const auto& [word, mark] : words) marks.*mark = request.lists(request_field, word);
+SiblingFlags read_flags(const http::Fields& request) {
+  SiblingFlags flags;
+  for (const auto& [word, mark] : words) flags.*mark = request.lists(request_field, word);
   for (const std::string_view member : request.list(request_field)) {
     const auto [word, id] = split_once(member, '=');
-    if (word == "purge") marks.purge = parse_decimal(id.value_or("")).value_or(0);
+    if (word == "purge") flags.purge = parse_decimal(id.value_or("")).value_or(0);
   }
-  return marks;
+  return flags;
 }
 
-void add_marks(http::Fields& request, const Marks& marks) {
+void add_flags(http::Fields& request, const SiblingFlags& flags) {
   std::string list;
   for (const auto& [word, mark] : words) {
-    if (marks.*mark) list.append(list.empty() ? "" : ", ").append(word);
+    if (flags.*mark) list.append(list.empty() ? "" : ", ").append(word);
   }
-  if (marks.purge != 0) {
-    list.append(list.empty() ? "purge=" : ", purge=").append(std::to_string(marks.purge));
+  if (flags.purge != 0) {
+    list.append(list.empty() ? "purge=" : ", purge=").append(std::to_string(flags.purge));
   }
   if (!list.empty()) request.add(request_field, list);
 }
 
-Setback read_setback(const http::Fields& response, const http::Fields& request) {
-  using Kind = Setback::Kind;
+SourceFailure read_refusal(const http::Fields& response, const http::Fields& request) {
+  using Kind = SourceFailure::Kind;
   const auto word = response.first(miss_field);
   if (word == miss_word(Kind::unshareable) || word == failed_word) {
     return {.kind = Kind::unshareable};

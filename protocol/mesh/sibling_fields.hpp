@@ -3,7 +3,7 @@
 #include <string>
 
 #include "protocol/http/fields.hpp"
-#include "protocol/mesh/advice.hpp"
+#include "protocol/mesh/source.hpp"
 
 // The two HTTP fields that dbdcm nodes add between themselves.
 namespace dbdcm::mesh {
@@ -12,7 +12,7 @@ inline constexpr std::string_view request_field = "Dbdcm-Mesh";
 inline constexpr std::string_view miss_field = "Dbdcm-Miss";
 
 /// What a node says of its request to another. Only a peer is believed.
-struct Marks {
+struct SiblingFlags {
   /// Wait for an open fill, in spite of only-if-cached.
   bool join = false;
   /// The asker has the front of the body already, and may be feeding others.
@@ -28,13 +28,13 @@ struct Marks {
   icp::PurgeId purge = 0;
 };
 
-Marks read_marks(const http::Fields& request);
-void add_marks(http::Fields& request, const Marks& marks);
+SiblingFlags read_flags(const http::Fields& request);
+void add_flags(http::Fields& request, const SiblingFlags& flags);
 
 /// The value of the miss field in a 504.
-constexpr std::string_view miss_word(Setback::Kind kind) {
-  if (kind == Setback::Kind::other_variant) return "variant";
-  return kind == Setback::Kind::unshareable ? "unshareable" : "absent";
+constexpr std::string_view miss_word(SourceFailure::Kind kind) {
+  if (kind == SourceFailure::Kind::other_variant) return "variant";
+  return kind == SourceFailure::Kind::unshareable ? "unshareable" : "absent";
 }
 
 /// The fill brought an error. The asker goes upstream too, but its own clients still share one
@@ -42,6 +42,6 @@ constexpr std::string_view miss_word(Setback::Kind kind) {
 inline constexpr std::string_view failed_word = "failed";
 
 /// What a sibling's refusal means for the request that it answers.
-Setback read_setback(const http::Fields& response, const http::Fields& request);
+SourceFailure read_refusal(const http::Fields& response, const http::Fields& request);
 
 }  // namespace dbdcm::mesh

@@ -24,9 +24,10 @@ bool applies(const AccessRule& rule, const Address& client, std::string_view met
 
 }  // namespace
 
-Ruling rule_on(std::span<const AccessRule> rules, bool has_passwords, const Requester& requester,
-               std::string_view method, const HostPort& server) {
-  using Kind = Ruling::Kind;
+AccessDecision check_access(std::span<const AccessRule> rules, bool has_passwords,
+                            const Requester& requester, std::string_view method,
+                            const HostPort& server) {
+  using Kind = AccessDecision::Kind;
   const bool is_anonymous = has_passwords && requester.user.empty();
   std::size_t number = 0;
   for (const AccessRule& rule : rules) {

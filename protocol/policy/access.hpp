@@ -34,7 +34,7 @@ struct Requester {
   std::string user;
 };
 
-struct Ruling {
+struct AccessDecision {
   enum class Kind : std::uint8_t { allowed, denied, needs_login };
 
   Kind kind;
@@ -43,7 +43,8 @@ struct Ruling {
 };
 
 /// The first rule that applies decides. If none does, the request is denied, unless all rules deny.
-Ruling rule_on(std::span<const AccessRule> rules, bool has_passwords, const Requester& requester,
-               std::string_view method, const HostPort& server);
+AccessDecision check_access(std::span<const AccessRule> rules, bool has_passwords,
+                            const Requester& requester, std::string_view method,
+                            const HostPort& server);
 
 }  // namespace dbdcm::policy

@@ -73,8 +73,8 @@ bool is_lasting(int status) {
 
 }  // namespace
 
-void Treatment::stamp(http::ResponseHead& response, const http::Demand& demand,
-                      WallTime received) const {
+void MatchedRules::stamp(http::ResponseHead& response, const http::RequestCachePolicy& cache_policy,
+                         WallTime received) const {
   const bool sets_lifetime = freshness.lifetime || freshness.has_pattern();
   if (!sets_lifetime && !shares_authorized) return;
   http::Fields& fields = response.fields;
@@ -82,23 +82,24 @@ void Treatment::stamp(http::ResponseHead& response, const http::Demand& demand,
   if (shares_authorized && is_lasting(response.status))
     fields.add(http::rule_field, http::ruled_shared);
   if (!sets_lifetime) return;
-  const Seconds own = http::terms_of(response, demand.role, received).lifetime;
+  const Seconds own = http::freshness_of(response, cache_policy.role, received).lifetime;
   Seconds ruled = std::chrono::floor<Seconds>(
       freshness.lifetime ? *freshness.lifetime
-                         : by_pattern(freshness, fields, demand.role, own, received));
+                         : by_pattern(freshness, fields, cache_policy.role, own, received));
   const bool is_personal =
-      !shares_authorized && (demand.authorized || demand.has_cookie || fields.has("Set-Cookie"));
+      !shares_authorized &&
+      (cache_policy.authorized || cache_policy.has_cookie || fields.has("Set-Cookie"));
   if (is_personal || !is_lasting(response.status)) ruled = std::min(ruled, own);
   if (ruled != own)
     fields.add(http::rule_field, fmt::format("{}={}", http::ruled_lifetime, ruled.count()));
 }
 
-Result<TreatmentPtr> treatment_of(std::span<const UrlRule> rules, const http::Url& url) {
+Result<MatchedRulesPtr> match_rules(std::span<const UrlRule> rules, const http::Url& url) {
   std::optional<UrlRule> settled;
   for (const UrlRule& rule : rules) {
     if (rule.match.is_found_in(url.text())) add_to(settled ? *settled : settled.emplace(), rule);
   }
-  if (!settled) return TreatmentPtr{};
+  if (!settled) return MatchedRulesPtr{};
 
   const bool upgrades = settled->https == true && !url.is_https();
   auto source =
@@ -111,22 +112,22 @@ Result<TreatmentPtr> treatment_of(std::span<const UrlRule> rules, const http::Ur
     return Error{fmt::format("the rule for {} makes a key that is refused: {}",
                              quote(settled->match.text()), key.error().message)};
   }
-  return TreatmentPtr{std::make_shared<Treatment>(
-      Treatment{.asked = url,
-                .source = std::move(*source),
-                .key = std::move(*key),
-                .freshness = static_cast<const FreshnessRule&>(*settled),
-                .follows_redirects = settled->follow_redirects.value_or(false),
-                .ignores_reload = settled->ignore_reload.value_or(false),
-                .shares_authorized = settled->share_authorized.value_or(false),
-                .is_cached = settled->cache.value_or(true),
-                .uses_mesh = settled->mesh.value_or(true)})};
+  return MatchedRulesPtr{std::make_shared<MatchedRules>(
+      MatchedRules{.asked = url,
+                   .source = std::move(*source),
+                   .key = std::move(*key),
+                   .freshness = static_cast<const FreshnessRule&>(*settled),
+                   .follows_redirects = settled->follow_redirects.value_or(false),
+                   .ignores_reload = settled->ignore_reload.value_or(false),
+                   .shares_authorized = settled->share_authorized.value_or(false),
+                   .is_cached = settled->cache.value_or(true),
+                   .uses_mesh = settled->mesh.value_or(true)})};
 }
 
 Result<http::Url> key_of(std::span<const UrlRule> rules, const http::Url& url) {
-  const auto treatment = treatment_of(rules, url);
-  if (!treatment) return treatment.error();
-  return *treatment ? (*treatment)->key : url;
+  const auto matched = match_rules(rules, url);
+  if (!matched) return matched.error();
+  return *matched ? (*matched)->key : url;
 }
 
 }  // namespace dbdcm::policy

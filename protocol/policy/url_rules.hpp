@@ -35,7 +35,7 @@ struct UrlRule : FreshnessRule {
 };
 
 /// What the rules say of one URL.
-struct Treatment {
+struct MatchedRules {
   /// As the client, or the reverse route, gave it.
   http::Url asked;
   /// Where it is fetched.
@@ -50,13 +50,14 @@ struct Treatment {
 
   /// Writes what it decides into a response. What may be one client's own is kept no longer than
   /// the origin allows.
-  void stamp(http::ResponseHead& response, const http::Demand& demand, WallTime received) const;
+  void stamp(http::ResponseHead& response, const http::RequestCachePolicy& cache_policy,
+             WallTime received) const;
 };
-using TreatmentPtr = std::shared_ptr<const Treatment>;
+using MatchedRulesPtr = std::shared_ptr<const MatchedRules>;
 
 /// Each setting comes from the first matching rule that has it. Null if no rule matches, and an
 /// error if the key that they make is no URL.
-Result<TreatmentPtr> treatment_of(std::span<const UrlRule> rules, const http::Url& url);
+Result<MatchedRulesPtr> match_rules(std::span<const UrlRule> rules, const http::Url& url);
 
 /// The key of a URL, for those who need nothing else.
 Result<http::Url> key_of(std::span<const UrlRule> rules, const http::Url& url);

@@ -23,23 +23,24 @@ Fields fields_of(std::string_view lines) {
 }
 
 void check_reuse(const RequestHead& request, const ResponseHead& response, Role role) {
-  const Demand demand = demand_of(request, role);
-  const Terms terms = terms_of(response, role, now);
+  const RequestCachePolicy cache_policy = cache_policy_of(request, role);
+  const Freshness freshness = freshness_of(response, role, now);
   const Millis age = age_of(response.fields, now - 1s, now).at(now);
-  check(terms.lifetime >= 0s && age >= 1s, "no lifetime is negative, and the delay counts as age");
+  check(freshness.lifetime >= 0s && age >= 1s,
+        "no lifetime is negative, and the delay counts as age");
 
-  const Reuse reuse = judge(demand, terms, age);
+  const Reuse reuse = judge(cache_policy, freshness, age);
   const bool served = reuse <= Reuse::stale_while_revalidate;
-  const bool stands_in = may_stand_in(demand, terms, age, Trouble::down, 1h);
-  check(reuse != Reuse::fresh || age < terms.lifetime, "what is fresh is within its lifetime");
-  check(reuse == Reuse::fresh || judge(demand, terms, age + 1h) != Reuse::fresh,
+  const bool stands_in = may_serve_stale(cache_policy, freshness, age, OriginError::down, 1h);
+  check(reuse != Reuse::fresh || age < freshness.lifetime, "what is fresh is within its lifetime");
+  check(reuse == Reuse::fresh || judge(cache_policy, freshness, age + 1h) != Reuse::fresh,
         "age never freshens");
-  check(!terms.refusal || (!served && !stands_in), "what may not be stored is never served");
-  if (terms.never_stale && age >= terms.lifetime) {
+  check(!freshness.refusal || (!served && !stands_in), "what may not be stored is never served");
+  if (freshness.never_stale && age >= freshness.lifetime) {
     check(!served && !stands_in, "what may not be stale is never served stale");
   }
   if (role == Role::proxy && response.fields.lists("Cache-Control", "private")) {
-    check(terms.refusal.has_value(), "nothing overrides private");
+    check(freshness.refusal.has_value(), "nothing overrides private");
   }
 }
 

@@ -179,8 +179,9 @@ void Keeper::announce_departures(Catalog& catalog) {
   for (const Departure& departure : index_.take_departures()) {
     for (Row& row : catalog.rows(departure.key)) {
       const auto object = from_row(row, revival_);
-      if (const auto cargo = object ? (*object)->as_cargo(row.url, io::wall_now()) : std::nullopt) {
-        listener_.on_departure(*cargo, departure.idle);
+      if (const auto object_info =
+              object ? (*object)->info(row.url, io::wall_now()) : std::nullopt) {
+        listener_.on_departure(*object_info, departure.idle);
       }
     }
   }

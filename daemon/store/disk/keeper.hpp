@@ -16,7 +16,7 @@ class Keeper {
     /// A key has left the disk other than by erase().
     std::function<void(KeyHash)> on_evicted;
     std::function<void()> on_loaded;
-    std::function<void(const icp::Cargo&, Millis idle)> on_departure;
+    std::function<void(const icp::ObjectInfo&, Millis idle)> on_departure;
     /// If it is set, it is told every URL once the index is loaded.
     std::function<void(std::string_view)> on_found;
   };

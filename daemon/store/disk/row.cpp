@@ -24,9 +24,9 @@ std::string record_of(const Object& object, std::uint64_t length, const http::Ex
                       static_cast<std::uint64_t>(object.age.received.time_since_epoch().count()));
   icp::append_integer(out, static_cast<std::uint64_t>(object.age.initial.count()));
   icp::append_integer(out, length);
-  icp::append_integer(out, static_cast<std::uint8_t>(
-                               (object.pedigree.from_sibling ? from_sibling : 0) |
-                               (object.pedigree.from_local_address ? from_local_address : 0)));
+  icp::append_integer(
+      out, static_cast<std::uint8_t>((object.source.from_sibling ? from_sibling : 0) |
+                                     (object.source.from_local_address ? from_local_address : 0)));
   icp::append_integer(out, static_cast<std::uint32_t>(extents.runs().size()));
   for (const http::ByteRange run : extents.runs()) {
     icp::append_integer(out, run.begin);
@@ -79,7 +79,7 @@ std::optional<Row> to_row(std::string url, const Object& object) {
       .size = row.url.size() + row.record.size() + row.body.size() + row.file_bytes,
       .fresh_until =
           complete ? static_cast<std::uint32_t>(std::clamp<long>(until, 1, UINT32_MAX)) : 0,
-      .cost = object.pedigree.cost()};
+      .cost = object.source.cost()};
   row.checksum = checksum_of(row);
   return row;
 }
@@ -109,10 +109,10 @@ Result<ObjectPtr, std::error_code> from_row(Row& row, const Revival& revival) {
     body->move_to(std::move(*file), extents, revival.file_charge);
   }
   http::Variant variant{.names = http::vary_names(head.fields), .selector = row.selector};
-  const Pedigree pedigree{.from_sibling = (flags & from_sibling) != 0,
-                          .from_local_address = (flags & from_local_address) != 0};
+  const ObjectSource source{.from_sibling = (flags & from_sibling) != 0,
+                            .from_local_address = (flags & from_local_address) != 0};
   return ObjectPtr{std::make_shared<Object>(revival.budget, std::move(head), age,
-                                            std::move(variant), std::move(body), pedigree)};
+                                            std::move(variant), std::move(body), source)};
 }
 
 }  // namespace dbdcm::store

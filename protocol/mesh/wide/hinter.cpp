@@ -14,14 +14,14 @@ constexpr std::size_t sets_per_mending = 8192;
 }  // namespace
 
 Hinter::Hinter(const Settings& settings, const Peers& peers, LocalityCache& locality,
-               Outbox& outbox, Holdings& holdings, WideTallies& tallies,
+               Outbox& outbox, Holdings& holdings, WideCounters& counters,
                std::span<HintTable::Set> memory)
     : settings_{settings},
       peers_{peers},
       locality_{locality},
       outbox_{outbox},
       holdings_{holdings},
-      tallies_{tallies},
+      counters_{counters},
       table_{memory.empty() ? std::make_unique<HintTable>(settings.hint_size)
                             : std::make_unique<HintTable>(memory)} {}
 
@@ -39,7 +39,7 @@ void Hinter::set_hint(KeyHash key, unsigned tag, std::optional<PeerId> holder) {
 }
 
 void Hinter::on_stored(KeyHash key, Instant now) {
-  ++tallies_.hint_changes;
+  ++counters_.hint_changes;
   const unsigned depth = locality_.get().leaf_depth();
   if (!is_known_above(depth, holder_of(key))) send_up(depth, {.key = key, .holder = self}, now);
 }
@@ -54,7 +54,7 @@ bool Hinter::is_known_above(unsigned depth, std::optional<PeerId> known) {
 void Hinter::on_gone(KeyHash key, Instant now) {
   // Nobody has kept our own hint current while ours was the nearest copy. The answer renews it.
   set_hint(key, own_tag, std::nullopt);
-  ++tallies_.hint_changes;
+  ++counters_.hint_changes;
   send_up(locality_.get().leaf_depth(), {.key = key, .holder = self, .is_removal = true}, now);
 }
 
@@ -101,7 +101,7 @@ void Hinter::take(PeerId from, const Update& update, unsigned depth, bool is_dow
   }
   const auto part = is_downward ? std::nullopt : tree.part_with(depth, from);
   if (!is_downward && !part) return;
-  if (!is_downward && depth == 0) ++tallies_.root_updates;
+  if (!is_downward && depth == 0) ++counters_.root_updates;
   update.is_removal ? remove_at(depth, update, part, now) : add_at(depth, update, part, now);
 }
 

@@ -8,8 +8,8 @@
 #include "protocol/mesh/holdings.hpp"
 #include "protocol/mesh/outbox.hpp"
 #include "protocol/mesh/settings.hpp"
+#include "protocol/mesh/wide/counters.hpp"
 #include "protocol/mesh/wide/locality.hpp"
-#include "protocol/mesh/wide/tallies.hpp"
 
 namespace dbdcm::mesh {
 
@@ -21,7 +21,7 @@ class Hinter {
  public:
   /// With no `memory`, the table has its own.
   Hinter(const Settings& settings, const Peers& peers, LocalityCache& locality, Outbox& outbox,
-         Holdings& holdings, WideTallies& tallies, std::span<HintTable::Set> memory);
+         Holdings& holdings, WideCounters& counters, std::span<HintTable::Set> memory);
 
   /// The nearest other node with a copy, as far as we have heard.
   std::optional<PeerId> holder_of(KeyHash key) const { return hint_at(key, own_tag); }
@@ -81,7 +81,7 @@ class Hinter {
   LocalityCache& locality_;
   Outbox& outbox_;
   Holdings& holdings_;
-  WideTallies& tallies_;
+  WideCounters& counters_;
   std::unique_ptr<HintTable> table_;
   std::map<PeerId, std::vector<icp::HintUpdate>> batches_;
   Instant flush_at_ = never;

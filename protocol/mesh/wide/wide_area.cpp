@@ -7,10 +7,11 @@ WideArea::WideArea(const Settings& settings, Peers& peers, Outbox& outbox, Holdi
     : settings_{settings},
       peers_{peers},
       locator_{settings, peers, outbox},
-      trader_{settings, peers, locality_, outbox, holdings, tallies_, peers[self].boot.value()} {
+      replicator_{
+          settings, peers, locality_, outbox, holdings, counters_, peers[self].boot.value()} {
   const Search search = settings.algorithms().search;
   if (search == Search::read_hint)
-    hinter_.emplace(settings, peers, locality_, outbox, holdings, tallies_, hint_memory);
+    hinter_.emplace(settings, peers, locality_, outbox, holdings, counters_, hint_memory);
   if (search == Search::read_digests) own_digest_.emplace();
 }
 
@@ -70,9 +71,9 @@ bool WideArea::on_message(PeerId from, const icp::Message& message, bool is_bein
     locator_.on_hello(from, message.number, *hello, now);
     if (hinter_ && peers_.version() != version) hinter_->mend(from, now);
   } else if (const auto* offer = std::get_if<icp::Offer>(&message.body)) {
-    trader_.on_offer(from, message.number, *offer, is_being_fetched, now);
+    replicator_.on_offer(from, message.number, *offer, is_being_fetched, now);
   } else if (const auto* bid = std::get_if<icp::Bid>(&message.body)) {
-    trader_.on_bid(from, message.number, *bid, now);
+    replicator_.on_bid(from, message.number, *bid, now);
   } else {
     return false;
   }
@@ -82,7 +83,7 @@ bool WideArea::on_message(PeerId from, const icp::Message& message, bool is_bein
 void WideArea::on_timer(Instant now) {
   const std::uint64_t version = peers_.version();
   locator_.on_timer(now);
-  trader_.on_timer(now);
+  replicator_.on_timer(now);
   if (!hinter_) return;
   // We have found another landmark.
   if (peers_.version() != version) hinter_->mend(self, now);
@@ -90,7 +91,8 @@ void WideArea::on_timer(Instant now) {
 }
 
 Instant WideArea::deadline() const {
-  return std::min({locator_.deadline(), trader_.deadline(), hinter_ ? hinter_->deadline() : never});
+  return std::min(
+      {locator_.deadline(), replicator_.deadline(), hinter_ ? hinter_->deadline() : never});
 }
 
 void WideArea::on_digest(const icp::NodeRecord& peer, std::shared_ptr<const Digest> digest) {

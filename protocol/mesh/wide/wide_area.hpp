@@ -3,7 +3,7 @@
 #include "directory/digest.hpp"
 #include "protocol/mesh/wide/hinter.hpp"
 #include "protocol/mesh/wide/locator.hpp"
-#include "protocol/mesh/wide/trader.hpp"
+#include "protocol/mesh/wide/replicator.hpp"
 
 namespace dbdcm::mesh {
 
@@ -35,16 +35,16 @@ class WideArea {
   void on_digest(const icp::NodeRecord& peer, std::shared_ptr<const Digest> digest);
   std::size_t digests() const { return digests_.size(); }
 
-  Trader& trader() { return trader_; }
-  WideTallies take_tallies() { return std::exchange(tallies_, {}); }
+  Replicator& replicator() { return replicator_; }
+  WideCounters take_counters() { return std::exchange(counters_, {}); }
 
  private:
   const Settings& settings_;
   Peers& peers_;
-  WideTallies tallies_;
+  WideCounters counters_;
   LocalityCache locality_{peers_};
   Locator locator_;
-  Trader trader_;
+  Replicator replicator_;
   std::optional<Hinter> hinter_;
   std::optional<CountingDigest> own_digest_;
   std::map<PeerId, std::shared_ptr<const Digest>> digests_;

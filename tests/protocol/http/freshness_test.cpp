@@ -9,16 +9,16 @@
 namespace dbdcm::http {
 namespace {
 
-Terms terms(std::string_view lines, int status = 200, Role role = Role::proxy) {
-  return terms_of(response(lines, status), role, now);
+Freshness freshness(std::string_view lines, int status = 200, Role role = Role::proxy) {
+  return freshness_of(response(lines, status), role, now);
 }
 
-Terms allowing(const std::string& directives) {
-  return terms("ETag: \"a\"|Cache-Control: " + directives);
+Freshness allowing(const std::string& directives) {
+  return freshness("ETag: \"a\"|Cache-Control: " + directives);
 }
 
-Demand demand(std::string_view lines) {
-  return demand_of(request(lines), Role::proxy);
+RequestCachePolicy cache_policy(std::string_view lines) {
+  return cache_policy_of(request(lines), Role::proxy);
 }
 
 TEST(Storing, S3WhatMayBeStored) {
@@ -56,14 +56,14 @@ TEST(Storing, S3WhatMayBeStored) {
       {"Authorization: a", 200, "Cache-Control: s-maxage=1", ""},
   };
   for (const auto& [asked, status, answer, refusal] : cases) {
-    const auto why = why_uncacheable(demand(asked), terms(answer, status));
+    const auto why = why_uncacheable(cache_policy(asked), freshness(answer, status));
     EXPECT_EQ(why ? uncacheable_names[*why] : "", refusal) << asked << " -> " << status << answer;
   }
 }
 
 TEST(Storing, S3AnswersToOneRequestAreNeverStored) {
   for (const int status : {100, 304, 317, 401, 407, 412, 416, 428, 429, 431, 511}) {
-    EXPECT_EQ(terms("Cache-Control: max-age=9", status).refusal, Uncacheable::status) << status;
+    EXPECT_EQ(freshness("Cache-Control: max-age=9", status).refusal, Uncacheable::status) << status;
   }
 }
 
@@ -123,7 +123,7 @@ TEST(Freshness, S421Lifetime) {
       {"Last-Modified: @1000", 0},
   };
   for (const auto& [lines, seconds] : cases) {
-    EXPECT_EQ(terms(lines).lifetime.count(), seconds) << lines;
+    EXPECT_EQ(freshness(lines).lifetime.count(), seconds) << lines;
   }
 }
 
@@ -145,8 +145,8 @@ TEST(Freshness, Rfc9213TargetedFieldsRuleOnlyAGateway) {
   };
   for (const auto& [targeted, seconds] : cases) {
     const std::string lines = targeted + "|Cache-Control: max-age=5|Expires: @9";
-    EXPECT_EQ(terms(lines, 200, Role::gateway).lifetime.count(), seconds) << lines;
-    EXPECT_EQ(terms(lines).lifetime.count(), 5) << lines;
+    EXPECT_EQ(freshness(lines, 200, Role::gateway).lifetime.count(), seconds) << lines;
+    EXPECT_EQ(freshness(lines).lifetime.count(), 5) << lines;
   }
 }
 
@@ -209,7 +209,7 @@ TEST(Freshness, S52AndRfc5861AndRfc8246Reuse) {
       {"Cache-Control: no-cache", "max-age=10, immutable", 5s, refused_by_request},
   };
   for (const auto& [asked, allowed, age, reuse] : cases) {
-    EXPECT_EQ(judge(demand(asked), allowing(allowed), age), reuse)
+    EXPECT_EQ(judge(cache_policy(asked), allowing(allowed), age), reuse)
         << asked << " -> " << allowed << " at " << age.count();
   }
 }
@@ -239,19 +239,19 @@ TEST(Freshness, S424AndRfc5861StandingInForTheOrigin) {
       {"Cache-Control: stale-if-error=1", "max-age=10", 12s, 503, false},
   };
   for (const auto& [asked, allowed, age, status, stands_in] : cases) {
-    EXPECT_EQ(
-        may_stand_in(demand(asked), allowing(allowed), age, trouble_of(status).value(), grace),
-        stands_in)
+    EXPECT_EQ(may_serve_stale(cache_policy(asked), allowing(allowed), age,
+                              origin_error_of(status).value(), grace),
+              stands_in)
         << asked << " -> " << allowed << " at " << age.count();
   }
-  for (const int status : {200, 404, 501, 505}) EXPECT_FALSE(trouble_of(status)) << status;
+  for (const int status : {200, 404, 501, 505}) EXPECT_FALSE(origin_error_of(status)) << status;
 }
 
 TEST(Freshness, S521ReloadsAndOnlyIfCachedAreRecognised) {
-  EXPECT_TRUE(demand("Cache-Control: max-age=0").directives.is_reload());
-  EXPECT_TRUE(demand("Pragma: No-Cache").directives.is_reload());
-  EXPECT_FALSE(demand("Cache-Control: max-age=1").directives.is_reload());
-  EXPECT_TRUE(demand("Cache-Control: max-age=9, only-if-cached").directives.only_if_cached);
+  EXPECT_TRUE(cache_policy("Cache-Control: max-age=0").directives.is_reload());
+  EXPECT_TRUE(cache_policy("Pragma: No-Cache").directives.is_reload());
+  EXPECT_FALSE(cache_policy("Cache-Control: max-age=1").directives.is_reload());
+  EXPECT_TRUE(cache_policy("Cache-Control: max-age=9, only-if-cached").directives.only_if_cached);
 }
 
 }  // namespace

@@ -56,7 +56,7 @@ TEST(CarpMode, MembersThatDisagreeNeverPassARequestTwice) {
     for (int node = 0; node < 4; ++node) mesh.ask(node, numbered_url(i));
   }
   ASSERT_TRUE(mesh.finish());
-  EXPECT_EQ(mesh.counts.cycles + mesh.counts.setbacks, 0);
+  EXPECT_EQ(mesh.counts.cycles + mesh.counts.source_failures, 0);
 }
 
 }  // namespace

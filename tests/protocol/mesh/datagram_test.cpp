@@ -164,17 +164,17 @@ TEST_F(OneNode, AFillOfAnotherVariantNeitherAdmitsNorBarsAJoin) {
 
 TEST(SiblingFields, MarksAndReasonsSurviveTheTrip) {
   http::Fields request;
-  mesh::add_marks(request, {.join = true, .resume = true});
+  mesh::add_flags(request, {.join = true, .resume = true});
   EXPECT_EQ(request.wire(), "Dbdcm-Mesh: join, resume\r\n");
-  EXPECT_TRUE(mesh::read_marks(request).resume);
-  EXPECT_FALSE(mesh::read_marks(request).member);
+  EXPECT_TRUE(mesh::read_flags(request).resume);
+  EXPECT_FALSE(mesh::read_flags(request).member);
 
-  using Kind = mesh::Setback::Kind;
+  using Kind = mesh::SourceFailure::Kind;
   http::Fields refusal;
   refusal.add("Vary", "Accept-Language");
   for (const Kind kind : {Kind::false_hit, Kind::other_variant, Kind::unshareable}) {
     refusal.set(mesh::miss_field, mesh::miss_word(kind));
-    EXPECT_EQ(mesh::read_setback(refusal, request).kind, kind);
+    EXPECT_EQ(mesh::read_refusal(refusal, request).kind, kind);
   }
 }
 

@@ -14,7 +14,7 @@ TEST_P(Directory, AnObjectLeavesTheOriginOnce) {
   EXPECT_EQ(mesh.get(1, url).source, origin);
   for (const int node : {2, 0, 3, 4, 5}) EXPECT_NE(mesh.get(node, url).source, origin);
   EXPECT_EQ(mesh.counts.origin_fetches, 1);
-  EXPECT_EQ(mesh.counts.setbacks, 0);
+  EXPECT_EQ(mesh.counts.source_failures, 0);
   EXPECT_THAT(mesh.holders(url), ElementsAre(0, 1, 2, 3, 4, 5));
 }
 

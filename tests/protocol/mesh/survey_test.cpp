@@ -81,7 +81,7 @@ TEST_F(Survey, OutsidersAreNodesNotToolsAndAreForgotten) {
   const auto probe_from = [&](const Endpoint& from, std::uint32_t number) {
     const icp::Query probe{.url = std::string{icp::probe_url}};
     contacts.on_datagram(from, icp::encode({.number = number, .boot = 1, .body = probe}),
-                         Doorman::Verdict::admit, {});
+                         DatagramAuthenticator::Verdict::admit, {});
   };
   probe_from(at("10.9.0.1:999"), 5);
   EXPECT_THAT(contacts.outsiders({}), testing::IsEmpty());

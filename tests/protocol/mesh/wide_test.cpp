@@ -160,7 +160,7 @@ TEST(Hints, AFalseOneCostsOneHopAndIsRemovedEverywhere) {
   mesh.run_for(1s);
   mesh[0].lose(url);
   EXPECT_EQ(mesh.get(4, url).source, origin);
-  EXPECT_EQ(mesh.counts.setbacks, 1);
+  EXPECT_EQ(mesh.counts.source_failures, 1);
   mesh.run_for(5s);
   expect_right_hints(mesh, url);
 }
@@ -261,7 +261,7 @@ TEST(Loans, ABusyNodeUsesItsIdleNeighboursAndOffersEnd) {
     const int offers = mesh.counts.offer_datagrams;
     mesh.run_for(1min);
     EXPECT_EQ(mesh.counts.offer_datagrams, offers);
-    for (const auto& [url, moves] : mesh.counts.shipments) EXPECT_EQ(moves, 1) << url;
+    for (const auto& [url, moves] : mesh.counts.pushes) EXPECT_EQ(moves, 1) << url;
   }
   EXPECT_LT(2 * fetches[true], fetches[false]);
 }
@@ -278,7 +278,7 @@ TEST(Loans, ACopyThatANeighbourHasIsNotOfferedAndABusyNeighbourKeepsItsOwn) {
   // All that node 0 gives up was last used before anything at node 1.
   for (int i = 200; i < 205; ++i) mesh.get(0, numbered_url(i));
   EXPECT_GT(mesh.counts.offer_datagrams, 0);
-  EXPECT_THAT(mesh.counts.shipments, IsEmpty());
+  EXPECT_THAT(mesh.counts.pushes, IsEmpty());
 }
 
 icp::Body forgery(std::mt19937& random, Mesh& mesh, const std::string& url) {
@@ -333,7 +333,7 @@ void run_wide_storm(int nodes, mesh::Settings settings) {
   EXPECT_LT(mesh.counts.origin_fetches, mesh.counts.lookups / 3);
   fmt::print("{} nodes in {} mode: {} lookups, {} origin fetches, {} false hits, {} shipped\n",
              nodes, mesh::mode_names[settings.mode], mesh.counts.lookups,
-             mesh.counts.origin_fetches, mesh.counts.setbacks, mesh.counts.shipments.size());
+             mesh.counts.origin_fetches, mesh.counts.source_failures, mesh.counts.pushes.size());
 }
 
 const mesh::Settings trading_hints{

@@ -33,20 +33,21 @@ TEST(Domain, ADotTakesInWhatIsBelowAndNoLookalike) {
 }
 
 TEST(AccessRules, TheFirstThatAppliesDecidesAndAnAllowClosesTheRest) {
-  using Kind = Ruling::Kind;
+  using Kind = AccessDecision::Kind;
   std::vector<AccessRule> rules{{.action = Action::deny, .except_ports = {{80, 443}}}};
-  const auto ruling = [&](std::uint16_t port, const std::string& user, bool has_passwords = false) {
-    return rule_on(rules, has_passwords, {*Address::parse("192.0.2.1"), user}, "GET",
-                   {"a.test", port})
+  const auto decision = [&](std::uint16_t port, const std::string& user,
+                            bool has_passwords = false) {
+    return check_access(rules, has_passwords, {*Address::parse("192.0.2.1"), user}, "GET",
+                        {"a.test", port})
         .kind;
   };
-  EXPECT_EQ(ruling(444, ""), Kind::denied);
-  EXPECT_EQ(ruling(443, ""), Kind::allowed);
-  EXPECT_EQ(ruling(443, "", true), Kind::needs_login);
+  EXPECT_EQ(decision(444, ""), Kind::denied);
+  EXPECT_EQ(decision(443, ""), Kind::allowed);
+  EXPECT_EQ(decision(443, "", true), Kind::needs_login);
   rules.push_back({.action = Action::allow, .users = {"one"}});
-  EXPECT_EQ(ruling(80, "one", true), Kind::allowed);
-  EXPECT_EQ(ruling(80, "two", true), Kind::denied);
-  EXPECT_EQ(ruling(22, "one", true), Kind::denied);
+  EXPECT_EQ(decision(80, "one", true), Kind::allowed);
+  EXPECT_EQ(decision(80, "two", true), Kind::denied);
+  EXPECT_EQ(decision(22, "one", true), Kind::denied);
 }
 
 TEST(Login, EveryLengthSurvivesBase64) {
@@ -68,14 +69,14 @@ TEST(UrlRules, EachSettingComesFromTheFirstRuleThatHasIt) {
   rules[1].cache = false;
   rules[1].https = true;
   rules[1].drop_query = {"token"};
-  const TreatmentPtr treatment = *treatment_of(rules, url("http://a.test/open/x?Token=1&tokens=2"));
-  EXPECT_TRUE(treatment->is_cached);
-  EXPECT_EQ(treatment->source, url("https://a.test/open/x?Token=1&tokens=2"));
-  EXPECT_EQ(treatment->key, url("https://a.test/open/x?tokens=2"));
+  const MatchedRulesPtr matched = *match_rules(rules, url("http://a.test/open/x?Token=1&tokens=2"));
+  EXPECT_TRUE(matched->is_cached);
+  EXPECT_EQ(matched->source, url("https://a.test/open/x?Token=1&tokens=2"));
+  EXPECT_EQ(matched->key, url("https://a.test/open/x?tokens=2"));
   EXPECT_EQ(*key_of(rules, url("http://a.test/?token=1")), url("https://a.test/"));
-  EXPECT_FALSE(*treatment_of(rules, url("http://a.other/")));
+  EXPECT_FALSE(*match_rules(rules, url("http://a.other/")));
   rules[1].key = "$1";
-  EXPECT_THAT(treatment_of(rules, url("http://a.test/")).error().message,
+  EXPECT_THAT(match_rules(rules, url("http://a.test/")).error().message,
               testing::HasSubstr("makes a key that is refused"));
 }
 
@@ -86,8 +87,8 @@ TEST(UrlRules, FreshnessFollowsTheStepsOfRefreshPattern) {
     http::ResponseHead head;
     if (unchanged_for) head.fields.add("Last-Modified", http::format_date(now - *unchanged_for));
     if (!control.empty()) head.fields.add("Cache-Control", control);
-    (*treatment_of(std::array{rule(".", pattern)}, url("http://a.test/")))->stamp(head, {}, now);
-    return http::terms_of(head, http::Role::proxy, now).lifetime;
+    (*match_rules(std::array{rule(".", pattern)}, url("http://a.test/")))->stamp(head, {}, now);
+    return http::freshness_of(head, http::Role::proxy, now).lifetime;
   };
   EXPECT_EQ(lifetime({}), 10min);
   EXPECT_EQ(lifetime(2min), 1min);

@@ -27,10 +27,10 @@ struct Fill {
   ObjectId object = 0;
   mesh::LookupId lookup = 0;
   Step step = Step::arrive;
-  mesh::Advice::Kind way = mesh::Advice::Kind::upstream;
+  mesh::NextSource::Kind way = mesh::NextSource::Kind::upstream;
   std::uint32_t source = 0;
   bool keeps = true;
-  bool is_shipment = false;
+  bool is_push = false;
   Served served = Served::sibling;
   Version version = 0;
   /// The first is the one that it was opened for.
@@ -66,7 +66,7 @@ class MeshRun final : VirtualMesh::Listener {
   }
 
  private:
-  using Way = mesh::Advice::Kind;
+  using Way = mesh::NextSource::Kind;
   using Step = Fill::Step;
 
   void request(std::uint32_t node, const Access& access, bool is_measured) {
@@ -106,13 +106,13 @@ class MeshRun final : VirtualMesh::Listener {
     return id;
   }
 
-  void begin(FillId id, mesh::Wish wish) {
+  void begin(FillId id, mesh::LookupRequest request) {
     Fill& fill = fills_[id];
-    wish.url = url_of(fill.object);
-    wish.has_old_copy = stores_[fill.node].holding_of(fill.object) == mesh::Holding::unusable;
+    request.url = url_of(fill.object);
+    request.has_old_copy = stores_[fill.node].holding_of(fill.object) == mesh::Holding::unusable;
     mesh_.count_fill(fill.node, 1);
     mesh_.drive(fill.node, [&](mesh::Node& machine) {
-      fill.lookup = machine.begin(std::move(wish), mesh_.now());
+      fill.lookup = machine.begin(std::move(request), mesh_.now());
       by_lookup_.emplace(pair_of(fill.node, fill.lookup), id);
     });
   }
@@ -124,15 +124,15 @@ class MeshRun final : VirtualMesh::Listener {
 
   const Hop& hop_of(const Fill& fill) const { return geography_.between(fill.node, fill.source); }
 
-  void on_advice(std::uint32_t node, const mesh::Advice& advice) override {
-    const FillId id = by_lookup_.at(pair_of(node, advice.lookup));
+  void on_next_source(std::uint32_t node, const mesh::NextSource& next) override {
+    const FillId id = by_lookup_.at(pair_of(node, next.lookup));
     Fill& fill = fills_[id];
-    fill.way = advice.kind;
-    fill.keeps = advice.keep;
-    if (advice.timed_out) ++tally_.messages.timeouts;
-    if (advice.kind == Way::nowhere) return go_on(id, Step::give_up, 0s);
-    if (advice.kind != Way::upstream) {
-      fill.source = VirtualMesh::node_at(advice.node.icp);
+    fill.way = next.kind;
+    fill.keeps = next.keep;
+    if (next.timed_out) ++tally_.messages.timeouts;
+    if (next.kind == Way::nowhere) return go_on(id, Step::give_up, 0s);
+    if (next.kind != Way::upstream) {
+      fill.source = VirtualMesh::node_at(next.node.icp);
       return go_on(id, Step::reach_source, hop_of(fill).round_trip / 2);
     }
     const Upstream::Answer fetched = upstream_.fetch(node, fill.object);
@@ -142,14 +142,14 @@ class MeshRun final : VirtualMesh::Listener {
     go_on(id, Step::arrive, fetched.time);
   }
 
-  void on_shipment(std::uint32_t node, const mesh::Shipment& shipment) override {
-    const ObjectId object = object_at(shipment.offer.cargo.url);
-    if (shipment.offer.reason == icp::Offer::Reason::evicted) {
-      stores_[node].expect_loan(object, shipment.offer.idle);
+  void on_accepted_push(std::uint32_t node, const mesh::AcceptedPush& push) override {
+    const ObjectId object = object_at(push.offer.object_info.url);
+    if (push.offer.reason == icp::Offer::Reason::evicted) {
+      stores_[node].expect_loan(object, push.offer.idle);
     }
     const FillId id = make_fill(node, object);
-    fills_[id].is_shipment = true;
-    fills_[id].source = VirtualMesh::node_at(shipment.from.icp);
+    fills_[id].is_push = true;
+    fills_[id].source = VirtualMesh::node_at(push.from.icp);
     go_on(id, Step::accept_offer, 0s);
   }
 
@@ -162,9 +162,10 @@ class MeshRun final : VirtualMesh::Listener {
       case Step::give_up: return finish(id, false);
       case Step::be_refused: break;
     }
-    if (!fill.is_shipment) ++tally_.messages.false_hits;
+    if (!fill.is_push) ++tally_.messages.false_hits;
     mesh_.drive(fill.node, [&](mesh::Node& machine) {
-      machine.on_setback(fill.lookup, {.kind = mesh::Setback::Kind::false_hit}, mesh_.now());
+      machine.on_source_failure(fill.lookup, {.kind = mesh::SourceFailure::Kind::false_hit},
+                                mesh_.now());
     });
   }
 
@@ -194,7 +195,7 @@ class MeshRun final : VirtualMesh::Listener {
     const Fill& fill = fills_[id];
     const bool is_from_sibling = fill.way != Way::upstream;
     if (!is_from_sibling) catalog_.remove_copy(fill.object, fill.version);
-    if (fill.is_shipment) {
+    if (fill.is_push) {
       tally_.messages.shipped_bytes += static_cast<double>(catalog_.size_of(fill.object));
     }
     for (const Waiter& waiter : fill.waiters) {
@@ -212,22 +213,22 @@ class MeshRun final : VirtualMesh::Listener {
 
   void finish(FillId id, bool is_kept) {
     const Fill& fill = fills_[id];
-    const auto cargo_of = [this](ObjectId object) {
-      return icp::Cargo{.url = url_of(object), .size = catalog_.size_of(object)};
+    const auto info_of = [this](ObjectId object) {
+      return icp::ObjectInfo{.url = url_of(object), .size = catalog_.size_of(object)};
     };
-    const auto ending = fill.way == Way::upstream ? mesh::Ending::fetched_from_upstream
-                                                  : mesh::Ending::copied_from_sibling;
-    if (!fill.is_shipment) by_object_.erase(pair_of(fill.node, fill.object));
+    const auto outcome = fill.way == Way::upstream ? mesh::FillOutcome::fetched_from_upstream
+                                                   : mesh::FillOutcome::copied_from_sibling;
+    if (!fill.is_push) by_object_.erase(pair_of(fill.node, fill.object));
     by_lookup_.erase(pair_of(fill.node, fill.lookup));
     mesh_.count_fill(fill.node, -1);
     mesh_.drive(fill.node, [&](mesh::Node& machine) {
       const Instant now = mesh_.now();
       for (const ObjectId object : evicted_) machine.on_evicted(hash_text(url_of(object)), now);
       for (const auto& [object, idle] : stores_[fill.node].take_departures()) {
-        machine.wide().trader().on_departure(cargo_of(object), idle, now);
+        machine.wide().replicator().on_departure(info_of(object), idle, now);
       }
-      if (!is_kept) return machine.finish(fill.lookup, mesh::Ending::no_copy, now);
-      machine.finish(fill.lookup, ending, now, cargo_of(fill.object));
+      if (!is_kept) return machine.finish(fill.lookup, mesh::FillOutcome::no_copy, now);
+      machine.finish(fill.lookup, outcome, now, info_of(fill.object));
     });
     fills_.give_back(id);
   }

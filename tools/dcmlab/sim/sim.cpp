@@ -66,7 +66,7 @@ std::vector<Fact> message_facts(const Tally& tally, const std::optional<mesh::Se
     return named_number(key, label, unit, mesh && applies ? value : std::nullopt, "Messages");
   };
   const auto per_lookup = [&](std::uint64_t count) { return share_of(count, messages.lookups); };
-  const bool trades = mesh && mesh->trades();
+  const bool replicates = mesh && mesh->replicates();
   const bool has_digests = mesh && mesh->mode == mesh::Mode::digest;
   return {figure("datagrams_per_request", "datagrams/request", Unit::number,
                  tally.datagrams_per_request()),
@@ -75,11 +75,11 @@ std::vector<Fact> message_facts(const Tally& tally, const std::optional<mesh::Se
           figure("updates_per_lookup", "updates", Unit::number,
                  per_lookup(messages.of(mesh::Traffic::update))),
           figure("offers_per_lookup", "offers", Unit::number,
-                 per_lookup(messages.of(mesh::Traffic::offer)), trades),
+                 per_lookup(messages.of(mesh::Traffic::offer)), replicates),
           figure("lookup_timeouts", "timeouts", Unit::share, per_lookup(messages.timeouts)),
           figure("false_hits", "false hits", Unit::share, per_lookup(messages.false_hits)),
           figure("shipped_per_byte", "pushed or lent", Unit::share,
-                 tally.per_byte(messages.shipped_bytes), trades),
+                 tally.per_byte(messages.shipped_bytes), replicates),
           figure("digest_bytes_per_request", "digests/request", Unit::bytes,
                  share_of(messages.digest_bytes, tally.requests()), has_digests)};
 }

@@ -133,7 +133,7 @@ bool SimStore::has_fresh(KeyHash key) {
   return object && holding_of(*object) == mesh::Holding::fresh;
 }
 
-mesh::Vacancy SimStore::vacancy(std::uint64_t size) {
+mesh::FreeSpace SimStore::free_space(std::uint64_t size) {
   if (weight_of(size) > capacity_.amount) return {.could_hold_it = false};
   const std::uint64_t needed = weight_of(size) + (capacity_.amount / Departures::share);
   if (residents_.bytes() + needed < capacity_.amount || !residents_.departures()) return {};

@@ -75,7 +75,7 @@ class SimStore final : public mesh::Holdings {
   }
   std::vector<KeyHash> held_keys() override;
   bool has_fresh(KeyHash key) override;
-  mesh::Vacancy vacancy(std::uint64_t size) override;
+  mesh::FreeSpace free_space(std::uint64_t size) override;
   /// A trace has no purges.
   void purge(const icp::Purge&) override {}
   void distrust_all() override {}

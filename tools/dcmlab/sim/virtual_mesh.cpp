@@ -135,10 +135,11 @@ void VirtualMesh::carry_out(std::uint32_t node) {
       if (to != node) post(node, to, datagram);
     }
   }
-  for (const mesh::Advice& advice : machine.take_advice()) listener_.on_advice(node, advice);
-  if (settings_.trades()) {
-    for (const mesh::Shipment& shipment : machine.wide().trader().take_shipments()) {
-      listener_.on_shipment(node, shipment);
+  for (const mesh::NextSource& next : machine.take_next_sources())
+    listener_.on_next_source(node, next);
+  if (settings_.replicates()) {
+    for (const mesh::AcceptedPush& push : machine.wide().replicator().take_accepted_pushes()) {
+      listener_.on_accepted_push(node, push);
     }
   }
   set_timer(node);

@@ -44,8 +44,8 @@ class VirtualMesh {
   class Listener {
    public:
     virtual ~Listener() = default;
-    virtual void on_advice(std::uint32_t node, const mesh::Advice& advice) = 0;
-    virtual void on_shipment(std::uint32_t node, const mesh::Shipment& shipment) = 0;
+    virtual void on_next_source(std::uint32_t node, const mesh::NextSource& next) = 0;
+    virtual void on_accepted_push(std::uint32_t node, const mesh::AcceptedPush& push) = 0;
     virtual void on_reminder(std::uint32_t subject) = 0;
   };
 

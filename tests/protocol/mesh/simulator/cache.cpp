@@ -68,7 +68,7 @@ void Cache::answer_as_plain_peer(int from, const std::string& bytes) {
 void Cache::carry_out() {
   if (is_plain()) return;
   carry_out_wide();
-  for (const mesh::Advice& advice : node_->take_advice()) follow(advice);
+  for (const mesh::NextSource& next : node_->take_next_sources()) follow(next);
   for (const mesh::Datagram& datagram : node_->take_datagrams()) mesh_.send(number_, datagram);
   const Instant deadline = std::max(node_->deadline(), now());
   if (deadline >= timer_at_) return;

@@ -40,7 +40,7 @@ struct Call {
   std::weak_ptr<Fill> fill;
   std::string url;
   std::string language;
-  mesh::Advice::Kind kind = mesh::Advice::Kind::copy;
+  mesh::NextSource::Kind kind = mesh::NextSource::Kind::copy;
   bool resumes = false;
   bool has_head = false;
   Duration silence{};
@@ -80,7 +80,7 @@ class Cache : public mesh::Holdings {
   }
   void distrust_all() override { store_.clear(); }
   bool has_fresh(KeyHash key) override;
-  mesh::Vacancy vacancy(std::uint64_t size) override;
+  mesh::FreeSpace free_space(std::uint64_t size) override;
 
   void serve_client(Request& request);
 
@@ -105,11 +105,11 @@ class Cache : public mesh::Holdings {
   // Fills, in fills.cpp.
   FillPtr find_fill(const std::string& url, const std::string& language, bool for_member) const;
   FillPtr open_fill(const Request& order, bool from_member);
-  void follow(const mesh::Advice& advice);
+  void follow(const mesh::NextSource& next);
   void fetch_from_origin(const FillPtr& fill);
   void watch(const CallPtr& call);
   bool is_flowing(const Call& call) const;
-  void suffer(const FillPtr& fill, mesh::Setback setback);
+  void suffer(const FillPtr& fill, mesh::SourceFailure failure);
   void lose_source(const FillPtr& fill);
   void take_head(const FillPtr& fill, const Head& head);
   void complete(const FillPtr& fill);
@@ -124,7 +124,7 @@ class Cache : public mesh::Holdings {
   void reply(const CallPtr& call, const std::function<void(const FillPtr&)>& arrival);
 
   // In wide.cpp.
-  icp::Cargo cargo_of(const std::string& url) const;
+  icp::ObjectInfo info_of(const std::string& url) const;
   void admit(const std::string& url);
   void carry_out_wide();
   void publish_digests();

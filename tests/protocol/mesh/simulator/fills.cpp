@@ -4,7 +4,7 @@
 namespace dbdcm::simulator {
 namespace {
 
-using Kind = mesh::Advice::Kind;
+using Kind = mesh::NextSource::Kind;
 
 constexpr Duration sibling_tick = 250ms;
 constexpr Duration copy_head_limit = 1250ms;
@@ -50,29 +50,29 @@ FillPtr Cache::open_fill(const Request& order, bool from_member) {
              Fill{.order = order, .from_member = from_member, .lookup = id, .asked_at = now()});
 }
 
-void Cache::follow(const mesh::Advice& advice) {
-  const FillPtr fill = fills_.at(advice.lookup);
+void Cache::follow(const mesh::NextSource& next) {
+  const FillPtr fill = fills_.at(next.lookup);
   fill->order.search_time = now() - fill->asked_at;
-  fill->order.timed_out = advice.timed_out;
+  fill->order.timed_out = next.timed_out;
   mesh_.counts.longest_round = std::max(mesh_.counts.longest_round, fill->order.search_time);
-  if (!fill->head) fill->keep = advice.keep;
-  if (advice.kind == Kind::upstream) return fetch_from_origin(fill);
-  if (advice.kind == Kind::nowhere) {
+  if (!fill->head) fill->keep = next.keep;
+  if (next.kind == Kind::upstream) return fetch_from_origin(fill);
+  if (next.kind == Kind::nowhere) {
     fills_.erase(fill->lookup);
     if (fill->head) lose(fill->order.url);
     for (const CallPtr& reader : fill->readers) reset(reader);
     for (Request* client : fill->clients) serve_client(*client);
-    return node_->finish(fill->lookup, mesh::Ending::no_copy, now());
+    return node_->finish(fill->lookup, mesh::FillOutcome::no_copy, now());
   }
 
-  fill->order.source = Mesh::node_at(advice.node.icp);
+  fill->order.source = Mesh::node_at(next.node.icp);
   Cache& server = mesh_[fill->order.source];
   const auto call = std::make_shared<Call>(Call{.asker = this,
                                                 .server = &server,
                                                 .fill = fill,
                                                 .url = fill->order.url,
                                                 .language = fill->order.language,
-                                                .kind = advice.kind,
+                                                .kind = next.kind,
                                                 .resumes = fill->head.has_value()});
   fill->call = call;
   if (server.dead_) return server.reset(call);
@@ -121,17 +121,18 @@ bool Cache::is_flowing(const Call& call) const {
   return false;
 }
 
-void Cache::suffer(const FillPtr& fill, mesh::Setback setback) {
-  ++mesh_.counts.setbacks;
+void Cache::suffer(const FillPtr& fill, mesh::SourceFailure failure) {
+  ++mesh_.counts.source_failures;
   fill->call.reset();
   fill->asked_at = now();
-  node_->on_setback(fill->lookup, setback, now());
+  node_->on_source_failure(fill->lookup, failure, now());
 }
 
 void Cache::lose_source(const FillPtr& fill) {
   const bool broke = fill->call->has_head;
   mesh_.counts.resumptions += broke ? 1 : 0;
-  suffer(fill, {.kind = broke ? mesh::Setback::Kind::broke : mesh::Setback::Kind::unreachable});
+  suffer(fill, {.kind = broke ? mesh::SourceFailure::Kind::broke
+                              : mesh::SourceFailure::Kind::unreachable});
 }
 
 void Cache::take_head(const FillPtr& fill, const Head& head) {
@@ -168,10 +169,11 @@ void Cache::complete(const FillPtr& fill) {
     client->timed_out = fill->order.timed_out;
   }
   for (const CallPtr& reader : fill->readers) send_end(reader);
-  const auto ending = fill->order.source == Request::origin ? mesh::Ending::fetched_from_upstream
-                                                            : mesh::Ending::copied_from_sibling;
-  node_->finish(fill->lookup, kept ? ending : mesh::Ending::no_copy, now(),
-                cargo_of(fill->order.url));
+  const auto outcome = fill->order.source == Request::origin
+                           ? mesh::FillOutcome::fetched_from_upstream
+                           : mesh::FillOutcome::copied_from_sibling;
+  node_->finish(fill->lookup, kept ? outcome : mesh::FillOutcome::no_copy, now(),
+                info_of(fill->order.url));
   if (kept) admit(fill->order.url);
 }
 

@@ -78,10 +78,10 @@ struct Counts {
   int root_updates = 0;
   std::set<int> roots;
   /// How often each URL was taken on an offer.
-  std::map<std::string, int> shipments;
+  std::map<std::string, int> pushes;
   int lookups = 0;
   int origin_fetches = 0;
-  int setbacks = 0;
+  int source_failures = 0;
   int resumptions = 0;
   /// Sibling transfers that only the daemon's time limit ended.
   int stalls = 0;

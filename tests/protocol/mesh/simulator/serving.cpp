@@ -3,7 +3,7 @@
 // The side that is asked, after daemon/proxy/cached.cpp.
 namespace dbdcm::simulator {
 
-using Kind = mesh::Advice::Kind;
+using Kind = mesh::NextSource::Kind;
 
 void Cache::serve_sibling(const CallPtr& call) {
   const Stored* stored = find_fresh(call->url, call->language);
@@ -42,13 +42,14 @@ void Cache::attach(const CallPtr& call, const FillPtr& fill) {
 }
 
 void Cache::refuse(const CallPtr& call) {
-  mesh::Setback setback;
+  mesh::SourceFailure failure;
   if (unshareable_.contains(call->url)) {
-    setback.kind = mesh::Setback::Kind::unshareable;
+    failure.kind = mesh::SourceFailure::Kind::unshareable;
   } else if (knows_vary(call->url) && !store_.at(call->url).contains(call->language)) {
-    setback = {.kind = mesh::Setback::Kind::other_variant, .variant = hash_variant(call->language)};
+    failure = {.kind = mesh::SourceFailure::Kind::other_variant,
+               .variant = hash_variant(call->language)};
   }
-  reply(call, [call, setback](const FillPtr& fill) { call->asker->suffer(fill, setback); });
+  reply(call, [call, failure](const FillPtr& fill) { call->asker->suffer(fill, failure); });
 }
 
 void Cache::send_head(const CallPtr& call, const Head& head) {

@@ -3,7 +3,7 @@
 // Digests, shipments and evictions, after daemon/upstream/background.cpp and daemon/store.
 namespace dbdcm::simulator {
 
-icp::Cargo Cache::cargo_of(const std::string& url) const {
+icp::ObjectInfo Cache::info_of(const std::string& url) const {
   return {.url = url, .size = mesh_.resource.size};
 }
 
@@ -12,7 +12,7 @@ bool Cache::has_fresh(KeyHash key) {
   return url != urls_.end() && holding(url->second, 0) == mesh::Holding::fresh;
 }
 
-mesh::Vacancy Cache::vacancy(std::uint64_t /*size*/) {
+mesh::FreeSpace Cache::free_space(std::uint64_t /*size*/) {
   return {.victim_idle = residents_.size() < mesh_.plan().capacity
                              ? std::nullopt
                              : residents_.departures()->victim_idle()};
@@ -28,19 +28,19 @@ void Cache::admit(const std::string& url) {
     node_->on_evicted(victim, now());
     for (const Departure& next : residents_.departures()->take_news()) {
       if (has_fresh(next.key))
-        node_->wide().trader().on_departure(cargo_of(urls_.at(next.key)), next.idle, now());
+        node_->wide().replicator().on_departure(info_of(urls_.at(next.key)), next.idle, now());
     }
   }
 }
 
 void Cache::carry_out_wide() {
-  const mesh::WideTallies tallies = node_->wide().take_tallies();
-  mesh_.counts.hint_changes += static_cast<int>(tallies.hint_changes);
-  mesh_.counts.root_updates += static_cast<int>(tallies.root_updates);
-  if (tallies.root_updates > 0) mesh_.counts.roots.insert(number_);
-  for (const auto& [offer, from] : node_->wide().trader().take_shipments()) {
-    const std::string& url = offer.cargo.url;
-    ++mesh_.counts.shipments[url];
+  const mesh::WideCounters counters = node_->wide().take_counters();
+  mesh_.counts.hint_changes += static_cast<int>(counters.hint_changes);
+  mesh_.counts.root_updates += static_cast<int>(counters.root_updates);
+  if (counters.root_updates > 0) mesh_.counts.roots.insert(number_);
+  for (const auto& [offer, from] : node_->wide().replicator().take_accepted_pushes()) {
+    const std::string& url = offer.object_info.url;
+    ++mesh_.counts.pushes[url];
     if (offer.reason == icp::Offer::Reason::evicted)
       residents_.departures()->expect_loan(hash_text(url), offer.idle);
     const mesh::LookupId id = node_->begin({.url = url, .from = from}, now());

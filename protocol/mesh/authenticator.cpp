@@ -1,13 +1,15 @@
-#include "protocol/mesh/doorman.hpp"
+#include "protocol/mesh/authenticator.hpp"
 
 namespace dbdcm::mesh {
 
-Doorman::Doorman(const Peers& peers, std::vector<std::string> keys) : peers_{peers} {
+DatagramAuthenticator::DatagramAuthenticator(const Peers& peers, std::vector<std::string> keys)
+    : peers_{peers} {
   if (!keys.empty()) sealer_.emplace(std::move(keys));
 }
 
-Doorman::Verdict Doorman::check(const Endpoint& from, std::string_view datagram, bool to_group,
-                                WallTime now) {
+DatagramAuthenticator::Verdict DatagramAuthenticator::check(const Endpoint& from,
+                                                            std::string_view datagram,
+                                                            bool to_group, WallTime now) {
   const bool sealed = icp::is_sealed(datagram);
   const auto peer = sealed || sealer_ ? peers_.at(from) : std::nullopt;
   if (!peer) return Verdict::admit;
@@ -30,7 +32,7 @@ Doorman::Verdict Doorman::check(const Endpoint& from, std::string_view datagram,
   return Verdict::wrong_key;
 }
 
-void Doorman::seal(Datagram& datagram, WallTime now) {
+void DatagramAuthenticator::seal(Datagram& datagram, WallTime now) {
   if (!sealer_) return;
   const auto peer = peers_.at(datagram.to);
   if (peer ? !peers_[*peer].boot : !datagram.to.address.is_multicast()) return;
@@ -40,7 +42,7 @@ void Doorman::seal(Datagram& datagram, WallTime now) {
                 now);
 }
 
-Datagram Doorman::greeting(const Endpoint& peer, WallTime now) {
+Datagram DatagramAuthenticator::greeting(const Endpoint& peer, WallTime now) {
   Datagram probe{.to = peer,
                  .bytes = icp::encode({.number = UINT32_MAX,
                                        .boot = peers_[self].boot,

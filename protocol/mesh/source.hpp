@@ -6,12 +6,13 @@
 #include "directory/hash.hpp"
 #include "protocol/icp/message.hpp"
 
-// The words in which a fill and the mesh talk to each other.
+// What a fill asks of the mesh, and what the mesh answers.
 namespace dbdcm::mesh {
 
 using LookupId = std::uint32_t;
 
-struct Wish {
+/// Starts the search for one object.
+struct LookupRequest {
   std::string url;
   VariantHash variant = 0;
   /// False for a reload, which no sibling's copy can satisfy.
@@ -26,14 +27,14 @@ struct Wish {
   std::optional<icp::NodeRecord> from;
 };
 
-/// An offer that this node has accepted. Its driver fetches it, with `from` in the Wish.
-struct Shipment {
+/// An offer that this node has accepted. Its driver fetches it, with `from` in the LookupRequest.
+struct AcceptedPush {
   icp::Offer offer;
   icp::NodeRecord from;
 };
 
 /// Where a fill should turn next.
-struct Advice {
+struct NextSource {
   enum class Kind : std::uint8_t {
     upstream,  // the origin, or a parent
     copy,      // a sibling's stored response
@@ -51,8 +52,8 @@ struct Advice {
   bool timed_out = false;
 };
 
-/// Why the advised node was of no use.
-struct Setback {
+/// Why the sibling that the mesh named was of no use.
+struct SourceFailure {
   enum class Kind : std::uint8_t {
     false_hit,
     unreachable,
@@ -66,6 +67,7 @@ struct Setback {
   VariantHash variant = 0;
 };
 
-enum class Ending : std::uint8_t { no_copy, copied_from_sibling, fetched_from_upstream };
+/// Whether a fill left a copy in the store, and where it came from.
+enum class FillOutcome : std::uint8_t { no_copy, copied_from_sibling, fetched_from_upstream };
 
 }  // namespace dbdcm::mesh

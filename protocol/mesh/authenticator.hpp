@@ -11,7 +11,7 @@ namespace dbdcm::mesh {
 /// Stands between a node and its socket, and sees to it that dbdcm peers talk only under seal if
 /// there is a key. Plain peers and tools cannot seal, and can change nothing but their own
 /// standing.
-class Doorman {
+class DatagramAuthenticator {
  public:
   enum class Verdict : std::uint8_t {
     admit,
@@ -24,7 +24,7 @@ class Doorman {
     replayed,
   };
 
-  Doorman(const Peers& peers, std::vector<std::string> keys);
+  DatagramAuthenticator(const Peers& peers, std::vector<std::string> keys);
 
   Verdict check(const Endpoint& from, std::string_view datagram, bool to_group, WallTime now);
   /// Seals a datagram if its receiver expects that.

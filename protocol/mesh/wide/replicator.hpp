@@ -3,19 +3,19 @@
 #include <map>
 #include <random>
 
-#include "protocol/mesh/advice.hpp"
 #include "protocol/mesh/holdings.hpp"
 #include "protocol/mesh/outbox.hpp"
 #include "protocol/mesh/settings.hpp"
+#include "protocol/mesh/source.hpp"
+#include "protocol/mesh/wide/counters.hpp"
 #include "protocol/mesh/wide/locality.hpp"
-#include "protocol/mesh/wide/tallies.hpp"
 
 namespace dbdcm::mesh {
 
 /// So many bytes a second. An object may overdraw it, but only by ten seconds' worth.
-class Allowance {
+class TokenBucket {
  public:
-  explicit Allowance(std::uint64_t per_second) : per_second_{per_second} {}
+  explicit TokenBucket(std::uint64_t per_second) : per_second_{per_second} {}
 
   bool covers(std::uint64_t bytes, Instant now) const;
   bool spend(std::uint64_t bytes, Instant now);
@@ -27,30 +27,30 @@ class Allowance {
 
 /// Moves copies that no client has asked for yet: pushes, and the loans of Hierarchical GreedyDual.
 /// A node only ever offers. The receiver decides, and fetches like any sibling.
-class Trader {
+class Replicator {
  public:
-  Trader(const Settings& settings, const Peers& peers, LocalityCache& locality, Outbox& outbox,
-         Holdings& holdings, WideTallies& tallies, std::uint32_t seed);
+  Replicator(const Settings& settings, const Peers& peers, LocalityCache& locality, Outbox& outbox,
+             Holdings& holdings, WideCounters& counters, std::uint32_t seed);
 
   /// We have a copy from this peer, so others in the cluster of us both may want it too.
-  void on_shared(const icp::Cargo& cargo, PeerId source, Instant now);
+  void on_shared(const icp::ObjectInfo& object_info, PeerId source, Instant now);
   /// We have a new version. Those with the old one are among `holders`, or else anyone.
-  void on_updated(const icp::Cargo& cargo, const std::optional<std::vector<PeerId>>& holders,
-                  Instant now);
+  void on_updated(const icp::ObjectInfo& object_info,
+                  const std::optional<std::vector<PeerId>>& holders, Instant now);
   /// We are about to evict it. If no neighbour has a copy, the one that would lose least is offered
   /// it.
-  void on_departure(const icp::Cargo& cargo, Millis idle, Instant now);
+  void on_departure(const icp::ObjectInfo& object_info, Millis idle, Instant now);
 
   /// `is_being_fetched` says that a fill for its URL is open here.
   void on_offer(PeerId from, std::uint32_t number, const icp::Offer& offer, bool is_being_fetched,
                 Instant now);
   void on_bid(PeerId from, std::uint32_t number, const icp::Bid& bid, Instant now);
-  /// The fill for a shipment has ended, well or not.
+  /// The fill for an accepted offer has ended, well or not.
   void on_arrival(KeyHash key) { under_way_.erase(key); }
 
   void on_timer(Instant now);
   Instant deadline() const { return auctions_.empty() ? never : auctions_.begin()->second.ends_at; }
-  std::vector<Shipment> take_shipments() { return std::exchange(shipments_, {}); }
+  std::vector<AcceptedPush> take_accepted_pushes() { return std::exchange(accepted_pushes_, {}); }
 
  private:
   struct Auction {
@@ -63,7 +63,7 @@ class Trader {
   void offer(PeerId to, const icp::Offer& offer, Instant now);
   icp::Bid bid_for(const icp::Offer& offer, bool is_being_fetched, Instant now);
   bool wants(const icp::Offer& offer, bool is_being_fetched, Instant now);
-  bool can_take(const icp::Cargo& cargo, Instant now);
+  bool can_take(const icp::ObjectInfo& object_info, Instant now);
   std::vector<PeerId> neighbours(KeyHash key);
   void close(const Auction& auction, Instant now);
 
@@ -72,11 +72,11 @@ class Trader {
   LocalityCache& locality_;
   Outbox& outbox_;
   Holdings& holdings_;
-  WideTallies& tallies_;
+  WideCounters& counters_;
   std::minstd_rand random_;
-  Allowance outward_{settings_.push_budget};
-  Allowance inward_{settings_.push_budget};
-  std::vector<Shipment> shipments_;
+  TokenBucket outward_{settings_.push_budget};
+  TokenBucket inward_{settings_.push_budget};
+  std::vector<AcceptedPush> accepted_pushes_;
   /// With the time at which each is given up, in case the driver never began it.
   std::map<KeyHash, Instant> under_way_;
   std::map<std::uint32_t, Auction> auctions_;

@@ -3,7 +3,7 @@
 namespace dbdcm::mesh {
 
 /// What has happened since the driver last asked.
-struct WideTallies {
+struct WideCounters {
   /// Copies that came or went here. A central directory would be told of each.
   unsigned hint_changes = 0;
   /// Updates that reached this node as an object's root.

@@ -1,4 +1,4 @@
-#include "protocol/mesh/wide/trader.hpp"
+#include "protocol/mesh/wide/replicator.hpp"
 
 #include <algorithm>
 
@@ -11,7 +11,7 @@ using BidKind = icp::Bid::Kind;
 constexpr std::size_t most_under_way = 64;
 constexpr std::size_t most_auctions = 1024;
 constexpr std::size_t most_neighbours = 8;
-constexpr Duration longest_shipment = 30s;
+constexpr Duration longest_push = 30s;
 /// The smallest object costs its offer, its request and its head too.
 constexpr std::uint64_t least_cost = 1024;
 
@@ -23,11 +23,11 @@ Millis appeal_of(const icp::Bid& bid) {
 
 }  // namespace
 
-bool Allowance::covers(std::uint64_t bytes, Instant now) const {
+bool TokenBucket::covers(std::uint64_t bytes, Instant now) const {
   return bytes / 10 <= per_second_ && paid_until_ < now;
 }
 
-bool Allowance::spend(std::uint64_t bytes, Instant now) {
+bool TokenBucket::spend(std::uint64_t bytes, Instant now) {
   if (!covers(bytes, now)) return false;
   const std::chrono::duration<double> cost{static_cast<double>(std::max(bytes, least_cost)) /
                                            static_cast<double>(per_second_)};
@@ -35,23 +35,24 @@ bool Allowance::spend(std::uint64_t bytes, Instant now) {
   return true;
 }
 
-Trader::Trader(const Settings& settings, const Peers& peers, LocalityCache& locality,
-               Outbox& outbox, Holdings& holdings, WideTallies& tallies, std::uint32_t seed)
+Replicator::Replicator(const Settings& settings, const Peers& peers, LocalityCache& locality,
+                       Outbox& outbox, Holdings& holdings, WideCounters& counters,
+                       std::uint32_t seed)
     : settings_{settings},
       peers_{peers},
       locality_{locality},
       outbox_{outbox},
       holdings_{holdings},
-      tallies_{tallies},
+      counters_{counters},
       random_{seed} {}
 
-void Trader::offer(PeerId to, const icp::Offer& offer, Instant now) {
-  if (to == self || !peers_[to].boot || !outward_.spend(offer.cargo.size, now)) return;
-  ++tallies_.offers_made;
+void Replicator::offer(PeerId to, const icp::Offer& offer, Instant now) {
+  if (to == self || !peers_[to].boot || !outward_.spend(offer.object_info.size, now)) return;
+  ++counters_.offers_made;
   outbox_.send(to, 0, offer, Traffic::offer);
 }
 
-void Trader::on_shared(const icp::Cargo& cargo, PeerId source, Instant now) {
+void Replicator::on_shared(const icp::ObjectInfo& object_info, PeerId source, Instant now) {
   if (settings_.push_shared == PushShared::off) return;
   const Locality& tree = locality_.get();
   const auto depth = tree.meeting_depth(source);
@@ -66,30 +67,30 @@ void Trader::on_shared(const icp::Cargo& cargo, PeerId source, Instant now) {
     if (settings_.push_shared == PushShared::all) wanted = part.size();
     for (std::size_t chosen = 0; have + chosen < wanted; ++chosen) {
       std::swap(lacking[chosen], lacking[chosen + (random_() % (lacking.size() - chosen))]);
-      offer(lacking[chosen], {.reason = Reason::shared, .cargo = cargo}, now);
+      offer(lacking[chosen], {.reason = Reason::shared, .object_info = object_info}, now);
     }
   }
 }
 
-void Trader::on_updated(const icp::Cargo& cargo, const std::optional<std::vector<PeerId>>& holders,
-                        Instant now) {
+void Replicator::on_updated(const icp::ObjectInfo& object_info,
+                            const std::optional<std::vector<PeerId>>& holders, Instant now) {
   if (!settings_.push_on_update) return;
-  const icp::Offer news{.reason = Reason::updated, .cargo = cargo};
+  const icp::Offer news{.reason = Reason::updated, .object_info = object_info};
   if (holders) {
     for (const PeerId holder : *holders) offer(holder, news, now);
     return;
   }
   // Few of them will take it, so it is charged as one.
-  if (!outward_.spend(cargo.size, now)) return;
+  if (!outward_.spend(object_info.size, now)) return;
   for (const Candidate& node : peers_.owners()) {
     if (node.peer == self) continue;
-    ++tallies_.offers_made;
+    ++counters_.offers_made;
     outbox_.send(node.peer, 0, news, Traffic::offer);
   }
 }
 
 /// Among equals, all nodes rank the same ones first for a key, so that its copies meet.
-std::vector<PeerId> Trader::neighbours(KeyHash key) {
+std::vector<PeerId> Replicator::neighbours(KeyHash key) {
   const Locality& tree = locality_.get();
   if (tree.leaf_depth() == 0) return {};
   unsigned depth = tree.leaf_depth() - 1;
@@ -112,66 +113,68 @@ std::vector<PeerId> Trader::neighbours(KeyHash key) {
   return nearest;
 }
 
-void Trader::on_departure(const icp::Cargo& cargo, Millis idle, Instant now) {
-  if (!settings_.lends || auctions_.size() == most_auctions || !outward_.covers(cargo.size, now))
+void Replicator::on_departure(const icp::ObjectInfo& object_info, Millis idle, Instant now) {
+  if (!settings_.lends || auctions_.size() == most_auctions ||
+      !outward_.covers(object_info.size, now))
     return;
-  Auction auction{.offer = {.reason = Reason::inquiry, .cargo = cargo, .idle = idle},
+  Auction auction{.offer = {.reason = Reason::inquiry, .object_info = object_info, .idle = idle},
                   .ends_at = now + settings_.timeout};
   // The numbers above are the operator's and the prober's.
   const std::uint32_t number = ++auctions_held_ % 0x7fff'ffff;
-  for (const PeerId peer : neighbours(hash_text(cargo.url))) {
+  for (const PeerId peer : neighbours(hash_text(object_info.url))) {
     auction.bids.emplace_back(peer, std::nullopt);
     outbox_.send(peer, number, auction.offer, Traffic::offer);
   }
   if (!auction.bids.empty()) auctions_.emplace(number, std::move(auction));
 }
 
-bool Trader::can_take(const icp::Cargo& cargo, Instant now) {
+bool Replicator::can_take(const icp::ObjectInfo& object_info, Instant now) {
   if (under_way_.size() == most_under_way)
     std::erase_if(under_way_, [now](const auto& entry) { return entry.second <= now; });
-  return under_way_.size() < most_under_way && inward_.covers(cargo.size, now);
+  return under_way_.size() < most_under_way && inward_.covers(object_info.size, now);
 }
 
-icp::Bid Trader::bid_for(const icp::Offer& offer, bool is_being_fetched, Instant now) {
-  if (is_being_fetched || holdings_.holding(offer.cargo.url, 0) >= Holding::filling)
+icp::Bid Replicator::bid_for(const icp::Offer& offer, bool is_being_fetched, Instant now) {
+  if (is_being_fetched || holdings_.holding(offer.object_info.url, 0) >= Holding::filling)
     return {.kind = BidKind::has_copy};
-  if (!settings_.lends || !can_take(offer.cargo, now)) return {};
-  const Vacancy vacancy = holdings_.vacancy(offer.cargo.size);
-  if (!vacancy.could_hold_it) return {};
-  return vacancy.victim_idle ? icp::Bid{.kind = BidKind::would_evict, .idle = *vacancy.victim_idle}
-                             : icp::Bid{.kind = BidKind::has_room};
+  if (!settings_.lends || !can_take(offer.object_info, now)) return {};
+  const FreeSpace free_space = holdings_.free_space(offer.object_info.size);
+  if (!free_space.could_hold_it) return {};
+  return free_space.victim_idle
+             ? icp::Bid{.kind = BidKind::would_evict, .idle = *free_space.victim_idle}
+             : icp::Bid{.kind = BidKind::has_room};
 }
 
-bool Trader::wants(const icp::Offer& offer, bool is_being_fetched, Instant now) {
+bool Replicator::wants(const icp::Offer& offer, bool is_being_fetched, Instant now) {
   // The admission test: a loan displaces only what has gone unused for longer.
   if (offer.reason == Reason::evicted)
     return appeal_of(bid_for(offer, is_being_fetched, now)) > offer.idle;
-  const Holding holding = holdings_.holding(offer.cargo.url, 0);
+  const Holding holding = holdings_.holding(offer.object_info.url, 0);
   const bool is_of_use =
       offer.reason == Reason::updated
           ? settings_.push_on_update && holding == Holding::unusable
           : settings_.push_shared != PushShared::off && holding < Holding::filling;
-  return is_of_use && !is_being_fetched && can_take(offer.cargo, now) &&
-         holdings_.vacancy(offer.cargo.size).could_hold_it;
+  return is_of_use && !is_being_fetched && can_take(offer.object_info, now) &&
+         holdings_.free_space(offer.object_info.size).could_hold_it;
 }
 
-void Trader::on_offer(PeerId from, std::uint32_t number, const icp::Offer& offer,
-                      bool is_being_fetched, Instant now) {
-  const KeyHash key = hash_text(offer.cargo.url);
+void Replicator::on_offer(PeerId from, std::uint32_t number, const icp::Offer& offer,
+                          bool is_being_fetched, Instant now) {
+  const KeyHash key = hash_text(offer.object_info.url);
   const auto earlier = under_way_.find(key);
   is_being_fetched = is_being_fetched || (earlier != under_way_.end() && now < earlier->second);
   if (offer.reason == Reason::inquiry)
     return outbox_.send(from, number, bid_for(offer, is_being_fetched, now), Traffic::offer);
   if (!wants(offer, is_being_fetched, now)) {
-    ++tallies_.offers_declined;
+    ++counters_.offers_declined;
     return;
   }
-  inward_.spend(offer.cargo.size, now);
-  under_way_[key] = now + longest_shipment;
-  shipments_.push_back({.offer = offer, .from = peers_.record(from)});
+  inward_.spend(offer.object_info.size, now);
+  under_way_[key] = now + longest_push;
+  accepted_pushes_.push_back({.offer = offer, .from = peers_.record(from)});
 }
 
-void Trader::on_bid(PeerId from, std::uint32_t number, const icp::Bid& bid, Instant now) {
+void Replicator::on_bid(PeerId from, std::uint32_t number, const icp::Bid& bid, Instant now) {
   const auto auction = auctions_.find(number);
   if (auction == auctions_.end()) return;
   auto& bids = auction->second.bids;
@@ -190,12 +193,12 @@ void Trader::on_bid(PeerId from, std::uint32_t number, const icp::Bid& bid, Inst
   close(auctions_.extract(auction).mapped(), now);
 }
 
-void Trader::on_timer(Instant now) {
+void Replicator::on_timer(Instant now) {
   while (deadline() <= now) close(auctions_.extract(auctions_.begin()).mapped(), now);
 }
 
 /// Passes the copy up, from each cluster to the next, until one has it already or can take it.
-void Trader::close(const Auction& auction, Instant now) {
+void Replicator::close(const Auction& auction, Instant now) {
   std::optional<PeerId> taker;
   Millis best = auction.offer.idle;
   for (const auto& [peer, bid] : auction.bids) {
@@ -208,7 +211,9 @@ void Trader::close(const Auction& auction, Instant now) {
   }
   if (taker)
     offer(*taker,
-          {.reason = Reason::evicted, .cargo = auction.offer.cargo, .idle = auction.offer.idle},
+          {.reason = Reason::evicted,
+           .object_info = auction.offer.object_info,
+           .idle = auction.offer.idle},
           now);
 }
 
