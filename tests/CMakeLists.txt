@@ -32,7 +32,7 @@ function(dbdcm_test name)
                        PROPERTIES TIMEOUT 600 LABELS ${kind})
 endfunction()
 
-foreach(folder IN ITEMS base directory protocol/http protocol/icp protocol/mesh protocol/policy net scenarios gateway
-                        daemon operations dcmlab)
+foreach(folder IN ITEMS support base directory protocol/http protocol/icp protocol/mesh
+                        protocol/policy net daemon tools/dcmlab tools/icpctl conf)
   add_subdirectory(${folder})
 endforeach()

@@ -1,1 +1,15 @@
-dbdcm_test(daemon_test SOURCES bus_errors_test.cpp USES dbdcm_daemon)
+dbdcm_test(daemon_test SOURCES io/bus_errors_test.cpp USES dbdcm_daemon)
+
+dbdcm_test(daemon_scenarios
+  SOURCES command_line_test.cpp load_test.cpp
+          admin/admin_test.cpp admin/watchers_test.cpp
+          frontend/connections_test.cpp frontend/tls_test.cpp
+          mesh/interop_test.cpp mesh/membership_test.cpp mesh/mesh_test.cpp mesh/modes_test.cpp
+          mesh/one_fetch_test.cpp mesh/purge_test.cpp mesh/wide_test.cpp
+          proxy/access_test.cpp proxy/caching_test.cpp proxy/collapsing_test.cpp
+          proxy/ranges_test.cpp proxy/refusals_test.cpp proxy/rules_test.cpp
+          store/disk_test.cpp telemetry/logs_test.cpp
+  USES scenario_support)
+
+# A program of its own, since these leave the machine's network for good.
+dbdcm_test(hosts_scenarios SOURCES mesh/hosts_test.cpp USES scenario_support)

@@ -1,0 +1,5 @@
+add_library(scenario_support STATIC admin.cpp browser.cpp client.cpp https.cpp lan.cpp node.cpp
+                                    origin.cpp process.cpp squid.cpp)
+target_link_libraries(scenario_support PUBLIC test_main dbdcm_tools)
+target_precompile_headers(scenario_support REUSE_FROM test_main)
+add_dependencies(scenario_support dbdcmd icpctl dcmlab)

@@ -1,0 +1,60 @@
+#include "support/https.hpp"
+
+namespace dbdcm::scenario {
+namespace {
+
+constexpr std::string_view new_key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes";
+
+}  // namespace
+
+Authority::Authority(const std::string& name) : file{scratch() / (name + ".pem")} {
+  must(fmt::format("openssl req -x509 {0} -subj /CN={1} -keyout {2}.key -out {2}", new_key, name,
+                   file.string()));
+}
+
+fs::path Authority::issue(const std::string& names, int days) {
+  std::string issued = fmt::format("{}.{}", file.string(), ++issued_);
+  must(fmt::format(
+      "openssl req -new {0} -subj /CN=number{1} -addext subjectAltName={2} -keyout {3} |"
+      "openssl x509 -req -CA {4} -CAkey {4}.key -copy_extensions copy -days {5} >{3}.crt; cat "
+      "{3}.crt >>{3}",
+      new_key, issued_, names, issued, file.string(), days));
+  return issued;
+}
+
+HttpsOrigin::HttpsOrigin(const Endpoint& listen, Authority* authority, const fs::path& certificate)
+    : endpoint{listen} {
+  const fs::path home = scratch() / ("nginx-" + endpoint.text());
+  write_file(home / "nginx.conf",
+             fmt::format(R"(daemon off; master_process off; pid pid; error_log stderr; events {{}}
+http {{
+  client_body_temp_path t; proxy_temp_path t; fastcgi_temp_path t; uwsgi_temp_path t; scgi_temp_path t;
+  access_log off; proxy_buffering off; proxy_request_buffering off; proxy_redirect off; client_max_body_size 0;
+  server {{
+    listen {0} ssl; ssl_certificate {1}; ssl_certificate_key {1};
+    location / {{
+      proxy_pass {2}; proxy_http_version 1.1; proxy_set_header Host $http_host;
+      proxy_set_header X-Sni $ssl_server_name; proxy_set_header X-Connection $connection;
+    }}
+  }}
+}})",
+                         endpoint.text(),
+                         (authority ? authority->issue(endpoint.address) : certificate).string(),
+                         plain.url()));
+  nginx_ = std::make_unique<Process>(
+      std::vector<std::string>{"/usr/sbin/nginx", "-e", "stderr", "-p", home, "-c", "nginx.conf"},
+      home / "stderr");
+  if (!eventually([&] { return fs::exists(home / "pid"); }))
+    throw std::runtime_error{read_file(home / "stderr")};
+}
+
+bool reload(Node& node, const Settings& settings) {
+  const std::uint64_t tried = node.metric("dbdcm_reloads_total");
+  const std::uint64_t failed = node.metric(R"(reloads_total{result="failed"})");
+  node.configure(settings);
+  node.process().signal(SIGHUP);
+  EXPECT_TRUE(node.metric_reaches("dbdcm_reloads_total", tried + 1));
+  return node.metric(R"(reloads_total{result="failed"})") == failed;
+}
+
+}  // namespace dbdcm::scenario

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "support/node.hpp"
+
+namespace dbdcm::scenario {
+
+/// Separate hosts on a bridge, in network namespaces. The test process moves into a namespace of
+/// its own for good, so it must have no other thread yet, and nothing that it sends can leave the
+/// machine.
+class Lan {
+ public:
+  explicit Lan(std::size_t hosts);
+
+  /// The test's own address on the bridge.
+  static Address gateway() { return Address::parse("10.99.0.254").value(); }
+
+  /// Starts a node on each host. With `over_ipv6`, they talk to each other that way.
+  Mesh start_mesh(const Settings& settings, bool over_ipv6 = false) const;
+
+  /// Replaces a host's nftables rule for incoming packets.
+  void filter(std::size_t host, std::string_view rule) const;
+  static Address address(std::size_t host, bool ipv6 = false);
+
+ private:
+  std::deque<Process> hosts_;
+};
+
+}  // namespace dbdcm::scenario

@@ -1,0 +1,1 @@
+dbdcm_test(icpctl_scenarios SOURCES doctor_test.cpp from_squid_test.cpp USES scenario_support)
