@@ -2,7 +2,10 @@ find_package(OpenSSL REQUIRED)
 pkg_check_modules(re2 REQUIRED re2)
 
 dbdcm_layer(protocol
-  SOURCES policy/access.cpp policy/link_filter.cpp policy/matchers.cpp policy/routes.cpp
+  SOURCES failure.cpp
+          cache/fill.cpp cache/other_caches.cpp cache/part.cpp cache/redirects.cpp cache/request.cpp
+          cache/response.cpp cache/resumption.cpp cache/reuse.cpp cache/store_decision.cpp
+          policy/access.cpp policy/link_filter.cpp policy/matchers.cpp policy/routes.cpp
           policy/url_rules.cpp
           http/basic_auth.cpp http/date.cpp http/directives.cpp http/extents.cpp http/fields.cpp http/framing.cpp
           http/freshness.cpp http/message.cpp http/range.cpp http/signature.cpp http/storing.cpp
@@ -14,4 +17,4 @@ dbdcm_layer(protocol
           mesh/sibling_fields.cpp mesh/wide/hinter.cpp mesh/wide/locality.cpp
           mesh/wide/locator.cpp mesh/wide/replicator.cpp mesh/wide/wide_area.cpp
   USES dbdcm_directory
-  HIDES OpenSSL::Crypto ${re2_LINK_LIBRARIES})
+  HIDES OpenSSL::Crypto PkgConfig::xxhash ${re2_LINK_LIBRARIES})

@@ -1,0 +1,80 @@
+#include "protocol/cache/other_caches.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include "protocol/http/validation.hpp"
+#include "protocol/mesh/purge_log.hpp"
+#include "protocol/mesh/sibling_fields.hpp"
+
+namespace dbdcm::cache {
+namespace {
+
+/// A dbdcm node has checked that it knows of the purge. A plain one is judged by its copy's age.
+bool may_predate(const UpstreamResponse& response, icp::PurgeId purge) {
+  if (purge == 0) return false;
+  const auto via = response.head.fields.list("Via");
+  const bool from_dbdcm = !via.empty() && via.back().ends_with("(dbdcm)");
+  const WallTime born = response.age.received - response.age.initial - 1s;
+  return !from_dbdcm && born <= mesh::PurgeLog::time_of(purge);
+}
+
+}  // namespace
+
+http::RequestHead sibling_request(http::RequestHead request, const FetchRequest& fetch,
+                                  mesh::NextSource::Kind kind, bool is_resuming,
+                                  icp::PurgeId purge) {
+  const bool is_member = kind == mesh::NextSource::Kind::member;
+  // A member applies the rules itself.
+  const http::Url& url = is_member ? fetch.asked() : fetch.key;
+  request.target = url.text();
+  if (fetch.rules) request.fields.set("Host", url.authority());
+  mesh::add_flags(request.fields, {.join = kind == mesh::NextSource::Kind::join,
+                                   .resume = is_resuming,
+                                   .gateway = fetch.cache_policy.role == http::Role::gateway,
+                                   .member = is_member,
+                                   .barred = !fetch.may_reach_local,
+                                   .purge = purge});
+  if (is_member) return request;
+  auto directives = request.fields.list("Cache-Control");
+  directives.emplace_back("only-if-cached");
+  request.fields.set("Cache-Control", fmt::format("{}", fmt::join(directives, ", ")));
+  // A sibling's older copy would pass this test too.
+  request.fields.remove("If-Modified-Since");
+  if (fetch.shares_authorized()) request.fields.remove("Authorization");
+  return request;
+}
+
+/// A sibling's own error, such as a 403 from Squid, has no freshness and so never passes.
+bool is_usable_from_sibling(const FetchRequest& fetch, const UpstreamResponse& response,
+                            bool is_resuming, icp::PurgeId purge) {
+  if (response.hop.kind == Hop::Kind::member) return !response.head.fields.has(mesh::miss_field);
+  if (may_predate(response, purge)) return false;
+  const StoredResponse* base = fetch.base.get();
+  const WallTime received = response.age.received;
+  http::ResponseHead head = response.head;
+  if (head.status == 304 && base) {
+    if (head.fields.first("ETag") != base->head.fields.first("ETag")) return false;
+    head = {.status = base->head.status, .fields = http::updated(base->head.fields, head.fields)};
+  }
+  if (head.status >= 500 && base) return false;
+  // Only the origin can say that the version of which we have a part is outdated.
+  if (fetch.gap && !http::is_same_version(base->head.fields, head.fields, received)) return false;
+  // The rest of a body is of use however old it is, if it is of the same version.
+  if (is_resuming) return head.status == 200 || head.status == 206;
+  fetch.apply_rules(head, received);
+  // It is judged as of when we asked, like any response that a request has waited for.
+  const http::Reuse reuse =
+      http::judge(fetch.cache_policy, http::freshness_of(head, fetch.cache_policy.role, received),
+                  response.age.at(response.requested));
+  return reuse == http::Reuse::fresh || reuse == http::Reuse::stale_accepted;
+}
+
+void refuse_purged_copies(http::RequestHead& request, icp::PurgeId purge, WallTime now) {
+  if (purge == 0) return;
+  const auto since = std::chrono::floor<Seconds>(now - mesh::PurgeLog::time_of(purge));
+  request.fields.add("Cache-Control",
+                     since > 1s ? fmt::format("max-age={}", since.count() - 1) : "no-cache");
+}
+
+}  // namespace dbdcm::cache

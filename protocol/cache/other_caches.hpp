@@ -1,0 +1,21 @@
+#pragma once
+
+#include "protocol/cache/request.hpp"
+
+// What a fill asks of siblings and parents, and which of their answers it may use. In each of
+// these, `purge` is the latest purge of the URL that this node knows, or zero.
+namespace dbdcm::cache {
+
+/// Turns a request that is ready for the origin into one for the node that the mesh has named.
+http::RequestHead sibling_request(http::RequestHead request, const FetchRequest& fetch,
+                                  mesh::NextSource::Kind kind, bool is_resuming,
+                                  icp::PurgeId purge);
+
+/// Whether that node's response can be used. If not, mesh::read_refusal says why.
+bool is_usable_from_sibling(const FetchRequest& fetch, const UpstreamResponse& response,
+                            bool is_resuming, icp::PurgeId purge);
+
+/// Purges do not reach a parent, so this makes the request refuse any copy from before the purge.
+void refuse_purged_copies(http::RequestHead& request, icp::PurgeId purge, WallTime now);
+
+}  // namespace dbdcm::cache

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "protocol/cache/response.hpp"
+#include "protocol/http/range.hpp"
+#include "protocol/http/signature.hpp"
+#include "protocol/mesh/source.hpp"
+#include "protocol/policy/access.hpp"
+#include "protocol/policy/url_rules.hpp"
+
+// Requests as the cache's decisions see them.
+namespace dbdcm::cache {
+
+/// What the authorize and route phases have settled about a request.
+struct RoutedRequest {
+  /// The cache key. It is also where the request goes, unless a rule says otherwise.
+  http::Url key;
+  /// Null if no [[rule]] matches.
+  policy::MatchedRulesPtr rules;
+  http::RequestCachePolicy cache_policy;
+  policy::Requester requester;
+  /// Whether the [[acl]] rules apply to this requester, and so to where a redirect leads.
+  bool is_access_checked = false;
+  /// Whether it may reach loopback and link-local addresses.
+  bool may_reach_local = false;
+
+  /// The URL that the client asked for.
+  const http::Url& asked() const { return rules ? rules->asked : key; }
+  /// The URL at which the object is fetched.
+  const http::Url& source() const { return rules ? rules->source : key; }
+  bool may_use_mesh() const { return !rules || rules->uses_mesh; }
+  bool shares_authorized() const { return rules && rules->shares_authorized; }
+  /// Writes what the rules decide about freshness into a response.
+  void apply_rules(http::ResponseHead& response, WallTime received) const {
+    if (rules) rules->stamp(response, cache_policy, received);
+  }
+};
+
+/// What a fill is to fetch, and for whom.
+struct FetchRequest : RoutedRequest {
+  /// The fields of the request that caused it, by which a variant is chosen.
+  http::Fields fields;
+  /// That request as the next server should see it.
+  http::RequestHead upstream;
+  /// Zero unless the fields on which the response depends are known.
+  VariantHash variant = 0;
+  /// The stored response to revalidate, or with `gap`, to add to.
+  std::shared_ptr<const StoredResponse> base;
+  std::optional<http::ByteRange> gap;
+  /// Whether other requests may wait for it. If so, it goes on when they have all left.
+  bool shared = false;
+  /// Whether other nodes may be asked.
+  bool uses_mesh = false;
+  /// In CARP mode: this node fetches the URL for everyone, and must not pass the request on.
+  bool from_member = false;
+  /// Whether the client may be sent to a sibling that has the object.
+  bool may_redirect = false;
+  /// Set if a peer's offer caused it, and no client.
+  std::optional<mesh::AcceptedPush> push;
+};
+
+/// A client's request as the next server should see it, apart from its target and framing.
+http::RequestHead forwarded(const http::RequestHead& request, const http::Url& url,
+                            const http::Signature& signature);
+
+/// The first request that a fill sends: conditional if it has a base, and for one range at most.
+http::RequestHead first_request(const FetchRequest& fetch);
+
+/// A request for a range of one version of the body.
+http::RequestHead range_request(const FetchRequest& fetch, http::ByteRange range,
+                                const StoredResponse& version);
+
+}  // namespace dbdcm::cache
