@@ -11,26 +11,26 @@ pkg_check_modules(tomlplusplus REQUIRED IMPORTED_TARGET tomlplusplus)
 
 dbdcm_layer(daemon
   SOURCES server.cpp
-          config/complete.cpp config/complete_policy.cpp config/load.cpp config/passwords.cpp
+          config/complete.cpp config/complete_reloadable.cpp config/load.cpp config/passwords.cpp
           config/print.cpp config/settings.cpp config/table_settings.cpp
-          io/batch.cpp io/bus_errors.cpp io/loop.cpp io/signal.cpp io/socket.cpp io/stream.cpp io/thread_pool.cpp
+          io/batch.cpp io/bus_errors.cpp io/loop.cpp io/async_event.cpp io/socket.cpp io/stream.cpp io/thread_pool.cpp
           io/tls.cpp
-          link/hint_file.cpp link/inspector.cpp link/link.cpp link/multicast.cpp link/roster.cpp
-          link/search.cpp link/udp.cpp link/wide.cpp
+          mesh/hint_file.cpp mesh/inspector.cpp mesh/link.cpp mesh/multicast.cpp mesh/roster.cpp
+          mesh/search.cpp mesh/udp.cpp mesh/wide.cpp
           proxy/admission.cpp proxy/cached.cpp proxy/connection.cpp proxy/exchange.cpp
           proxy/forward.cpp proxy/listener.cpp proxy/own_pages.cpp proxy/plain_hit.cpp
           proxy/provenance.cpp proxy/relay.cpp proxy/responder.cpp proxy/reverse.cpp
           proxy/send_object.cpp proxy/tunnel.cpp
-          report/access_log.cpp report/access_record.cpp report/history.cpp report/log.cpp
-          report/metrics.cpp report/outcome.cpp report/redact.cpp report/supervisor.cpp
-          report/verdicts.cpp
+          telemetry/access_log.cpp telemetry/access_record.cpp telemetry/history.cpp telemetry/log.cpp
+          telemetry/metrics.cpp telemetry/outcome.cpp telemetry/redact.cpp telemetry/supervisor.cpp
+          telemetry/recent_fetches.cpp
           store/body.cpp store/entry.cpp store/heap.cpp store/holdings.cpp store/memory_file.cpp
           store/object.cpp store/purging.cpp store/store.cpp
           store/disk/body_file.cpp store/disk/catalog.cpp store/disk/disk.cpp store/disk/index.cpp
-          store/disk/keeper.cpp store/disk/layout.cpp store/disk/note_file.cpp store/disk/row.cpp
+          store/disk/disk_worker.cpp store/disk/layout.cpp store/disk/note_file.cpp store/disk/row.cpp
           upstream/appraisal.cpp upstream/background.cpp upstream/call.cpp upstream/connector.cpp
           upstream/fetch.cpp upstream/intake.cpp upstream/layers.cpp upstream/parents.cpp
-          upstream/prefix_check.cpp upstream/redirects.cpp upstream/resolver.cpp upstream/route.cpp
+          upstream/prefix_check.cpp upstream/redirects.cpp io/resolver.cpp upstream/route.cpp
           upstream/sources.cpp
   USES dbdcm_net Threads::Threads
   HIDES spdlog::spdlog ${SQLITECPP} SQLite::SQLite3 PkgConfig::cares PkgConfig::httplib

@@ -10,13 +10,13 @@
 #include "daemon/admin/admin.hpp"
 #include "daemon/config/print.hpp"
 #include "daemon/io/descriptor_limit.hpp"
-#include "daemon/link/multicast.hpp"
-#include "daemon/link/roster.hpp"
+#include "daemon/mesh/multicast.hpp"
+#include "daemon/mesh/roster.hpp"
 #include "daemon/proxy/listener.hpp"
-#include "daemon/report/log.hpp"
-#include "daemon/report/supervisor.hpp"
 #include "daemon/store/heap.hpp"
 #include "daemon/store/store.hpp"
+#include "daemon/telemetry/log.hpp"
+#include "daemon/telemetry/supervisor.hpp"
 #include "daemon/upstream/background.hpp"
 #include "net/socket_address.hpp"
 
@@ -34,7 +34,7 @@ sigset_t handled_signals() {
 class Server {
  public:
   explicit Server(const Configuration& configuration) : config_{configuration} {
-    services_.policy = std::make_shared<const Policy>(configuration);
+    services_.policy = std::make_shared<const ReloadableConfig>(configuration);
   }
   Server(const Server&) = delete;
   Server& operator=(const Server&) = delete;
@@ -198,7 +198,7 @@ class Server {
       if (services_.policy.load()->site_at(site.listen)) continue;
       if (auto error = listen(added, site.listen, true)) return error;
     }
-    const auto policy = std::make_shared<const Policy>(wanted);
+    const auto policy = std::make_shared<const ReloadableConfig>(wanted);
     services_.policy = policy;
     if (link_) link_->set_clients(wanted.clients);
     for (Worker& worker : workers_) {
@@ -248,16 +248,16 @@ class Server {
     return fmt::format("{}", fmt::join(parts, ", "));
   }
 
-  /// As it was at the start. Its Policy is out of date after a reload.
+  /// As it was at the start. Its ReloadableConfig is out of date after a reload.
   const Configuration& config_;
-  store::HeapKeeper heap_;
+  store::HeapTrimmer heap_;
   std::uint32_t boot_ = std::random_device{}();
   io::DescriptorShares shares_ = io::descriptor_shares();
   http::Signature signature_{config_.name, boot_};
   Metrics metrics_;
   std::deque<io::Loop> loops_{config_.threads};
   store::Store store_{config_, metrics_};
-  upstream::Resolver resolver_{config_.dns_servers};
+  io::Resolver resolver_{config_.dns_servers};
   std::unique_ptr<link::Link> link_;
   std::unique_ptr<AccessLog> access_log_;
   Services services_{.config = config_,

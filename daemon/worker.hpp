@@ -6,11 +6,11 @@
 #include <optional>
 #include <vector>
 
-#include "daemon/config/config.hpp"
-#include "daemon/config/policy.hpp"
-#include "daemon/report/access_log.hpp"
-#include "daemon/report/metrics.hpp"
-#include "daemon/report/verdicts.hpp"
+#include "daemon/config/reloadable.hpp"
+#include "daemon/config/startup.hpp"
+#include "daemon/telemetry/access_log.hpp"
+#include "daemon/telemetry/metrics.hpp"
+#include "daemon/telemetry/recent_fetches.hpp"
 #include "daemon/upstream/connector.hpp"
 #include "protocol/http/signature.hpp"
 
@@ -25,17 +25,17 @@ class Link;
 
 /// What all threads share.
 struct Services {
-  const Config& config;
+  const StartupConfig& config;
   const http::Signature& signature;
   Metrics& metrics;
   store::Store& store;
-  upstream::Resolver& resolver;
+  io::Resolver& resolver;
   /// Null for a lone cache.
   link::Link* link = nullptr;
   AccessLog* access_log = nullptr;
 
   /// For threads that are no Worker.
-  std::atomic<PolicyPtr> policy;
+  std::atomic<ReloadableConfigPtr> policy;
   io::ThreadPool password_thread{1};
   Throttle tls_complaints{1min};
 
@@ -44,7 +44,7 @@ struct Services {
   std::atomic<std::size_t> fetches = 0;
   std::atomic<std::size_t> waiting = 0;
   std::atomic<bool> draining = false;
-  Verdicts verdicts;
+  RecentFetches recent_fetches;
 };
 
 /// What one network thread has to itself.
@@ -58,18 +58,18 @@ struct Worker {
     adopt(shared.policy);
   }
 
-  void adopt(PolicyPtr latest) {
+  void adopt(ReloadableConfigPtr latest) {
     // Every request copies the pointer, so each thread counts its copies apart.
-    const auto holder = std::make_shared<PolicyPtr>(std::move(latest));
+    const auto holder = std::make_shared<ReloadableConfigPtr>(std::move(latest));
     policy = {holder, holder->get()};
     reloaded.waker().wake();
   }
 
   Services& services;
-  const Config& config;
+  const StartupConfig& config;
   io::Loop& loop;
-  PolicyPtr policy;
-  io::Signal reloaded{loop};
+  ReloadableConfigPtr policy;
+  io::AsyncEvent reloaded{loop};
   upstream::Connector connector;
   std::optional<AccessLogBuffer> access_log;
   /// The connections that wait for a request, longest first. They are the first to be closed.

@@ -3,13 +3,13 @@
 #include "daemon/admin/http_server.hpp"
 #include "daemon/admin/routes.hpp"
 #include "daemon/io/clock.hpp"
-#include "daemon/report/log.hpp"
+#include "daemon/telemetry/log.hpp"
 #include "net/socket_address.hpp"
 
 namespace dbdcm::admin {
 
 Result<std::unique_ptr<Admin>> Admin::open(Services& services, io::Loop& loop) {
-  const Config& config = services.config;
+  const StartupConfig& config = services.config;
   if (!config.admin_listen) return std::unique_ptr<Admin>{};
   auto listener = net::bind_socket(*config.admin_listen, SOCK_STREAM);
   if (listener) return std::make_unique<Admin>(std::move(*listener), services, loop);

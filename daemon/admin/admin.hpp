@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "daemon/report/history.hpp"
+#include "daemon/telemetry/history.hpp"
 #include "daemon/worker.hpp"
 
 namespace dbdcm::admin {

@@ -31,7 +31,7 @@ std::optional<Reply> demand_token(const std::string& token, const Request& reque
 }
 
 /// A web page can point a name of its own at 127.0.0.1, and would then count as our origin.
-bool names_this_machine(const Config& config, const Request& request) {
+bool names_this_machine(const StartupConfig& config, const Request& request) {
   const auto field = request.fields.first("Host");
   const auto host = HostPort::parse(field.value_or(""), 80);
   return !field || (host && (Address::parse(host->host) || host->host == "localhost" ||
@@ -39,31 +39,31 @@ bool names_this_machine(const Config& config, const Request& request) {
 }
 
 /// A tunnel through our own proxy arrives from loopback, and carries no Via.
-bool is_open_to_tunnels(const Config& config, const Policy& policy) {
+bool is_open_to_tunnels(const StartupConfig& config, const ReloadableConfig& policy) {
   return policy.allow_local_origins && config.http_listen &&
          !config.http_listen->address.is_loopback() &&
          std::ranges::count(policy.connect_ports, config.admin_listen.value().port) > 0;
 }
 
 /// Without a token, only people and programs on this machine are trusted.
-std::optional<Reply> demand_local(const Config& config, const Policy& policy,
-                                  const Request& request, Stake stake) {
+std::optional<Reply> demand_local(const StartupConfig& config, const ReloadableConfig& policy,
+                                  const Request& request, Sensitivity sensitivity) {
   const http::Fields& fields = request.fields;
   if (!request.client.is_loopback() || fields.has("Via") || fields.has("Forwarded") ||
       fields.has("X-Forwarded-For")) {
     return refusal(403, "A request that came through a proxy needs admin.token_file to be set.");
   }
-  const bool is_scraper =
-      stake == Stake::metrics && !fields.first("User-Agent").value_or("").starts_with("Mozilla");
-  if (stake != Stake::probe && !is_scraper && !names_this_machine(config, request)) {
+  const bool is_scraper = sensitivity == Sensitivity::metrics &&
+                          !fields.first("User-Agent").value_or("").starts_with("Mozilla");
+  if (sensitivity != Sensitivity::probe && !is_scraper && !names_this_machine(config, request)) {
     return refusal(403, "Without admin.token_file, Host must be an address or localhost.");
   }
-  if (stake >= Stake::data && is_open_to_tunnels(config, policy)) {
+  if (sensitivity >= Sensitivity::data && is_open_to_tunnels(config, policy)) {
     return refusal(403,
                    "access.connect_ports lets other machines tunnel to this port, so it needs "
                    "admin.token_file to be set.");
   }
-  if (stake == Stake::change && !any_contains(policy.purgers, request.client)) {
+  if (sensitivity == Sensitivity::change && !any_contains(policy.purgers, request.client)) {
     return refusal(403, fmt::format("{} is not in access.purge.", request.client.text()));
   }
   return std::nullopt;
@@ -80,13 +80,13 @@ bool is_from_another_site(const http::Fields& fields) {
 
 }  // namespace
 
-std::optional<Reply> guard(const Config& config, const Policy& policy, const Request& request,
-                           Stake stake) {
+std::optional<Reply> guard(const StartupConfig& config, const ReloadableConfig& policy,
+                           const Request& request, Sensitivity sensitivity) {
   if (!config.admin_token) {
-    if (auto refused = demand_local(config, policy, request, stake)) return refused;
+    if (auto refused = demand_local(config, policy, request, sensitivity)) return refused;
   }
   // The page holds no data, and asks for the token itself.
-  if (stake <= Stake::page) return std::nullopt;
+  if (sensitivity <= Sensitivity::page) return std::nullopt;
   if (is_from_another_site(request.fields)) {
     return refusal(403, "A web page of another origin may not use this port.");
   }
@@ -95,7 +95,7 @@ std::optional<Reply> guard(const Config& config, const Policy& policy, const Req
   }
   // A browser sends this type to another origin only after a preflight, which we never grant.
   const std::string_view type = request.fields.first("Content-Type").value_or("");
-  if (stake == Stake::change &&
+  if (sensitivity == Sensitivity::change &&
       !equals_ignoring_case(trim(split_once(type, ';').before), "application/json")) {
     return refusal(415, "This needs a body with Content-Type: application/json.");
   }

@@ -1,16 +1,16 @@
 #pragma once
 
 #include "daemon/admin/request.hpp"
-#include "daemon/config/config.hpp"
-#include "daemon/config/policy.hpp"
+#include "daemon/config/reloadable.hpp"
+#include "daemon/config/startup.hpp"
 
 namespace dbdcm::admin {
 
 /// What a route gives away or does, in rising order.
-enum class Stake : std::uint8_t { probe, page, metrics, data, change };
+enum class Sensitivity : std::uint8_t { probe, page, metrics, data, change };
 
 /// The refusal, if this request may not have a route with this stake.
-std::optional<Reply> guard(const Config& config, const Policy& policy, const Request& request,
-                           Stake stake);
+std::optional<Reply> guard(const StartupConfig& config, const ReloadableConfig& policy,
+                           const Request& request, Sensitivity sensitivity);
 
 }  // namespace dbdcm::admin

@@ -6,7 +6,7 @@
 #include "base/text.hpp"
 #include "base/units.hpp"
 #include "daemon/io/clock.hpp"
-#include "daemon/report/log.hpp"
+#include "daemon/telemetry/log.hpp"
 #include "net/blocking.hpp"
 #include "net/socket_address.hpp"
 

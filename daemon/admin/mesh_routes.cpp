@@ -3,7 +3,7 @@
 
 #include "daemon/admin/reply.hpp"
 #include "daemon/admin/routes.hpp"
-#include "daemon/admin/whereabouts.hpp"
+#include "daemon/admin/url_location.hpp"
 #include "daemon/io/clock.hpp"
 
 namespace dbdcm::admin {
@@ -24,9 +24,9 @@ Json to_json(const link::PeerView& peer, Instant probed_at) {
   Json json = admin::to_json(peer.member.node);
   json["weight"] = peer.member.weight;
   json["location"] = peer.location.empty() ? Json() : Json(peer.location);
-  json["state"] = link::standing_names[peer.standing];
+  json["state"] = link::peer_state_names[peer.state];
   json["answered"] = answered;
-  json["rtt_ms"] = contact.round_trip && peer.standing != link::Standing::down
+  json["rtt_ms"] = contact.round_trip && peer.state != link::PeerState::down
                        ? Json(milliseconds(*contact.round_trip))
                        : Json();
   json["silence_ms"] =
@@ -48,7 +48,7 @@ Reply peers(Context& context, const Request& request) {
   Instant probed_at;
   if (link::Link* link = context.services.link) {
     link::Inspector inspector{*link};
-    probed_at = inspector.probe(wait ? *asked : patience_of(context.services.config));
+    probed_at = inspector.probe(wait ? *asked : peer_timeout_of(context.services.config));
     view = inspector.view();
   }
   Json json{{"peers", Json::array()},
@@ -81,11 +81,11 @@ Reply directory(Context& context, const Request& request) {
   if (!key) return refusal(400, key.error().message);
   if (key->size() > icp::longest_url) return refusal(400, "The url is too long for the mesh.");
   Json json{{"key", *key}};
-  add_entry(json, inspector.read_directory(*key, patience_of(services.config)));
+  add_entry(json, inspector.read_directory(*key, peer_timeout_of(services.config)));
   return json_reply(json);
 }
 
-void add_entry(Json& json, const link::Whereabouts& found) {
+void add_entry(Json& json, const link::UrlLocation& found) {
   json["owner"] = found.owner ? to_json(*found.owner) : Json();
   json["filler"] = found.entry && found.entry->filler ? to_json(*found.entry->filler) : Json();
   json["listed"] = found.entry ? Json::array() : Json();

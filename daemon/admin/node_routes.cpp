@@ -2,7 +2,7 @@
 #include "daemon/admin/reply.hpp"
 #include "daemon/admin/routes.hpp"
 #include "daemon/io/clock.hpp"
-#include "daemon/link/link.hpp"
+#include "daemon/mesh/link.hpp"
 #include "daemon/store/store.hpp"
 
 namespace dbdcm::admin {
@@ -89,7 +89,7 @@ Reply stats(Context& context, const Request& /*request*/) {
 
 Reply status(Context& context, const Request& /*request*/) {
   const Services& services = context.services;
-  const Config& config = services.config;
+  const StartupConfig& config = services.config;
   const Metrics& counters = services.metrics;
   const std::string text = render_metrics(context);
   const std::vector<Sample> samples = samples_in(text);

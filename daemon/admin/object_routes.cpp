@@ -6,11 +6,11 @@
 #include "daemon/admin/reasons.hpp"
 #include "daemon/admin/reply.hpp"
 #include "daemon/admin/routes.hpp"
-#include "daemon/admin/whereabouts.hpp"
+#include "daemon/admin/url_location.hpp"
 #include "daemon/io/clock.hpp"
-#include "daemon/report/log.hpp"
-#include "daemon/report/redact.hpp"
 #include "daemon/store/disk/disk.hpp"
+#include "daemon/telemetry/log.hpp"
+#include "daemon/telemetry/redact.hpp"
 
 namespace dbdcm::admin {
 namespace {
@@ -68,7 +68,7 @@ Json copies_of(Context& context, const std::string& url) {
 }
 
 /// Adds who has a fresh copy, by their own word.
-void add_holders(Json& json, const link::Whereabouts& found) {
+void add_holders(Json& json, const link::UrlLocation& found) {
   for (const auto& [node, answer] : found.answers) {
     if (!answer) json["silent"].push_back(node.name);
     if (answer && *answer <= icp::Answer::hit_promised) json["holders"].push_back(node.name);
@@ -76,7 +76,7 @@ void add_holders(Json& json, const link::Whereabouts& found) {
   json["unasked"] = found.unasked;
 }
 
-Reason reason_for(const Json& copies, bool is_held, const std::optional<Verdict>& verdict) {
+Reason reason_for(const Json& copies, bool is_held, const std::optional<FetchRecord>& fetch) {
   if (!copies.empty()) {
     const Json& copy = copies.back();
     if (!copy["fresh"]) {
@@ -89,8 +89,8 @@ Reason reason_for(const Json& copies, bool is_held, const std::optional<Verdict>
             .sentence = copy["complete"] ? "It is stored here, and fresh."
                                          : "A part of it is stored here, and fresh."};
   }
-  if (verdict && (!is_held || verdict->kind != Verdict::Kind::failed)) {
-    return admin::reason_for(*verdict);
+  if (fetch && (!is_held || fetch->kind != FetchRecord::Kind::failed)) {
+    return admin::reason_for(*fetch);
   }
   if (is_held) {
     return {.cacheable = true, .code = "elsewhere", .sentence = "A peer has a fresh copy."};
@@ -163,25 +163,25 @@ Reply explain(Context& context, const Request& request) {
       {"key", *key}, {"copies", copies}, {"holders", Json::array()}, {"silent", Json::array()}};
   const auto is_usable = [](const Json& copy) { return copy["fresh"] && copy["complete"]; };
   if (std::ranges::any_of(copies, is_usable)) json["holders"].push_back(services.config.name);
-  link::Whereabouts found;
+  link::UrlLocation found;
   if (services.link && key->size() <= icp::longest_url) {
-    found = link::Inspector{*services.link}.locate(*key, patience_of(services.config));
+    found = link::Inspector{*services.link}.locate(*key, peer_timeout_of(services.config));
   }
   add_holders(json, found);
   add_entry(json, found);
 
-  const auto verdict = services.verdicts.find(hash_text(*key), io::now());
-  const Reason reason = reason_for(copies, !json["holders"].empty(), verdict);
+  const auto fetch = services.recent_fetches.find(hash_text(*key), io::now());
+  const Reason reason = reason_for(copies, !json["holders"].empty(), fetch);
   json["cacheable"] = or_null(reason.cacheable);
   json["reason"] = reason.code;
   json["why"] = reason.sentence;
   json["last_fetch"] =
-      verdict ? Json{{"status", verdict->status}, {"age_s", verdict->age.count()}} : Json();
+      fetch ? Json{{"status", fetch->status}, {"age_s", fetch->age.count()}} : Json();
   return json_reply(json);
 }
 
 Reply purge(Context& context, const Request& request) {
-  const PolicyPtr policy = context.services.policy;
+  const ReloadableConfigPtr policy = context.services.policy;
   const auto order = read_order(context.services, request.body);
   if (!order) return refusal(400, order.error().message);
   const auto report =

@@ -31,28 +31,28 @@ std::string sentence_for(http::Uncacheable reason, int its_status) {
 
 }  // namespace
 
-Reason reason_for(const Verdict& verdict) {
-  switch (verdict.kind) {
-    case Verdict::Kind::uncacheable:
+Reason reason_for(const FetchRecord& fetch) {
+  switch (fetch.kind) {
+    case FetchRecord::Kind::uncacheable:
       return {.cacheable = false,
-              .code = http::uncacheable_names[verdict.reason],
-              .sentence = sentence_for(verdict.reason, verdict.status)};
-    case Verdict::Kind::bypassed:
+              .code = http::uncacheable_names[fetch.reason],
+              .sentence = sentence_for(fetch.reason, fetch.status)};
+    case FetchRecord::Kind::bypassed:
       return {.cacheable = false,
               .code = "bypass",
               .sentence =
                   "The request passed by the cache: it had a body, an upgrade or a "
                   "condition that only the origin can judge, or a rule says so."};
-    case Verdict::Kind::not_kept:
+    case FetchRecord::Kind::not_kept:
       return {.cacheable = true,
               .code = "not-kept",
               .sentence =
                   "HTTP allows storing it, but this node kept no copy: it is too large "
                   "for the store, or the mesh's mode leaves it to another node."};
-    case Verdict::Kind::failed:
+    case FetchRecord::Kind::failed:
       return {.code = "failed",
               .sentence = "The last fetch failed, so there was no response to judge."};
-    case Verdict::Kind::stored: break;
+    case FetchRecord::Kind::stored: break;
   }
   return {.cacheable = true,
           .code = "gone",

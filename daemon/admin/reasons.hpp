@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "daemon/report/verdicts.hpp"
+#include "daemon/telemetry/recent_fetches.hpp"
 
 namespace dbdcm::admin {
 
@@ -14,6 +14,6 @@ struct Reason {
   std::string sentence;
 };
 
-Reason reason_for(const Verdict& verdict);
+Reason reason_for(const FetchRecord& fetch);
 
 }  // namespace dbdcm::admin

@@ -11,26 +11,35 @@ namespace {
 
 struct Route {
   std::string_view path;
-  Stake stake;
+  Sensitivity sensitivity;
   Reply (*take)(Context&, const Request&);
   std::string_view parameters;
 };
 
 constexpr std::array routes{
-    Route{.path = "/healthz", .stake = Stake::probe, .take = health},
-    Route{.path = "/readyz", .stake = Stake::probe, .take = readiness},
-    Route{.path = "/metrics", .stake = Stake::metrics, .take = metrics},
-    Route{.path = "/api/status", .stake = Stake::data, .take = status},
-    Route{.path = "/api/stats", .stake = Stake::data, .take = stats},
-    Route{.path = "/api/history", .stake = Stake::data, .take = history},
-    Route{.path = "/api/peers", .stake = Stake::data, .take = peers, .parameters = "wait"},
-    Route{.path = "/api/directory", .stake = Stake::data, .take = directory, .parameters = "url"},
+    Route{.path = "/healthz", .sensitivity = Sensitivity::probe, .take = health},
+    Route{.path = "/readyz", .sensitivity = Sensitivity::probe, .take = readiness},
+    Route{.path = "/metrics", .sensitivity = Sensitivity::metrics, .take = metrics},
+    Route{.path = "/api/status", .sensitivity = Sensitivity::data, .take = status},
+    Route{.path = "/api/stats", .sensitivity = Sensitivity::data, .take = stats},
+    Route{.path = "/api/history", .sensitivity = Sensitivity::data, .take = history},
+    Route{.path = "/api/peers",
+          .sensitivity = Sensitivity::data,
+          .take = peers,
+          .parameters = "wait"},
+    Route{.path = "/api/directory",
+          .sensitivity = Sensitivity::data,
+          .take = directory,
+          .parameters = "url"},
     Route{.path = "/api/objects",
-          .stake = Stake::data,
+          .sensitivity = Sensitivity::data,
           .take = objects,
           .parameters = "url, prefix, limit"},
-    Route{.path = "/api/explain", .stake = Stake::data, .take = explain, .parameters = "url"},
-    Route{.path = "/api/purge", .stake = Stake::change, .take = purge},
+    Route{.path = "/api/explain",
+          .sensitivity = Sensitivity::data,
+          .take = explain,
+          .parameters = "url"},
+    Route{.path = "/api/purge", .sensitivity = Sensitivity::change, .take = purge},
 };
 
 std::string_view type_of(std::string_view name) {
@@ -62,16 +71,18 @@ std::optional<Reply> check_parameters(const Route& route, const Request& request
 
 Reply answer(Context& context, const Request& request) {
   const auto* found = std::ranges::find(routes, request.path, &Route::path);
-  const Route route = found == routes.end() ? Route{.stake = Stake::page, .take = page} : *found;
-  const bool changes = route.stake == Stake::change;
+  const Route route =
+      found == routes.end() ? Route{.sensitivity = Sensitivity::page, .take = page} : *found;
+  const bool changes = route.sensitivity == Sensitivity::change;
   if (changes ? request.method != "POST" : request.method != "GET" && request.method != "HEAD") {
     Reply reply = refusal(405, changes ? "This takes POST." : "This takes GET.");
     reply.fields.add("Allow", changes ? "POST" : "GET, HEAD");
     return reply;
   }
   auto refused =
-      guard(context.services.config, *context.services.policy.load(), request, route.stake);
-  if (!refused && route.stake >= Stake::data) refused = check_parameters(route, request);
+      guard(context.services.config, *context.services.policy.load(), request, route.sensitivity);
+  if (!refused && route.sensitivity >= Sensitivity::data)
+    refused = check_parameters(route, request);
   return refused ? std::move(*refused) : route.take(context, request);
 }
 
@@ -82,7 +93,7 @@ Result<std::string> key_of(const Services& services, std::string_view url) {
   return parsed->text();
 }
 
-Duration patience_of(const Config& config) {
+Duration peer_timeout_of(const StartupConfig& config) {
   return std::clamp<Duration>(2 * config.timeout, 250ms, 2s);
 }
 

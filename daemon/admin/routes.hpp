@@ -29,6 +29,6 @@ Reply purge(Context& context, const Request& request);
 Result<std::string> key_of(const Services& services, std::string_view url);
 
 /// How long an operator's question waits for the peers.
-Duration patience_of(const Config& config);
+Duration peer_timeout_of(const StartupConfig& config);
 
 }  // namespace dbdcm::admin

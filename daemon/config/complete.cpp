@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "base/text_file.hpp"
-#include "daemon/config/complete_policy.hpp"
+#include "daemon/config/complete_reloadable.hpp"
 #include "protocol/mesh/peers.hpp"
 
 namespace dbdcm::config {
@@ -207,7 +207,7 @@ std::optional<Error> complete(Configuration& config, const Source& source) {
   if (auto error = check_trading(config, source)) return error;
   if (auto error = read_keys(config, source)) return error;
   if (auto error = read_admin_token(config, source)) return error;
-  if (auto error = complete_policy(config, source)) return error;
+  if (auto error = complete_reloadable(config, source)) return error;
   return check_peers(config, source);
 }
 

@@ -15,7 +15,7 @@ struct Declare {
             .help = help,
             .expected = kind.expected(),
             .default_note = default_note,
-            .needs_restart = std::is_base_of_v<Owner, Config>,
+            .needs_restart = std::is_base_of_v<Owner, StartupConfig>,
             .read = [=](Section& out,
                         const Value& value) { return read_into(out.*field, kind, value); },
             .write = [=](const Section& in) { return kind.write(in.*field); }};

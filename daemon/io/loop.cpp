@@ -7,7 +7,7 @@
 #include <sys/eventfd.h>
 
 #include "daemon/io/clock.hpp"
-#include "daemon/report/log.hpp"
+#include "daemon/telemetry/log.hpp"
 
 namespace dbdcm::io {
 namespace {

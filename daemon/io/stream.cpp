@@ -31,7 +31,7 @@ Task<IoResult> Stream::read_more(Instant deadline) {
   co_return result;
 }
 
-Task<IoResult> Stream::read_more(const Patience& patience) {
+Task<IoResult> Stream::read_more(const ReadTimeout& patience) {
   const Instant start = now();
   for (Instant deadline = start + patience.tick;; deadline = now() + patience.tick) {
     const IoResult result = co_await read_more(deadline);
@@ -42,7 +42,7 @@ Task<IoResult> Stream::read_more(const Patience& patience) {
 }
 
 Task<Result<std::string_view, std::error_code>> Stream::read_body(net::BodyDecoder& body,
-                                                                  const Patience& patience) {
+                                                                  const ReadTimeout& patience) {
   while (!body.done()) {
     const net::BodyDecoder::Step step = body.decode(buffered());
     consume(step.consumed);

@@ -11,7 +11,7 @@ namespace dbdcm::io {
 
 /// How long to wait for bytes. After each `tick` of silence, `goes_on` is asked with the whole
 /// silence so far. Without it, the first tick is the limit.
-struct Patience {
+struct ReadTimeout {
   Duration tick;
   std::function<bool(Duration)> goes_on;
 };
@@ -29,12 +29,12 @@ class Stream {
 
   /// Adds to the buffer, and may move what is in it.
   Task<IoResult> read_more(Instant deadline);
-  Task<IoResult> read_more(const Patience& patience);
+  Task<IoResult> read_more(const ReadTimeout& patience);
 
   /// The next bytes of a body, valid until the next read. They are empty at its proper end. A body
   /// that is cut off or malformed gives errc::bad_message.
   Task<Result<std::string_view, std::error_code>> read_body(net::BodyDecoder& body,
-                                                            const Patience& patience);
+                                                            const ReadTimeout& patience);
 
   /// Gives back a large buffer, if nothing is in it.
   void slim_down();

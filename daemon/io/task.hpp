@@ -5,7 +5,7 @@
 #include <optional>
 #include <utility>
 
-#include "daemon/io/frames.hpp"
+#include "daemon/io/frame_pool.hpp"
 
 // Two rules keep clear of faults in g++ 12. Name an aggregate, or a lambda that captures by value,
 // in a statement of its own before passing it inside a co_await: otherwise it is destroyed twice.

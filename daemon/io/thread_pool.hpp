@@ -8,7 +8,7 @@
 #include <thread>
 #include <vector>
 
-#include "daemon/io/signal.hpp"
+#include "daemon/io/async_event.hpp"
 
 namespace dbdcm::io {
 
@@ -26,7 +26,7 @@ class ThreadPool {
   /// before finish().
   template <class Job>
   Task<> run(Loop& loop, Job job) {
-    Signal signal{loop};
+    AsyncEvent signal{loop};
     std::atomic<bool> done = false;
     post([&job, &done, waker = signal.waker()] {
       job();

@@ -20,7 +20,7 @@ bool asks_for_pac(const http::RequestHead& request) {
 
 /// Squid sends only the path, or a URL with its name for us.
 bool asks_for_digest(const Exchange& exchange) {
-  const Config& config = exchange.worker.config;
+  const StartupConfig& config = exchange.worker.config;
   const std::string& target = exchange.request.target;
   if (config.algorithms().search != mesh::Search::read_digests || !config.has_mesh ||
       !target.ends_with(upstream::digest_path)) {

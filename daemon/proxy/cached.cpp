@@ -1,6 +1,6 @@
 #include "daemon/proxy/cached.hpp"
 
-#include "daemon/link/link.hpp"
+#include "daemon/mesh/link.hpp"
 #include "daemon/proxy/admission.hpp"
 #include "daemon/proxy/relay.hpp"
 #include "daemon/proxy/send_object.hpp"

@@ -3,7 +3,7 @@
 #include <list>
 #include <string>
 
-#include "daemon/io/signal.hpp"
+#include "daemon/io/async_event.hpp"
 #include "daemon/io/stream.hpp"
 #include "daemon/worker.hpp"
 
@@ -32,7 +32,7 @@ struct Client {
 
   Worker& worker;
   io::Stream stream;
-  io::Signal signal;
+  io::AsyncEvent signal;
   Address address;
   /// Absent on the forward proxy.
   std::optional<Endpoint> reverse_listen;

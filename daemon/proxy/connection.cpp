@@ -8,7 +8,7 @@
 #include "daemon/proxy/plain_hit.hpp"
 #include "daemon/proxy/relay.hpp"
 #include "daemon/proxy/tunnel.hpp"
-#include "daemon/report/log.hpp"
+#include "daemon/telemetry/log.hpp"
 
 namespace dbdcm::proxy {
 namespace {
@@ -45,7 +45,7 @@ upstream::Failure refusal_of(const net::HeadResult& head) {
           .sentence = "The request is refused: " + head.problem + "."};
 }
 
-const io::TlsContext* tls_for(const Client& client, const Policy& policy) {
+const io::TlsContext* tls_for(const Client& client, const ReloadableConfig& policy) {
   if (!client.reverse_listen) return policy.from_siblings ? &*policy.from_siblings : nullptr;
   const Site* site = policy.site_at(*client.reverse_listen);
   return site && site->tls ? &*site->tls : nullptr;
@@ -57,7 +57,7 @@ io::Task<bool> secure(Client& client, io::TlsContext tls,
                       std::optional<upstream::Failure>& refusal) {
   constexpr char tls_handshake = 22;
   const Idling idling{client};
-  const Config& config = client.worker.config;
+  const StartupConfig& config = client.worker.config;
   io::Socket& socket = client.stream.socket();
   char first = 0;
   const io::IoResult peeked = co_await socket.peek(first, io::now() + config.idle_timeout);
@@ -77,7 +77,7 @@ io::Task<bool> secure(Client& client, io::TlsContext tls,
 
 /// The failure has status zero if the client went away or never spoke, which calls for no answer.
 io::Task<std::optional<upstream::Failure>> read_request(Client& client) {
-  const Config& config = client.worker.config;
+  const StartupConfig& config = client.worker.config;
   const Idling idling{client};
   net::HeadParser parser;
   Instant deadline = io::now() + config.idle_timeout;

@@ -3,8 +3,8 @@
 #include <fmt/format.h>
 
 #include "daemon/proxy/reverse.hpp"
-#include "daemon/report/outcome.hpp"
 #include "daemon/store/store.hpp"
+#include "daemon/telemetry/outcome.hpp"
 #include "protocol/http/date.hpp"
 
 namespace dbdcm::proxy {

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "daemon/config/passwords.hpp"
-#include "daemon/link/link.hpp"
+#include "daemon/mesh/link.hpp"
 
 namespace dbdcm::proxy {
 namespace {
@@ -89,8 +89,8 @@ Result<http::Url, Failure> forward_url(const Exchange& exchange) {
 /// A peer may always have what is stored. To cause a fetch it must be a client too, unless this
 /// node is the one that fetches the URL for all.
 std::optional<Failure> check_forward_access(Exchange& exchange, Way way) {
-  const Config& config = exchange.worker.config;
-  const Policy& policy = *exchange.policy;
+  const StartupConfig& config = exchange.worker.config;
+  const ReloadableConfig& policy = *exchange.policy;
   const bool hashed =
       config.has_mesh && config.algorithms().decision == mesh::Decision::pass_to_member;
   // Squid marks its requests with nothing but Via.

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "daemon/link/link.hpp"
+#include "daemon/mesh/link.hpp"
 #include "daemon/store/store.hpp"
 #include "daemon/upstream/background.hpp"
 #include "net/socket_address.hpp"

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "daemon/link/link.hpp"
+#include "daemon/mesh/link.hpp"
 #include "daemon/proxy/reverse.hpp"
 #include "daemon/store/store.hpp"
 

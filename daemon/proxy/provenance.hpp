@@ -3,7 +3,7 @@
 #include <optional>
 #include <string>
 
-#include "daemon/report/metrics.hpp"
+#include "daemon/telemetry/metrics.hpp"
 #include "daemon/upstream/outcome.hpp"
 #include "protocol/http/freshness.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "daemon/link/link.hpp"
+#include "daemon/mesh/link.hpp"
 #include "daemon/proxy/admission.hpp"
 #include "daemon/proxy/tunnel.hpp"
 #include "daemon/store/store.hpp"
@@ -97,7 +97,7 @@ class Relay {
 
   io::Task<> upload() {
     const bool chunked = exchange_.framing.kind == http::Framing::Kind::chunked;
-    const io::Patience patience{.tick = worker_.config.client_timeout};
+    const io::ReadTimeout patience{.tick = worker_.config.client_timeout};
     io::Socket& server = call_->stream().socket();
     net::BodyDecoder body{exchange_.framing};
     for (std::error_code error; !error && !body.done();) {
@@ -199,7 +199,7 @@ class Relay {
 
   Exchange& exchange_;
   Worker& worker_ = exchange_.worker;
-  const io::Patience patience_{
+  const io::ReadTimeout patience_{
       .tick = std::min<Duration>(1s, worker_.config.origin_timeout),
       .goes_on = [this](Duration silence) { return goes_on_after(silence); }};
   upstream::CallPtr call_;

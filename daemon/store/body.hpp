@@ -10,7 +10,7 @@
 #include <boost/container/static_vector.hpp>
 
 #include "base/units.hpp"
-#include "daemon/io/signal.hpp"
+#include "daemon/io/async_event.hpp"
 #include "daemon/store/budget.hpp"
 #include "protocol/http/extents.hpp"
 

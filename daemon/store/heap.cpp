@@ -37,7 +37,7 @@ std::uint64_t resident_bytes() {
 
 }  // namespace
 
-HeapKeeper::HeapKeeper() : start_{heap_end()} {
+HeapTrimmer::HeapTrimmer() : start_{heap_end()} {
   // What one thread frees must be there for another to use.
   ::mallopt(M_ARENA_MAX, 1);
   // NextSource holds only for addresses that the heap has already, so it takes many at a time.
@@ -48,7 +48,7 @@ HeapKeeper::HeapKeeper() : start_{heap_end()} {
   advise_pages();
 }
 
-void HeapKeeper::advise_pages() {
+void HeapTrimmer::advise_pages() {
   char* const end = heap_end();
   if (std::exchange(advised_up_to_, end) >= end) return;
   // The kernel would fill the holes in a huge page again.
@@ -56,7 +56,7 @@ void HeapKeeper::advise_pages() {
             has_holes_ ? MADV_NOHUGEPAGE : MADV_HUGEPAGE);
 }
 
-Duration HeapKeeper::tidy(const Budget& budget) {
+Duration HeapTrimmer::tidy(const Budget& budget) {
   advise_pages();
   // Holes come of evictions, which are still far off.
   if (!has_holes_ && budget.used() < budget.limit() / 4) return 250ms;

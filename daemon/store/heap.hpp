@@ -12,10 +12,10 @@ namespace dbdcm::store {
 ///
 /// Until that happens the heap is on huge pages, which spares a node that is woken for one datagram
 /// most of its TLB misses.
-class HeapKeeper {
+class HeapTrimmer {
  public:
   /// Make it before any thread starts.
-  HeapKeeper();
+  HeapTrimmer();
 
   /// Call it off the network threads, and again after the time that it returns.
   Duration tidy(const Budget& budget);

@@ -19,7 +19,7 @@ WallTime born(const Object& object) {
 
 }  // namespace
 
-Store::Store(const Config& config, Metrics& metrics)
+Store::Store(const StartupConfig& config, Metrics& metrics)
     : config_{config},
       metrics_{metrics},
       budget_{config.memory},

@@ -4,9 +4,9 @@
 #include <memory>
 
 #include "base/result.hpp"
-#include "daemon/config/config.hpp"
-#include "daemon/report/metrics.hpp"
+#include "daemon/config/startup.hpp"
 #include "daemon/store/fill.hpp"
+#include "daemon/telemetry/metrics.hpp"
 #include "directory/replacement/residents.hpp"
 #include "protocol/mesh/holdings.hpp"
 
@@ -38,7 +38,7 @@ class Store final : public mesh::Holdings {
     std::function<void(std::string_view)> on_found;
   };
 
-  Store(const Config& config, Metrics& metrics);
+  Store(const StartupConfig& config, Metrics& metrics);
   ~Store() override;
 
   /// Call these two once, in this order, before any request.
@@ -126,7 +126,7 @@ class Store final : public mesh::Holdings {
   void evict(KeyHash key, bool only_files);
   void tell_if_gone(KeyHash key);
 
-  const Config& config_;
+  const StartupConfig& config_;
   Metrics& metrics_;
   Budget budget_;
   Listener listener_;

@@ -47,7 +47,7 @@ bool replaces_content(int status) {
 
 class Appraiser {
  public:
-  Appraiser(const store::Order& order, Response& response, const Config& config,
+  Appraiser(const store::Order& order, Response& response, const StartupConfig& config,
             store::Budget& budget, std::uint64_t largest)
       : order_{order},
         base_{order.base.get()},
@@ -201,7 +201,7 @@ class Appraiser {
   const store::Object* base_;
   Response& response_;
   http::ResponseHead& head_;
-  const Config& config_;
+  const StartupConfig& config_;
   store::Budget& budget_;
   std::uint64_t largest_;
   Appraisal out_;
@@ -209,7 +209,7 @@ class Appraiser {
 
 }  // namespace
 
-Appraisal appraise(const store::Order& order, Response& response, const Config& config,
+Appraisal appraise(const store::Order& order, Response& response, const StartupConfig& config,
                    store::Budget& budget, std::uint64_t largest_storable) {
   return Appraiser{order, response, config, budget, largest_storable}.run();
 }

@@ -20,7 +20,7 @@ struct Appraisal {
 };
 
 /// Takes the head out of `response`.
-Appraisal appraise(const store::Order& order, Response& response, const Config& config,
+Appraisal appraise(const store::Order& order, Response& response, const StartupConfig& config,
                    store::Budget& budget, std::uint64_t largest_storable);
 
 /// Where a response's first byte belongs, if it is of the object's version and has all of `rest`.

@@ -1,7 +1,7 @@
 #include "daemon/upstream/background.hpp"
 
-#include "daemon/link/link.hpp"
-#include "daemon/report/log.hpp"
+#include "daemon/mesh/link.hpp"
+#include "daemon/telemetry/log.hpp"
 #include "daemon/upstream/fetch.hpp"
 #include "daemon/upstream/sources.hpp"
 
@@ -62,7 +62,7 @@ class DigestFetcher {
     Call call{worker_.connector, {}};
     const auto unsent = co_await call.start(destination, request, false);
     if (unsent) co_return Error{unsent->sentence};
-    const io::Patience patience{.tick = digest_stall_limit};
+    const io::ReadTimeout patience{.tick = digest_stall_limit};
     const auto head = co_await call.next_head(patience);
     if (!head) co_return Error{head.error().sentence};
     if (head->status == 304) co_return std::nullopt;
@@ -136,7 +136,7 @@ io::Task<> fetch_digests(Worker& worker, link::Link& link) {
 }
 
 io::Task<> fetch_shipments(Worker& worker, link::Link& link) {
-  io::Signal signal{worker.loop};
+  io::AsyncEvent signal{worker.loop};
   for (;;) {
     for (mesh::AcceptedPush& push : link.take_accepted_pushes(signal.waker())) {
       if (!start_shipment(worker, std::move(push)))

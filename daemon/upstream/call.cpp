@@ -46,7 +46,7 @@ io::Task<std::optional<Failure>> Call::send(Duration reuse_within) {
   co_return std::nullopt;
 }
 
-io::Task<Result<http::ResponseHead, Failure>> Call::next_head(const io::Patience& patience) {
+io::Task<Result<http::ResponseHead, Failure>> Call::next_head(const io::ReadTimeout& patience) {
   auto head = co_await read_head(patience);
   if (head || !may_repeat_) co_return head;
   const auto unsent = co_await send(0s);
@@ -54,7 +54,7 @@ io::Task<Result<http::ResponseHead, Failure>> Call::next_head(const io::Patience
   co_return co_await read_head(patience);
 }
 
-io::Task<Result<http::ResponseHead, Failure>> Call::read_head(const io::Patience& patience) {
+io::Task<Result<http::ResponseHead, Failure>> Call::read_head(const io::ReadTimeout& patience) {
   net::HeadParser parser;
   http::ResponseHead head;
   net::HeadResult parsed = parser.parse(stream().text(), head);

@@ -22,10 +22,10 @@ class Call {
 
   /// The next head, which may be an interim one. An idempotent request without a body is sent once
   /// more if its pooled connection turns out to have been closed (RFC 9112 §9.3.1).
-  io::Task<Result<http::ResponseHead, Failure>> next_head(const io::Patience& patience);
+  io::Task<Result<http::ResponseHead, Failure>> next_head(const io::ReadTimeout& patience);
 
   /// The next bytes of the body, valid until the next call. They are empty at its proper end.
-  io::Task<Result<std::string_view, std::error_code>> read(const io::Patience& patience) {
+  io::Task<Result<std::string_view, std::error_code>> read(const io::ReadTimeout& patience) {
     return connection_->stream.read_body(body_, patience);
   }
   bool is_done() const { return body_.done(); }
@@ -38,7 +38,7 @@ class Call {
 
  private:
   io::Task<std::optional<Failure>> send(Duration reuse_within);
-  io::Task<Result<http::ResponseHead, Failure>> read_head(const io::Patience& patience);
+  io::Task<Result<http::ResponseHead, Failure>> read_head(const io::ReadTimeout& patience);
   Failure failure(int status, std::string_view type, std::string_view what) const;
 
   Connector& connector_;

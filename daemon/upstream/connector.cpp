@@ -57,7 +57,7 @@ Failure local_address_refused(const HostPort& server) {
               server.bracketed_host())};
 }
 
-Connector::Connector(io::Loop& loop, Resolver& resolver, std::size_t most_idle)
+Connector::Connector(io::Loop& loop, io::Resolver& resolver, std::size_t most_idle)
     : loop_{loop}, resolver_{resolver}, most_idle_{most_idle} {}
 
 io::Task<Result<ConnectionPtr, Failure>> Connector::connect(const Destination& destination,

@@ -4,10 +4,10 @@
 #include <memory>
 #include <vector>
 
+#include "daemon/io/resolver.hpp"
 #include "daemon/io/stream.hpp"
 #include "daemon/io/tls.hpp"
 #include "daemon/upstream/outcome.hpp"
-#include "daemon/upstream/resolver.hpp"
 
 namespace dbdcm::upstream {
 
@@ -65,7 +65,7 @@ class Connector {
  public:
   static constexpr Duration longest_idle = 30s;
 
-  Connector(io::Loop& loop, Resolver& resolver, std::size_t most_idle);
+  Connector(io::Loop& loop, io::Resolver& resolver, std::size_t most_idle);
 
   /// Reuses a connection that has been idle for less than `reuse_within`.
   io::Task<Result<ConnectionPtr, Failure>> connect(const Destination& destination,
@@ -81,7 +81,7 @@ class Connector {
   void close_expired();
 
   io::Loop& loop_;
-  Resolver& resolver_;
+  io::Resolver& resolver_;
   std::size_t most_idle_;
   std::size_t idle_count_ = 0;
   std::map<PoolKey, std::vector<ConnectionPtr>> idle_;  // newest last

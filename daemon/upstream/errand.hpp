@@ -1,6 +1,6 @@
 #pragma once
 
-#include "daemon/config/policy.hpp"
+#include "daemon/config/reloadable.hpp"
 
 namespace dbdcm::upstream {
 
@@ -8,7 +8,7 @@ namespace dbdcm::upstream {
 struct Errand {
   /// The key, which is also where the request goes unless a rule says otherwise.
   http::Url url;
-  PolicyPtr policy;
+  ReloadableConfigPtr policy;
   /// Null if no rule matches.
   policy::MatchedRulesPtr matched;
   policy::Requester requester;

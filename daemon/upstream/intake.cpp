@@ -11,7 +11,7 @@ Intake::Intake(Worker& worker, const store::Key& key, std::shared_ptr<store::Bod
       key_{key},
       body_{std::move(body)},
       writer_{body_, range},
-      signal_{worker.loop},
+      event_{worker.loop},
       range_{range},
       began_body_{began_body} {}
 
@@ -42,7 +42,7 @@ io::Task<bool> Intake::write(std::string_view bytes) {
   }
   writer_.append(bytes);
   if (stored_ && !store_.make_room() && !store_.disk()) stop_storing();
-  while (is_wanted() && !writer_.has_room(signal_.waker())) co_await signal_.wait();
+  while (is_wanted() && !writer_.has_room(event_.waker())) co_await event_.wait();
   co_return is_wanted();
 }
 

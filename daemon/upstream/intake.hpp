@@ -41,7 +41,7 @@ class Intake {
   const store::Key& key_;
   std::shared_ptr<store::Body> body_;
   store::Body::Writer writer_;
-  io::Signal signal_;
+  io::AsyncEvent event_;
   http::ByteRange range_;
   std::uint64_t reserved_ = 0;
   bool began_body_;

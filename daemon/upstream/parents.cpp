@@ -1,7 +1,7 @@
 #include "daemon/upstream/parents.hpp"
 
 #include "daemon/io/clock.hpp"
-#include "daemon/report/log.hpp"
+#include "daemon/telemetry/log.hpp"
 #include "daemon/upstream/call.hpp"
 
 namespace dbdcm::upstream {
@@ -18,7 +18,7 @@ io::Task<> probe(Worker& worker, ParentPtr parent) {
   Call call{worker.connector, {}};
   const auto unsent = co_await call.start(destination, request, false);
   if (unsent) co_return mark_parent_down(*parent, *unsent);
-  const io::Patience patience{.tick = answer_limit};
+  const io::ReadTimeout patience{.tick = answer_limit};
   const auto head = co_await call.next_head(patience);
   // Even a refusal to let us in shows that it is there.
   if (!head && !head.error().was_reached) co_return mark_parent_down(*parent, head.error());
@@ -31,7 +31,7 @@ void probe_if_due(Worker& worker, const ParentPtr& parent) {
 
 }  // namespace
 
-Destination parent_destination(const Config& config, const ParentConfig& parent) {
+Destination parent_destination(const StartupConfig& config, const ParentConfig& parent) {
   return {.server = parent.server(),
           .connect_timeout = std::min<Duration>(config.connect_timeout, answer_limit)};
 }

@@ -8,7 +8,7 @@ namespace dbdcm::upstream {
 
 using ParentPtr = std::shared_ptr<const ParentConfig>;
 
-Destination parent_destination(const Config& config, const ParentConfig& parent);
+Destination parent_destination(const StartupConfig& config, const ParentConfig& parent);
 
 /// A parent that is down is probed meanwhile, and used again once it answers.
 bool is_parent_usable(Worker& worker, const ParentPtr& parent);

@@ -4,7 +4,7 @@
 
 namespace dbdcm::upstream {
 
-Route::Route(Worker& worker, PolicyPtr policy, http::Url url, bool may_reach_local)
+Route::Route(Worker& worker, ReloadableConfigPtr policy, http::Url url, bool may_reach_local)
     : worker_{worker},
       policy_{std::move(policy)},
       url_{std::move(url)},
@@ -33,7 +33,7 @@ Hop Route::hop() const {
 }
 
 Destination Route::destination(bool needs_tunnel) const {
-  const Config& config = worker_.config;
+  const StartupConfig& config = worker_.config;
   const ParentConfig* parent = ways_[place_];
   Destination destination = parent ? parent_destination(config, *parent)
                                    : Destination{.connect_timeout = config.connect_timeout,

@@ -8,7 +8,7 @@ namespace dbdcm::upstream {
 /// The ways out of the mesh for one request: each parent that is up, then the origin itself.
 class Route {
  public:
-  Route(Worker& worker, PolicyPtr policy, http::Url url, bool may_reach_local);
+  Route(Worker& worker, ReloadableConfigPtr policy, http::Url url, bool may_reach_local);
 
   /// Sends the head to the next server that takes a connection, with the target that it needs.
   io::Task<Result<CallPtr, Failure>> start(const http::RequestHead& request, bool has_body);
@@ -30,7 +30,7 @@ class Route {
   bool goes_on_after(Failure& failure);
 
   Worker& worker_;
-  PolicyPtr policy_;
+  ReloadableConfigPtr policy_;
   http::Url url_;
   bool may_reach_local_;
   /// Null stands for the origin.

@@ -3,7 +3,7 @@
 #include <fmt/format.h>
 
 #include "daemon/io/clock.hpp"
-#include "daemon/report/log.hpp"
+#include "daemon/telemetry/log.hpp"
 #include "daemon/upstream/parents.hpp"
 #include "daemon/upstream/redirects.hpp"
 #include "protocol/http/storing.hpp"
@@ -23,7 +23,7 @@ constexpr Duration copy_stall_limit = 10s;
 
 /// Reading what has arrived of a short response lets its connection be used again.
 io::Task<> discard_body(Call& call) {
-  const io::Patience no_wait{.tick = 0s};
+  const io::ReadTimeout no_wait{.tick = 0s};
   [[maybe_unused]] const auto unwanted = co_await call.read(no_wait);
 }
 
@@ -93,7 +93,7 @@ http::RequestHead Sources::for_sibling(http::RequestHead request, const mesh::Ne
   return request;
 }
 
-Destination sibling_destination(const Policy& policy, link::Link& link,
+Destination sibling_destination(const ReloadableConfig& policy, link::Link& link,
                                 const icp::NodeRecord& sibling, Duration limit) {
   const auto is_plain = [&](const PeerConfig& peer) {
     return !peer.tls && peer.name == sibling.name;

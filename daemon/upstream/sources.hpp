@@ -1,6 +1,6 @@
 #pragma once
 
-#include "daemon/link/search.hpp"
+#include "daemon/mesh/search.hpp"
 #include "daemon/store/fill.hpp"
 #include "daemon/upstream/route.hpp"
 
@@ -18,7 +18,7 @@ struct Response {
 };
 
 /// `limit` is for connecting.
-Destination sibling_destination(const Policy& policy, link::Link& link,
+Destination sibling_destination(const ReloadableConfig& policy, link::Link& link,
                                 const icp::NodeRecord& sibling, Duration limit);
 
 /// Where one fill's bytes come from: each sibling that the mesh advises, until one delivers, and
@@ -42,7 +42,7 @@ class Sources {
   io::Task<Result<Response, Failure>> next_after_break(http::RequestHead request);
 
   /// For reading the body of the last response.
-  const io::Patience& patience() const { return patience_; }
+  const io::ReadTimeout& patience() const { return patience_; }
   /// Null if the mesh is not involved.
   link::Search* search() { return search_ ? &*search_ : nullptr; }
   void end_search() { search_.reset(); }
@@ -67,7 +67,7 @@ class Sources {
   Listener listener_;
   Hop hop_;
   std::optional<link::Search> search_;
-  io::Patience patience_;
+  io::ReadTimeout patience_;
   bool resuming_ = false;
   bool timed_out_ = false;
 };

@@ -27,18 +27,18 @@ BodyFile::~BodyFile() {
   release_reservation();
   if (fd_ < 0) return;
   // Deleting a large file takes long, and so does closing one that was deleted.
-  yard_.threads.post([fd = fd(), path = kept_ ? "" : yard_.layout.body(id_)] {
+  pool_.threads.post([fd = fd(), path = kept_ ? "" : pool_.layout.body(id_)] {
     if (!path.empty()) ::unlink(path.c_str());
     ::close(fd);
   });
 }
 
-Result<std::shared_ptr<BodyFile>, std::error_code> BodyFile::open(FileYard& yard, FileId id,
+Result<std::shared_ptr<BodyFile>, std::error_code> BodyFile::open(BodyFilePool& pool, FileId id,
                                                                   http::Extents durable) {
-  auto body = std::make_shared<BodyFile>(yard, id);
+  auto body = std::make_shared<BodyFile>(pool, id);
   body->kept_ = true;
   body->durable_ = std::move(durable);
-  body->fd_ = ::open(yard.layout.body(id).c_str(), O_RDWR | O_CLOEXEC);
+  body->fd_ = ::open(pool.layout.body(id).c_str(), O_RDWR | O_CLOEXEC);
   if (body->fd_ < 0) return net::last_error();
   return body;
 }
@@ -46,9 +46,9 @@ Result<std::shared_ptr<BodyFile>, std::error_code> BodyFile::open(FileYard& yard
 std::error_code BodyFile::create() {
   const std::scoped_lock lock{creating_};
   if (fd_ >= 0) return {};
-  const std::filesystem::path path = yard_.layout.body(id_);
+  const std::filesystem::path path = pool_.layout.body(id_);
   if (::mkdir(path.parent_path().c_str(), 0700) != 0 && errno == ENOENT &&
-      !yard_.layout.prepare()) {
+      !pool_.layout.prepare()) {
     ::mkdir(path.parent_path().c_str(), 0700);
   }
   fd_ = ::open(path.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
@@ -77,13 +77,13 @@ std::error_code BodyFile::write_now(std::uint64_t offset, std::string_view bytes
 
 io::Task<bool> BodyFile::write(io::Loop& loop, std::uint64_t offset, std::string_view bytes) {
   std::error_code error;
-  co_await yard_.threads.run(loop, [&] { error = write_now(offset, bytes); });
+  co_await pool_.threads.run(loop, [&] { error = write_now(offset, bytes); });
   co_return passes("write", error);
 }
 
 io::Task<bool> BodyFile::sync(io::Loop& loop, http::Extents written) {
   std::error_code error;
-  co_await yard_.threads.run(loop, [&] {
+  co_await pool_.threads.run(loop, [&] {
     if (::fdatasync(fd()) != 0) error = net::last_error();
   });
   if (!passes("write", error)) co_return false;
@@ -95,7 +95,7 @@ io::Task<bool> BodyFile::sync(io::Loop& loop, http::Extents written) {
 io::Task<bool> BodyFile::warm_up(io::Loop& loop, http::ByteRange range) {
   if (is_in_page_cache(fd(), range.begin) && is_in_page_cache(fd(), range.end - 1)) co_return true;
   std::error_code error;
-  co_await yard_.threads.run(loop, [&] {
+  co_await pool_.threads.run(loop, [&] {
     const auto scratch = std::make_unique_for_overwrite<char[]>(range.size());
     const ssize_t size =
         ::pread(fd(), scratch.get(), range.size(), static_cast<off_t>(range.begin));
@@ -114,7 +114,7 @@ bool BodyFile::is_intact() const {
   if (expected == 0) return true;
   struct stat status{};
   if (::fstat(fd(), &status) == 0 && std::cmp_greater_equal(status.st_size, expected)) return true;
-  yard_.health.fault(fmt::format("{} has been cut short", yard_.layout.body(id_).string()));
+  pool_.health.fault(fmt::format("{} has been cut short", pool_.layout.body(id_).string()));
   return false;
 }
 
@@ -125,13 +125,13 @@ http::Extents BodyFile::durable() const {
 
 void BodyFile::add_reservation(std::uint64_t bytes) {
   reserved_ += bytes;
-  yard_.reserved += bytes;
+  pool_.reserved += bytes;
 }
 
 bool BodyFile::passes(std::string_view action, std::error_code error) const {
   if (error) {
-    yard_.health.fault(
-        fmt::format("cannot {} {}: {}", action, yard_.layout.body(id_).string(), error.message()));
+    pool_.health.fault(
+        fmt::format("cannot {} {}: {}", action, pool_.layout.body(id_).string(), error.message()));
   }
   return !error;
 }

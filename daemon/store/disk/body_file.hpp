@@ -12,9 +12,9 @@
 namespace dbdcm::store {
 
 /// What all body files share.
-struct FileYard {
+struct BodyFilePool {
   const Layout& layout;
-  Health& health;
+  DiskHealth& health;
   io::ThreadPool threads{2};
   /// Space promised to files that the catalog does not count yet.
   std::atomic<std::uint64_t> reserved = 0;
@@ -25,13 +25,13 @@ struct FileYard {
 class BodyFile {
  public:
   /// The file is created by the first write.
-  BodyFile(FileYard& yard, FileId id) : yard_{yard}, id_{id} {}
+  BodyFile(BodyFilePool& pool, FileId id) : pool_{pool}, id_{id} {}
   BodyFile(const BodyFile&) = delete;
   BodyFile& operator=(const BodyFile&) = delete;
   ~BodyFile();
 
   /// Opens the file of a catalog row. Blocks.
-  static Result<std::shared_ptr<BodyFile>, std::error_code> open(FileYard& yard, FileId id,
+  static Result<std::shared_ptr<BodyFile>, std::error_code> open(BodyFilePool& pool, FileId id,
                                                                  http::Extents durable);
 
   io::Task<bool> write(io::Loop& loop, std::uint64_t offset, std::string_view bytes);
@@ -48,7 +48,7 @@ class BodyFile {
   http::Extents durable() const;
 
   void add_reservation(std::uint64_t bytes);
-  void release_reservation() { yard_.reserved -= reserved_.exchange(0); }
+  void release_reservation() { pool_.reserved -= reserved_.exchange(0); }
   void keep() { kept_ = true; }
 
  private:
@@ -56,7 +56,7 @@ class BodyFile {
   std::error_code write_now(std::uint64_t offset, std::string_view bytes);
   bool passes(std::string_view action, std::error_code error) const;
 
-  FileYard& yard_;
+  BodyFilePool& pool_;
   FileId id_;
   std::atomic<int> fd_ = -1;
   std::mutex creating_;

@@ -14,15 +14,16 @@ constexpr unsigned body_folders = 256;
 
 }  // namespace
 
-Disk::Disk(Layout layout, const Config& config, Budget& budget, Metrics& metrics, Listener listener)
+Disk::Disk(Layout layout, const StartupConfig& config, Budget& budget, Metrics& metrics,
+           Listener listener)
     : layout_{std::move(layout)},
       capacity_{config.disk_size},
       file_charge_{std::max(64 * kibibyte, config.memory / io::descriptor_shares().body_files)},
       listener_{std::move(listener)},
       health_{metrics},
       index_{config.replacement, config.lends},
-      keeper_{{.budget = budget,
-               .yard = yard_,
+      worker_{{.budget = budget,
+               .pool = pool_,
                .file_charge = file_charge_,
                .keep_set_cookie = config.keep_set_cookie},
               index_,
@@ -38,13 +39,13 @@ void Disk::start() {
 void Disk::stop() {
   stopped_ = true;
   catalog_thread_.finish();
-  yard_.threads.finish();
+  pool_.threads.finish();
 }
 
 io::Task<std::vector<ObjectPtr>> Disk::load(io::Loop& loop, const Key& key) {
   std::vector<ObjectPtr> objects;
   co_await catalog_thread_.run(loop, [&] {
-    objects = keeper_.load(key);
+    objects = worker_.load(key);
     if (objects.empty()) commit_soon();
   });
   co_return objects;
@@ -55,7 +56,7 @@ void Disk::put(const Key& key, ObjectPtr object) {
   index_.expect(key.hash);
   catalog_thread_.post(
       [this, url = std::string{key.url}, hash = key.hash, object = std::move(object)] {
-        keeper_.put(url, *object);
+        worker_.put(url, *object);
         index_.stop_expecting(hash);
         commit_soon();
       });
@@ -64,21 +65,21 @@ void Disk::put(const Key& key, ObjectPtr object) {
 void Disk::erase(const Key& key, std::optional<std::string> selector) {
   if (stopped_) return;
   catalog_thread_.post([this, hash = key.hash, selector = std::move(selector)] {
-    keeper_.erase(hash, selector);
+    worker_.erase(hash, selector);
     commit_soon();
   });
 }
 
 void Disk::erase_prefix(std::string prefix) {
   if (stopped_) return;
-  catalog_thread_.post([this, prefix = std::move(prefix)] { keeper_.erase_prefix(prefix); });
+  catalog_thread_.post([this, prefix = std::move(prefix)] { worker_.erase_prefix(prefix); });
 }
 
 void Disk::save_purges(std::string note) {
   if (stopped_) return;
   catalog_thread_.post([this, number = ++purge_notes_, note = std::move(note)] {
-    keeper_.commit();
-    if (number != purge_notes_ || keeper_.has_lost_changes()) return;
+    worker_.commit();
+    if (number != purge_notes_ || worker_.has_lost_changes()) return;
     if (const auto error = write_note(layout_.purges(), note)) {
       health_.fault(fmt::format("cannot write {}: {}", layout_.purges().string(), error.message()));
     }
@@ -86,11 +87,11 @@ void Disk::save_purges(std::string note) {
 }
 
 io::Task<> Disk::flush(io::Loop& loop) {
-  co_await catalog_thread_.run(loop, [&] { keeper_.commit(); });
+  co_await catalog_thread_.run(loop, [&] { worker_.commit(); });
 }
 
 std::shared_ptr<BodyFile> Disk::new_file() {
-  return std::make_shared<BodyFile>(yard_, (FileId{run_} << 32U) | files_made_++);
+  return std::make_shared<BodyFile>(pool_, (FileId{run_} << 32U) | files_made_++);
 }
 
 io::Task<std::uint64_t> Disk::reserve(io::Loop& loop, BodyFile& file, std::uint64_t wanted) {
@@ -99,7 +100,7 @@ io::Task<std::uint64_t> Disk::reserve(io::Loop& loop, BodyFile& file, std::uint6
       std::min(wanted, std::clamp(capacity_ / 64, 256 * kibibyte, 8 * mebibyte));
   bool fits = false;
   co_await catalog_thread_.run(loop, [&] {
-    fits = keeper_.make_room_for(bytes);
+    fits = worker_.make_room_for(bytes);
     if (fits) file.add_reservation(bytes);
   });
   co_return fits ? bytes : 0;
@@ -108,40 +109,40 @@ io::Task<std::uint64_t> Disk::reserve(io::Loop& loop, BodyFile& file, std::uint6
 void Disk::commit_soon() {
   if (commit_queued_ && io::now() < commit_due_) return;
   commit_due_ = io::now() + longest_commit_delay;
-  if (std::exchange(commit_queued_, true)) return keeper_.commit();
+  if (std::exchange(commit_queued_, true)) return worker_.commit();
   catalog_thread_.post([this] {
     commit_queued_ = false;
-    keeper_.commit();
+    worker_.commit();
   });
 }
 
 /// Each step goes to the back of the queue, behind the loads that requests are waiting for.
 void Disk::load_index() {
   if (stopped_) return;
-  if (keeper_.load_some_of_index()) {
+  if (worker_.load_some_of_index()) {
     index_.finish_loading();
     listener_.on_loaded();
     if (listener_.on_found) list_urls();
     return sweep_from(0);
   }
-  if (keeper_.is_failing()) std::this_thread::sleep_for(100ms);
+  if (worker_.is_failing()) std::this_thread::sleep_for(100ms);
   catalog_thread_.post([this] { load_index(); });
 }
 
 void Disk::list_urls() {
-  if (!stopped_ && !keeper_.list_some_urls()) catalog_thread_.post([this] { list_urls(); });
+  if (!stopped_ && !worker_.list_some_urls()) catalog_thread_.post([this] { list_urls(); });
 }
 
 void Disk::sweep_from(unsigned folder) {
   if (stopped_ || folder == body_folders) return;
-  keeper_.sweep(folder, [this](FileId id) { return id >> 32U == run_; });
+  worker_.sweep(folder, [this](FileId id) { return id >> 32U == run_; });
   catalog_thread_.post([this, folder] { sweep_from(folder + 1); });
 }
 
 std::string Disk::render_gauges() const {
   return render_sample("dbdcm_disk_urls", "gauge", "URLs in the disk tier.", index_.size()) +
          render_sample("dbdcm_disk_bytes", "gauge", "Bytes that the disk tier's objects occupy.",
-                       keeper_.bytes_in_use()) +
+                       worker_.bytes_in_use()) +
          render_sample("dbdcm_disk_index_loaded", "gauge",
                        "1 once the disk tier's index is in memory.", index_.is_loaded() ? 1 : 0);
 }

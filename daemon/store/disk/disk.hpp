@@ -1,7 +1,7 @@
 #pragma once
 
-#include "daemon/config/config.hpp"
-#include "daemon/store/disk/keeper.hpp"
+#include "daemon/config/startup.hpp"
+#include "daemon/store/disk/disk_worker.hpp"
 
 namespace dbdcm::store {
 
@@ -9,9 +9,10 @@ namespace dbdcm::store {
 /// one thread, so a load sees every put and erase before it.
 class Disk {
  public:
-  using Listener = Keeper::Listener;
+  using Listener = DiskWorker::Listener;
 
-  Disk(Layout layout, const Config& config, Budget& budget, Metrics& metrics, Listener listener);
+  Disk(Layout layout, const StartupConfig& config, Budget& budget, Metrics& metrics,
+       Listener listener);
   ~Disk() { stop(); }
 
   /// Begins to read the index. Requests need not wait for that.
@@ -34,11 +35,11 @@ class Disk {
   /// Finds room for up to `wanted` more bytes of the file, and returns how many; zero if it cannot.
   io::Task<std::uint64_t> reserve(io::Loop& loop, BodyFile& file, std::uint64_t wanted);
   bool has_room_for(std::uint64_t bytes) const {
-    return keeper_.bytes_in_use() + bytes < largest_body();
+    return worker_.bytes_in_use() + bytes < largest_body();
   }
-  std::uint64_t largest_body() const { return keeper_.largest_body(); }
+  std::uint64_t largest_body() const { return worker_.largest_body(); }
   /// A larger body goes to a file of its own, and is served from there.
-  std::uint64_t largest_inline_body() const { return keeper_.largest_inline_body(); }
+  std::uint64_t largest_inline_body() const { return worker_.largest_inline_body(); }
   /// What an open file counts against the memory tier, which so bounds their number.
   std::uint64_t file_charge() const { return file_charge_; }
 
@@ -54,10 +55,10 @@ class Disk {
   std::uint64_t capacity_;
   std::uint64_t file_charge_;
   Listener listener_;
-  Health health_;
-  FileYard yard_{.layout = layout_, .health = health_};
+  DiskHealth health_;
+  BodyFilePool pool_{.layout = layout_, .health = health_};
   Index index_;
-  Keeper keeper_;
+  DiskWorker worker_;
   /// The upper half of the ids of the files that this run makes.
   std::uint32_t run_;
   std::atomic<std::uint32_t> files_made_ = 0;

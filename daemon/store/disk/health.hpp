@@ -5,15 +5,15 @@
 #include <string_view>
 
 #include "daemon/io/clock.hpp"
-#include "daemon/report/log.hpp"
-#include "daemon/report/metrics.hpp"
+#include "daemon/telemetry/log.hpp"
+#include "daemon/telemetry/metrics.hpp"
 
 namespace dbdcm::store {
 
 /// Counts every disk fault, but tells the operator once for each spell of them.
-class Health {
+class DiskHealth {
  public:
-  explicit Health(Metrics& metrics) : metrics_{metrics} {}
+  explicit DiskHealth(Metrics& metrics) : metrics_{metrics} {}
 
   void fault(std::string_view what) {
     metrics_.add(Counter::disk_errors);

@@ -84,7 +84,7 @@ std::optional<Row> to_row(std::string url, const Object& object) {
   return row;
 }
 
-Result<ObjectPtr, std::error_code> from_row(Row& row, const Revival& revival) {
+Result<ObjectPtr, std::error_code> from_row(Row& row, const RowLoad& row_load) {
   const std::error_code damaged = std::make_error_code(std::errc::bad_message);
   if (row.checksum != checksum_of(row)) return damaged;
   icp::ByteReader in{row.record};
@@ -98,20 +98,20 @@ Result<ObjectPtr, std::error_code> from_row(Row& row, const Revival& revival) {
   }
   http::ResponseHead head = read_head(in.rest());
   // The setting may have changed since the row was written.
-  http::take_personal_fields(head.fields, revival.keep_set_cookie);
+  http::take_personal_fields(head.fields, row_load.keep_set_cookie);
 
-  auto body = row.file ? std::make_shared<Body>(revival.budget, length)
-                       : std::make_shared<Body>(revival.budget, std::move(row.body));
+  auto body = row.file ? std::make_shared<Body>(row_load.budget, length)
+                       : std::make_shared<Body>(row_load.budget, std::move(row.body));
   if (row.file) {
-    auto file = BodyFile::open(revival.yard, *row.file, extents);
+    auto file = BodyFile::open(row_load.pool, *row.file, extents);
     if (!file) return file.error();
     if (!(*file)->is_intact()) return damaged;
-    body->move_to(std::move(*file), extents, revival.file_charge);
+    body->move_to(std::move(*file), extents, row_load.file_charge);
   }
   http::Variant variant{.names = http::vary_names(head.fields), .selector = row.selector};
   const ObjectSource source{.from_sibling = (flags & from_sibling) != 0,
                             .from_local_address = (flags & from_local_address) != 0};
-  return ObjectPtr{std::make_shared<Object>(revival.budget, std::move(head), age,
+  return ObjectPtr{std::make_shared<Object>(row_load.budget, std::move(head), age,
                                             std::move(variant), std::move(body), source)};
 }
 

@@ -35,15 +35,15 @@ struct Row {
 std::optional<Row> to_row(std::string url, const Object& object);
 
 /// What a row needs to become an object again.
-struct Revival {
+struct RowLoad {
   Budget& budget;
-  FileYard& yard;
+  BodyFilePool& pool;
   std::uint64_t file_charge;
   bool keep_set_cookie;
 };
 
 /// Fails with errc::bad_message if the row or its file is damaged. Blocks.
 /// It takes the body out of the row.
-Result<ObjectPtr, std::error_code> from_row(Row& row, const Revival& revival);
+Result<ObjectPtr, std::error_code> from_row(Row& row, const RowLoad& row_load);
 
 }  // namespace dbdcm::store

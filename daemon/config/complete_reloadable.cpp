@@ -1,0 +1,168 @@
+#include "daemon/config/complete_reloadable.hpp"
+
+#include <fmt/format.h>
+
+#include "base/text_file.hpp"
+#include "daemon/config/passwords.hpp"
+
+namespace dbdcm::config {
+namespace {
+
+using io::TlsContext;
+
+void anchor_paths(ReloadableConfig& policy, const Source& source) {
+  for (auto* path : {&policy.password_file, &policy.ca_file, &policy.mesh_certificate_file,
+                     &policy.mesh_key_file, &policy.mesh_ca_file}) {
+    source.anchor(*path);
+  }
+  for (ReverseConfig& reverse : policy.reverse) {
+    source.anchor(reverse.certificate_file);
+    source.anchor(reverse.key_file);
+  }
+  for (ParentConfig& parent : policy.parents) source.anchor(parent.login_file);
+}
+
+std::optional<Error> check_url_rule(const policy::UrlRule& rule, std::size_t index,
+                                    const Source& source) {
+  const auto error = [&](std::string_view key, std::string_view problem) {
+    return source.error(indexed_key(key, index), problem);
+  };
+  if (const auto problem = rule.key ? rule.match.check_replacement(*rule.key) : std::nullopt) {
+    return error("rule.key", problem->message);
+  }
+  if (rule.lifetime && rule.has_pattern()) {
+    return error("rule.lifetime", "a rule has either this or the refresh_ keys");
+  }
+  if (rule.refresh_min && rule.refresh_max && *rule.refresh_min > *rule.refresh_max) {
+    return error("rule.refresh_min", "it is more than refresh_max");
+  }
+  if ((rule.override_expire || rule.override_lastmod) && !rule.refresh_min) {
+    return error(rule.override_expire ? "rule.override_expire" : "rule.override_lastmod",
+                 "it needs refresh_min");
+  }
+  return std::nullopt;
+}
+
+std::optional<Error> complete_access(ReloadableConfig& policy, const Source& source) {
+  for (std::size_t i = 0; i < policy.access_rules.size(); ++i) {
+    const policy::AccessRule& rule = policy.access_rules[i];
+    if (!rule.users.empty() && !policy.password_file) {
+      return source.error(indexed_key("acl.users", i), "it needs access.password_file");
+    }
+    // As "nobody" it would close what the key's absence leaves open, and as "anybody" the reverse.
+    for (const auto& [key, is_empty] : {std::pair{"acl.clients", rule.clients.empty()},
+                                        {"acl.domains", rule.domains.empty()},
+                                        {"acl.ports", rule.ports.empty()},
+                                        {"acl.methods", rule.methods.empty()},
+                                        {"acl.users", rule.users.empty()}}) {
+      if (is_empty && source.sets(indexed_key(key, i))) {
+        return source.error(
+            indexed_key(key, i),
+            "an empty list is ambiguous; leave the key out to mean any, or else the rule");
+      }
+    }
+  }
+  if (!policy.password_file) return std::nullopt;
+  auto passwords = Passwords::read(*policy.password_file);
+  if (!passwords) return source.error("access.password_file", passwords.error().message);
+  policy.passwords = std::move(*passwords);
+  return std::nullopt;
+}
+
+std::optional<Error> complete_parent(ParentConfig& parent, std::size_t index,
+                                     const Source& source) {
+  if (parent.login) parent.authorization = parent.login->to_field();
+  if (!parent.login_file) return std::nullopt;
+  const std::string key = indexed_key("parent.login_file", index);
+  if (parent.login) return source.error(key, "a parent has either this or login");
+  const auto text = read_text_file(*parent.login_file);
+  if (!text) return source.error(key, text.error().message);
+  const std::size_t first = std::min(text->size(), text->find_first_not_of(" \t\n"));
+  const auto login =
+      http::Login::parse(text->substr(first, text->find_last_not_of(" \t\n") + 1 - first));
+  if (!login)
+    return source.error(
+        key, fmt::format("expected one line with user:password in {}", *parent.login_file));
+  parent.authorization = login->to_field();
+  return std::nullopt;
+}
+
+bool overlap(const policy::Route& a, const policy::Route& b) {
+  return a.path == b.path && ((a.hosts.empty() && b.hosts.empty()) ||
+                              std::ranges::find_first_of(a.hosts, b.hosts) != a.hosts.end());
+}
+
+std::optional<Error> add_to_site(ReloadableConfig& policy, std::size_t index,
+                                 const Source& source) {
+  const ReverseConfig& reverse = policy.reverse[index];
+  auto site = std::ranges::find(policy.sites, reverse.listen, &Site::listen);
+  if (site == policy.sites.end()) site = policy.sites.insert(site, Site{.listen = reverse.listen});
+  if (std::ranges::any_of(site->routes,
+                          [&](const policy::Route& route) { return overlap(route, reverse); })) {
+    return source.error(indexed_key("reverse.listen", index),
+                        "an earlier [[reverse]] has the same address, host and path");
+  }
+  site->routes.push_back(static_cast<const policy::Route&>(reverse));
+  if (!reverse.certificate_file) {
+    if (!reverse.key_file) return std::nullopt;
+    return source.error(indexed_key("reverse.key_file", index), "it needs certificate_file");
+  }
+  auto tls =
+      TlsContext::for_server({.certificate_file = *reverse.certificate_file,
+                              .key_file = reverse.key_file.value_or(*reverse.certificate_file)});
+  if (!tls)
+    return source.error(indexed_key("reverse.certificate_file", index), tls.error().message);
+  if (site->tls) {
+    site->tls->add_alternative(*tls);
+  } else {
+    site->tls = *tls;
+  }
+  return std::nullopt;
+}
+
+std::optional<Error> complete_sibling_tls(ReloadableConfig& policy, const Source& source) {
+  if (!policy.mesh_certificate_file && !policy.mesh_key_file && !policy.mesh_ca_file)
+    return std::nullopt;
+  if (!policy.mesh_certificate_file || !policy.mesh_ca_file) {
+    return source.error(
+        policy.mesh_ca_file ? "mesh.certificate_file" : "mesh.ca_file",
+        "it is missing; TLS between siblings needs mesh.certificate_file and mesh.ca_file");
+  }
+  const TlsContext::Identity identity{
+      .certificate_file = *policy.mesh_certificate_file,
+      .key_file = policy.mesh_key_file.value_or(*policy.mesh_certificate_file)};
+  const TlsContext::Trust trust{.ca_file = policy.mesh_ca_file};
+  const auto server = TlsContext::for_server(identity, trust);
+  const auto client = server ? TlsContext::for_client(trust, identity) : server;
+  if (!client) return source.error("mesh.certificate_file", client.error().message);
+  policy.from_siblings = *server;
+  policy.to_siblings = *client;
+  return std::nullopt;
+}
+
+}  // namespace
+
+std::optional<Error> complete_reloadable(ReloadableConfig& policy, const Source& source) {
+  anchor_paths(policy, source);
+  for (std::size_t i = 0; i < policy.rules.size(); ++i) {
+    if (auto error = check_url_rule(policy.rules[i], i, source)) return error;
+  }
+  for (std::size_t i = 0; i < policy.reverse.size(); ++i) {
+    if (auto error = add_to_site(policy, i, source)) return error;
+  }
+  for (std::size_t i = 0; i < policy.parents.size(); ++i) {
+    if (auto error = complete_parent(policy.parents[i], i, source)) return error;
+  }
+  if (policy.never_direct && policy.parents.empty()) {
+    return source.error("upstream.never_direct",
+                        "there is no [[parent]], so there would be no way out");
+  }
+  const auto to_origins =
+      TlsContext::for_client({.ca_file = policy.ca_file, .verifies = policy.verify});
+  if (!to_origins) return source.error("upstream.ca_file", to_origins.error().message);
+  policy.to_origins = *to_origins;
+  if (auto error = complete_access(policy, source)) return error;
+  return complete_sibling_tls(policy, source);
+}
+
+}  // namespace dbdcm::config

@@ -1,0 +1,108 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "daemon/io/tls.hpp"
+#include "daemon/telemetry/throttle.hpp"
+#include "protocol/http/basic_auth.hpp"
+#include "protocol/policy/access.hpp"
+#include "protocol/policy/routes.hpp"
+#include "protocol/policy/url_rules.hpp"
+
+namespace dbdcm {
+
+class Passwords;
+
+inline constexpr std::uint16_t default_http_port = 3128;
+inline constexpr std::uint16_t default_icp_port = 3130;
+
+struct ReverseConfig : policy::Route {
+  Endpoint listen;
+  std::optional<std::string> certificate_file;
+  std::optional<std::string> key_file;
+};
+
+struct PeerConfig {
+  std::string name;
+  std::string host;
+  std::uint16_t http_port = default_http_port;
+  std::uint16_t icp_port = default_icp_port;
+  unsigned weight = 1;
+  bool tls = true;
+  std::string location;
+};
+
+struct ParentHealth {
+  std::atomic<bool> down = false;
+  Throttle probes{2s};
+};
+
+struct ParentConfig {
+  std::string host;
+  std::uint16_t http_port = default_http_port;
+  std::optional<http::Login> login;
+  std::optional<std::string> login_file;
+
+  /// The value of Proxy-Authorization, if there is a login.
+  std::string authorization;
+  std::shared_ptr<ParentHealth> health = std::make_shared<ParentHealth>();
+
+  HostPort server() const { return {.host = host, .port = http_port}; }
+};
+
+/// The [[reverse]] tables that share a listening address.
+struct Site {
+  Endpoint listen;
+  std::vector<policy::Route> routes;
+  std::optional<io::TlsContext> tls;
+};
+
+/// The settings that SIGHUP replaces. A request keeps those that it began with.
+struct ReloadableConfig {
+  std::vector<ReverseConfig> reverse;
+  std::vector<policy::UrlRule> rules;
+
+  std::vector<Network> client_networks;
+  std::vector<Network> purgers;
+  bool allow_local_origins = false;
+  std::vector<std::uint16_t> connect_ports{443};
+  std::optional<std::string> password_file;
+  std::string realm = "dbdcm";
+  std::vector<policy::AccessRule> access_rules;
+
+  std::vector<PeerConfig> peers;
+  std::optional<std::string> discover;
+  std::optional<std::string> mesh_certificate_file;
+  std::optional<std::string> mesh_key_file;
+  std::optional<std::string> mesh_ca_file;
+
+  std::vector<ParentConfig> parents;
+  bool never_direct = false;
+  std::vector<policy::Domain> direct_domains;
+  std::optional<std::string> ca_file;
+  bool verify = true;
+
+  // Made from the above, and from the files that they name.
+  std::vector<Site> sites;
+  std::shared_ptr<Passwords> passwords;
+  std::optional<io::TlsContext> to_origins;
+  std::optional<io::TlsContext> to_siblings;
+  std::optional<io::TlsContext> from_siblings;
+
+  const Site* site_at(const Endpoint& listen) const {
+    const auto found = std::ranges::find(sites, listen, &Site::listen);
+    return found == sites.end() ? nullptr : &*found;
+  }
+  policy::AccessDecision check_access(const policy::Requester& requester, std::string_view method,
+                                      const HostPort& server) const {
+    return policy::check_access(access_rules, passwords != nullptr, requester, method, server);
+  }
+};
+
+using ReloadableConfigPtr = std::shared_ptr<const ReloadableConfig>;
+
+}  // namespace dbdcm

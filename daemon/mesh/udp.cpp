@@ -1,0 +1,122 @@
+#include "daemon/mesh/udp.hpp"
+
+#include <array>
+#include <bit>
+#include <cstring>
+
+#include <netinet/in.h>
+
+#include "net/socket_address.hpp"
+
+namespace dbdcm::link {
+namespace {
+
+constexpr std::size_t batch_size = 16;
+/// A datagram that fills it is too long for ICP, and is refused as such.
+constexpr std::size_t slot_size = icp::largest_message + 1;
+
+struct Envelope {
+  net::SocketAddress address;
+  iovec data{};
+  alignas(cmsghdr) std::array<char, CMSG_SPACE(sizeof(in6_pktinfo))> control{};
+
+  msghdr header() {
+    return {.msg_name = address.raw(),
+            .msg_namelen = address.size,
+            .msg_iov = &data,
+            .msg_iovlen = 1,
+            .msg_control = control.data(),
+            .msg_controllen = control.size()};
+  }
+};
+
+std::optional<Address> destination_of(const msghdr& header) {
+  const cmsghdr* note = CMSG_FIRSTHDR(&header);
+  if (!note) return std::nullopt;
+  if (note->cmsg_level == IPPROTO_IP) {
+    in_pktinfo info{};
+    std::memcpy(&info, CMSG_DATA(note), sizeof info);
+    return Address::from_bytes(std::bit_cast<std::array<std::uint8_t, 4>>(info.ipi_spec_dst));
+  }
+  in6_pktinfo info{};
+  std::memcpy(&info, CMSG_DATA(note), sizeof info);
+  return Address::from_bytes(info.ipi6_addr.s6_addr);
+}
+
+template <class Info>
+void attach(msghdr& header, int level, int type, const Info& info) {
+  cmsghdr* note = CMSG_FIRSTHDR(&header);
+  note->cmsg_len = CMSG_LEN(sizeof info);
+  note->cmsg_level = level;
+  note->cmsg_type = type;
+  std::memcpy(CMSG_DATA(note), &info, sizeof info);
+  header.msg_controllen = CMSG_SPACE(sizeof info);
+}
+
+void set_source(msghdr& header, const std::optional<Address>& source, bool socket_is_v6) {
+  if (!source) {
+    header.msg_controllen = 0;
+  } else if (socket_is_v6) {
+    attach(header, IPPROTO_IPV6, IPV6_PKTINFO,
+           in6_pktinfo{.ipi6_addr = std::bit_cast<in6_addr>(source->mapped())});
+  } else {
+    in_pktinfo info{};
+    std::memcpy(&info.ipi_spec_dst, source->bytes().data(), sizeof info.ipi_spec_dst);
+    attach(header, IPPROTO_IP, IP_PKTINFO, info);
+  }
+}
+
+}  // namespace
+
+Result<net::Descriptor> open_icp_socket(const Endpoint& listen) {
+  constexpr int burst_buffer = 4 * 1024 * 1024;
+  auto socket = net::bind_socket(listen, SOCK_DGRAM | SOCK_NONBLOCK);
+  if (!socket) return socket;
+  net::set_option(socket->get(), SOL_SOCKET, SO_RCVBUF, burst_buffer);
+  if (listen.address.is_wildcard()) {
+    const bool v4 = listen.address.is_v4();
+    net::set_option(socket->get(), v4 ? IPPROTO_IP : IPPROTO_IPV6,
+                    v4 ? IP_PKTINFO : IPV6_RECVPKTINFO, 1);
+  }
+  return socket;
+}
+
+Inbox::Inbox() : buffer_(batch_size * slot_size) {}
+
+std::span<const Arrival> Inbox::receive(int fd) {
+  std::array<Envelope, batch_size> envelopes;
+  std::array<mmsghdr, batch_size> messages{};
+  for (std::size_t i = 0; i < batch_size; ++i) {
+    envelopes[i].data = {.iov_base = &buffer_[i * slot_size], .iov_len = slot_size};
+    messages[i].msg_hdr = envelopes[i].header();
+  }
+  arrivals_.clear();
+  const int count = ::recvmmsg(fd, messages.data(), batch_size, MSG_DONTWAIT, nullptr);
+  for (std::size_t i = 0; std::cmp_less(i, count); ++i) {
+    arrivals_.push_back({.from = net::endpoint_of(envelopes[i].address.raw()),
+                         .to = destination_of(messages[i].msg_hdr),
+                         .bytes = {&buffer_[i * slot_size], messages[i].msg_len}});
+  }
+  return arrivals_;
+}
+
+void send_datagrams(int fd, bool socket_is_v6, std::span<const mesh::Datagram> datagrams,
+                    const std::function<std::optional<Address>(const Endpoint&)>& source) {
+  std::vector<Envelope> envelopes(datagrams.size());
+  std::vector<mmsghdr> messages(datagrams.size());
+  for (std::size_t i = 0; i < datagrams.size(); ++i) {
+    const mesh::Datagram& datagram = datagrams[i];
+    envelopes[i].address = net::SocketAddress{datagram.to, socket_is_v6};
+    envelopes[i].data = {.iov_base = const_cast<char*>(datagram.bytes.data()),
+                         .iov_len = datagram.bytes.size()};
+    messages[i].msg_hdr = envelopes[i].header();
+    set_source(messages[i].msg_hdr, source(datagram.to), socket_is_v6);
+  }
+  for (std::size_t done = 0; done < messages.size();) {
+    const int sent = ::sendmmsg(fd, &messages[done], static_cast<unsigned>(messages.size() - done),
+                                MSG_DONTWAIT);
+    done += static_cast<std::size_t>(std::max(1, sent));
+  }
+}
+
+}  // namespace dbdcm::link

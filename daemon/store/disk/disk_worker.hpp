@@ -1,0 +1,84 @@
+#pragma once
+
+#include <set>
+
+#include "daemon/config/startup.hpp"
+#include "daemon/store/disk/catalog.hpp"
+#include "daemon/store/disk/index.hpp"
+
+namespace dbdcm::store {
+
+/// Keeps the catalog, the body files and the index in step and within their space, whatever the
+/// disk does. Everything here blocks, and runs on the disk tier's one catalog thread.
+class DiskWorker {
+ public:
+  struct Listener {
+    /// A key has left the disk other than by erase().
+    std::function<void(KeyHash)> on_evicted;
+    std::function<void()> on_loaded;
+    std::function<void(const icp::ObjectInfo&, Millis idle)> on_departure;
+    /// If it is set, it is told every URL once the index is loaded.
+    std::function<void(std::string_view)> on_found;
+  };
+
+  DiskWorker(const RowLoad& row_load, Index& index, const StartupConfig& config, Metrics& metrics,
+             const Listener& listener);
+
+  std::vector<ObjectPtr> load(const Key& key);
+  void put(const std::string& url, const Object& object);
+  void erase(KeyHash key, const std::optional<std::string>& selector);
+  void erase_prefix(const std::string& prefix);
+  /// Evicts what no longer fits, and makes the changes so far survive a crash.
+  void commit();
+  /// Evicts until this many more bytes fit. Evicts nothing if they never could.
+  bool make_room_for(std::uint64_t bytes);
+
+  /// One step of reading the index at the start. Returns whether it is complete.
+  bool load_some_of_index();
+  /// The same for the URLs.
+  bool list_some_urls();
+  /// Deletes the files in one folder that no row names, except those that `is_ours` may be writing.
+  void sweep(unsigned folder, const std::function<bool(FileId)>& is_ours);
+
+  std::uint64_t bytes_in_use() const { return bytes_in_use_; }
+  std::uint64_t largest_inline_body() const { return std::min(log_size_, 256 * kibibyte); }
+  std::uint64_t largest_body() const { return (capacity_ - overheads()) / 10 * 9; }
+  bool has_lost_changes() const { return !pending_erasures_.empty() || !pending_prefixes_.empty(); }
+  bool is_failing() const { return !catalog_; }
+
+ private:
+  bool with_catalog(const std::function<void(Catalog&)>& work);
+  void change(KeyHash key, const std::function<void(Catalog&)>& work);
+  void recover_from(const CatalogError& error);
+  bool erase_pending();
+  bool resolve_pending_prefixes();
+  bool trim(Catalog& catalog, std::uint64_t incoming);
+  void keep_ballast();
+  void announce_departures(Catalog& catalog);
+  std::uint64_t overheads() const;
+
+  RowLoad row_load_;
+  const Layout& layout_;
+  DiskHealth& health_;
+  Index& index_;
+  std::uint64_t capacity_;
+  bool is_mapped_;
+  std::uint64_t log_size_;
+  Metrics& metrics_;
+  const Listener& listener_;
+  std::unique_ptr<Catalog> catalog_;
+
+  std::vector<KeyHash> uncommitted_;
+  std::vector<std::shared_ptr<BodyFile>> uncommitted_files_;
+  std::uint64_t uncommitted_bytes_ = 0;
+  /// Keys whose last change was lost. Their rows may be out of date, so they are never read again.
+  std::set<KeyHash> pending_erasures_;
+  /// Purges that the catalog could not even be asked about.
+  std::set<std::string> pending_prefixes_;
+  std::int64_t index_cursor_ = 0;
+  std::string url_cursor_;
+  bool has_ballast_ = false;
+  std::atomic<std::uint64_t> bytes_in_use_ = 0;
+};
+
+}  // namespace dbdcm::store
