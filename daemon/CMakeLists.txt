@@ -6,17 +6,16 @@ find_library(SQLITECPP SQLiteCpp REQUIRED)
 pkg_check_modules(aprutil REQUIRED IMPORTED_TARGET apr-util-1)
 pkg_check_modules(cares REQUIRED IMPORTED_TARGET libcares)
 pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
-pkg_check_modules(liburing REQUIRED IMPORTED_TARGET liburing)
 pkg_check_modules(tomlplusplus REQUIRED IMPORTED_TARGET tomlplusplus)
 
 dbdcm_layer(daemon
   SOURCES server.cpp
           config/complete.cpp config/complete_reloadable.cpp config/load.cpp config/passwords.cpp
           config/print.cpp config/settings.cpp config/table_settings.cpp
-          io/batch.cpp io/bus_errors.cpp io/loop.cpp io/async_event.cpp io/socket.cpp io/stream.cpp io/thread_pool.cpp
+          io/acceptor.cpp io/dns_channel.cpp io/signals.cpp io/timer.cpp io/udp_socket.cpp io/bus_errors.cpp io/loop.cpp io/async_event.cpp io/socket.cpp io/stream.cpp io/thread_pool.cpp
           io/tls.cpp
           mesh/hint_file.cpp mesh/inspector.cpp mesh/link.cpp mesh/multicast.cpp mesh/roster.cpp
-          mesh/search.cpp mesh/udp.cpp mesh/wide.cpp
+          mesh/search.cpp mesh/wide.cpp
           proxy/admission.cpp proxy/cached.cpp proxy/connection.cpp proxy/exchange.cpp
           proxy/forward.cpp proxy/listener.cpp proxy/own_pages.cpp proxy/plain_hit.cpp
           proxy/provenance.cpp proxy/relay.cpp proxy/responder.cpp proxy/reverse.cpp
@@ -35,7 +34,7 @@ dbdcm_layer(daemon
   USES dbdcm_net Threads::Threads
   HIDES spdlog::spdlog ${SQLITECPP} SQLite::SQLite3 PkgConfig::cares PkgConfig::httplib
         PkgConfig::tomlplusplus PkgConfig::xxhash nlohmann_json::nlohmann_json OpenSSL::SSL
-        PkgConfig::liburing PkgConfig::aprutil)
+        PkgConfig::aprutil)
 add_subdirectory(admin)
 
 dbdcm_program(dbdcmd main.cpp dbdcm_daemon CLI11::CLI11)

@@ -120,7 +120,7 @@ class Server {
     });
     for (Worker& worker : workers_) {
       worker.loop.post([&worker] {
-        for (const io::Socket* idle : worker.idle_clients) idle->shut_down_reading();
+        for (io::Socket* idle : worker.idle_clients) idle->shut_down_reading();
       });
     }
     const sigset_t signals = handled_signals();
@@ -139,8 +139,9 @@ class Server {
 
  private:
   std::optional<Error> open_link() {
-    auto socket = link::open_icp_socket(config_.mesh_listen.value());
+    auto socket = net::bind_socket(config_.mesh_listen.value(), SOCK_DGRAM | SOCK_NONBLOCK);
     if (!socket) return socket.error();
+    net::set_option(socket->get(), SOL_SOCKET, SO_RCVBUF, 4 * mebibyte);
     const mesh::Search search = config_.algorithms().search;
     auto group_socket = config_.group && search == mesh::Search::multicast
                             ? link::join_group(config_, socket->get())
@@ -153,8 +154,9 @@ class Server {
       if (file) hints = std::move(*file);
       if (!file) log::warning("{}; the hints are kept in memory", file.error().message);
     }
-    link_ = std::make_unique<link::Link>(config_, std::move(*socket), std::move(*group_socket),
-                                         store_, metrics_, boot_, std::move(hints));
+    link_ = std::make_unique<link::Link>(config_, loops_.front(), std::move(*socket),
+                                         std::move(*group_socket), store_, metrics_, boot_,
+                                         std::move(hints));
     services_.link = link_.get();
     return std::nullopt;
   }

@@ -1,16 +1,19 @@
 #include "daemon/io/async_event.hpp"
 
+#include <boost/asio/post.hpp>
+
+#include "daemon/io/asio.hpp"
 #include "daemon/io/clock.hpp"
 
 namespace dbdcm::io {
 
 void Waker::wake() const {
   if (state_->posted.exchange(true)) return;
-  state_->loop.post([state = state_] {
+  asio::post(executor_of(state_->loop), [state = state_] {
     state->posted.exchange(false);
-    if (!state->signal) return;
-    state->signal->raised_ = true;
-    state->signal->resume();
+    if (!state->event) return;
+    state->event->raised_ = true;
+    state->event->resume();
   });
 }
 
@@ -32,8 +35,8 @@ AsyncEvent::Wait::~Wait() {
 }
 
 Task<> sleep(Loop& loop, Duration time) {
-  AsyncEvent signal{loop};
-  co_await signal.wait(now() + time);
+  AsyncEvent event{loop};
+  co_await event.wait(now() + time);
 }
 
 }  // namespace dbdcm::io

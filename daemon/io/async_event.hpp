@@ -4,13 +4,13 @@
 #include <memory>
 #include <vector>
 
-#include "daemon/io/loop.hpp"
+#include "daemon/io/timer.hpp"
 
 namespace dbdcm::io {
 
 class AsyncEvent;
 
-/// Wakes a AsyncEvent's task, from any thread. It does nothing once the AsyncEvent is gone.
+/// Wakes an AsyncEvent's task, from any thread. It does nothing once the AsyncEvent is gone.
 class Waker {
  public:
   void wake() const;
@@ -19,7 +19,7 @@ class Waker {
   friend class AsyncEvent;
   struct State {
     Loop& loop;
-    AsyncEvent* signal;
+    AsyncEvent* event;
     std::atomic<bool> posted = false;
   };
   explicit Waker(std::shared_ptr<State> state) : state_{std::move(state)} {}
@@ -37,7 +37,7 @@ class AsyncEvent {
  public:
   class Wait {
    public:
-    Wait(AsyncEvent& signal, Instant deadline) : event_{signal}, deadline_{deadline} {}
+    Wait(AsyncEvent& event, Instant deadline) : event_{event}, deadline_{deadline} {}
     Wait(const Wait&) = delete;
     Wait& operator=(const Wait&) = delete;
     ~Wait();
@@ -55,7 +55,7 @@ class AsyncEvent {
   explicit AsyncEvent(Loop& loop);
   AsyncEvent(const AsyncEvent&) = delete;
   AsyncEvent& operator=(const AsyncEvent&) = delete;
-  ~AsyncEvent() { waker_.state_->signal = nullptr; }
+  ~AsyncEvent() { waker_.state_->event = nullptr; }
 
   const Waker& waker() const { return waker_; }
   Wait wait(Instant deadline = never) { return {*this, deadline}; }

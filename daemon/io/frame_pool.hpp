@@ -11,43 +11,43 @@ namespace dbdcm::io {
 class FramePool {
  public:
   static void* take(std::size_t size) {
-    const std::size_t place = place_of(size);
-    if (place >= shelf_count) return ::operator new(size);
-    Shelf& shelf = shelves()[place];
-    if (!shelf.top) return ::operator new(place * step);
-    Spare* const spare = shelf.top;
-    shelf = {.top = spare->next, .count = shelf.count - 1};
-    return spare;
+    const std::size_t index = size_class(size);
+    if (index >= list_count) return ::operator new(size);
+    FreeList& list = free_lists()[index];
+    if (!list.top) return ::operator new(index * step);
+    FreeFrame* const frame = list.top;
+    list = {.top = frame->next, .count = list.count - 1};
+    return frame;
   }
 
   static void give_back(void* frame, std::size_t size) {
-    const std::size_t place = place_of(size);
-    if (place >= shelf_count || shelves()[place].count == most_spare)
+    const std::size_t index = size_class(size);
+    if (index >= list_count || free_lists()[index].count == most_free)
       return ::operator delete(frame);
-    Shelf& shelf = shelves()[place];
-    shelf = {.top = new (frame) Spare{shelf.top}, .count = shelf.count + 1};
+    FreeList& list = free_lists()[index];
+    list = {.top = new (frame) FreeFrame{list.top}, .count = list.count + 1};
   }
 
  private:
-  struct Spare {
-    Spare* next;
+  struct FreeFrame {
+    FreeFrame* next;
   };
-  struct Shelf {
-    Spare* top;
+  struct FreeList {
+    FreeFrame* top;
     std::size_t count;
   };
 
   static constexpr std::size_t step = 64;
-  static constexpr std::size_t shelf_count = 96;
+  static constexpr std::size_t list_count = 96;
 #ifdef __SANITIZE_ADDRESS__
-  static constexpr std::size_t most_spare = 0;  // Reuse would hide a use after free.
+  static constexpr std::size_t most_free = 0;  // Reuse would hide a use after free.
 #else
-  static constexpr std::size_t most_spare = 128;
+  static constexpr std::size_t most_free = 128;
 #endif
 
-  static std::size_t place_of(std::size_t size) { return (size + step - 1) / step; }
-  static std::array<Shelf, shelf_count>& shelves() {
-    static constinit thread_local std::array<Shelf, shelf_count> ours{};
+  static std::size_t size_class(std::size_t size) { return (size + step - 1) / step; }
+  static std::array<FreeList, list_count>& free_lists() {
+    static constinit thread_local std::array<FreeList, list_count> ours{};
     return ours;
   }
 };

@@ -10,23 +10,24 @@
 
 namespace dbdcm::io {
 
-/// Looks names up with c-ares on a thread of its own, so that a slow name delays no other. Answers
-/// are kept for their time to live, and concurrent questions for one name share one query.
+/// Looks names up with c-ares, so that a slow name delays no other. It has a loop and a thread of
+/// its own, since c-ares reads /etc/hosts. Answers are kept for their time to live, and concurrent
+/// questions for one name share one query. Any thread may use it.
 class Resolver {
  public:
   /// With no servers, those of /etc/resolv.conf.
   explicit Resolver(const std::vector<Endpoint>& servers);
   ~Resolver();
 
-  /// An address stands for itself.
-  io::Task<Result<std::vector<Address>>> addresses(io::Loop& loop, std::string host);
+  /// An address stands for itself. `loop` is the caller's.
+  Task<Result<std::vector<Address>>> addresses(Loop& loop, std::string host);
 
   /// The targets and ports of a name's SRV records.
-  io::Task<Result<std::vector<HostPort>>> services(io::Loop& loop, std::string name);
+  Task<Result<std::vector<HostPort>>> services(Loop& loop, std::string name);
 
  private:
-  class Engine;
-  std::unique_ptr<Engine> engine_;
+  class Cache;
+  std::unique_ptr<Cache> cache_;
 };
 
 }  // namespace dbdcm::io

@@ -31,24 +31,24 @@ Task<IoResult> Stream::read_more(Instant deadline) {
   co_return result;
 }
 
-Task<IoResult> Stream::read_more(const ReadTimeout& patience) {
+Task<IoResult> Stream::read_more(const ReadTimeout& timeout) {
   const Instant start = now();
-  for (Instant deadline = start + patience.tick;; deadline = now() + patience.tick) {
+  for (Instant deadline = start + timeout.interval;; deadline = now() + timeout.interval) {
     const IoResult result = co_await read_more(deadline);
-    if (!result.timed_out() || !patience.goes_on || !patience.goes_on(now() - start)) {
+    if (!result.timed_out() || !timeout.keeps_waiting || !timeout.keeps_waiting(now() - start)) {
       co_return result;
     }
   }
 }
 
 Task<Result<std::string_view, std::error_code>> Stream::read_body(net::BodyDecoder& body,
-                                                                  const ReadTimeout& patience) {
+                                                                  const ReadTimeout& timeout) {
   while (!body.done()) {
-    const net::BodyDecoder::Step step = body.decode(buffered());
+    const net::BodyDecoder::Step step = body.decode({buffer_.get() + begin_, end_ - begin_});
     consume(step.consumed);
     if (step.malformed) co_return std::make_error_code(std::errc::bad_message);
     if (!step.data.empty() || body.done()) co_return step.data;
-    const IoResult result = co_await read_more(patience);
+    const IoResult result = co_await read_more(timeout);
     if (result.error) co_return result.error;
     if (result.bytes == 0 && !body.on_close()) {
       co_return std::make_error_code(std::errc::bad_message);
@@ -57,7 +57,17 @@ Task<Result<std::string_view, std::error_code>> Stream::read_body(net::BodyDecod
   co_return std::string_view{};
 }
 
-void Stream::slim_down() {
+Task<Result<std::string_view, std::error_code>> Stream::read_some(Instant deadline) {
+  if (text().empty()) {
+    const IoResult result = co_await read_more(deadline);
+    if (result.error) co_return result.error;
+  }
+  const std::string_view bytes = text();
+  consume(bytes.size());
+  co_return bytes;
+}
+
+void Stream::shrink() {
   if (begin_ != end_ || capacity_ <= smallest_buffer_) return;
   buffer_.reset();
   capacity_ = begin_ = end_ = 0;

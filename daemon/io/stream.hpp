@@ -4,40 +4,48 @@
 #include <memory>
 #include <span>
 
+#include "daemon/io/byte_stream.hpp"
 #include "daemon/io/socket.hpp"
 #include "net/http_parser.hpp"
 
 namespace dbdcm::io {
 
-/// How long to wait for bytes. After each `tick` of silence, `goes_on` is asked with the whole
-/// silence so far. Without it, the first tick is the limit.
+/// How long to wait for bytes. After each `interval` of silence, `keeps_waiting` is called with the
+/// length of the whole silence. Without that function, the first interval is the limit.
 struct ReadTimeout {
-  Duration tick;
-  std::function<bool(Duration)> goes_on;
+  Duration interval;
+  std::function<bool(Duration)> keeps_waiting;
 };
 
-/// A socket with an input buffer, which is small until the sender shows that it has much to say.
-class Stream {
+/// A socket with an input buffer, which starts small and grows when a read fills it.
+class Stream final : public ByteStream {
  public:
-  Stream(Loop& loop, net::Descriptor descriptor, std::size_t smallest_buffer = 2048)
-      : socket_{loop, std::move(descriptor)}, smallest_buffer_{smallest_buffer} {}
+  Stream(Loop& loop, net::Descriptor connected, std::size_t smallest_buffer)
+      : socket_{loop, std::move(connected)}, smallest_buffer_{smallest_buffer} {}
 
   Socket& socket() { return socket_; }
-  std::span<char> buffered() { return {buffer_.get() + begin_, end_ - begin_}; }
+  /// What has been read and not yet consumed.
   std::string_view text() const { return {buffer_.get() + begin_, end_ - begin_}; }
   void consume(std::size_t bytes) { begin_ += bytes; }
 
   /// Adds to the buffer, and may move what is in it.
   Task<IoResult> read_more(Instant deadline);
-  Task<IoResult> read_more(const ReadTimeout& patience);
+  Task<IoResult> read_more(const ReadTimeout& timeout);
 
   /// The next bytes of a body, valid until the next read. They are empty at its proper end. A body
   /// that is cut off or malformed gives errc::bad_message.
   Task<Result<std::string_view, std::error_code>> read_body(net::BodyDecoder& body,
-                                                            const ReadTimeout& patience);
+                                                            const ReadTimeout& timeout);
 
-  /// Gives back a large buffer, if nothing is in it.
-  void slim_down();
+  /// Frees a large buffer, if nothing is in it.
+  void shrink();
+
+  Task<Result<std::string_view, std::error_code>> read_some(Instant deadline) override;
+  Task<std::error_code> write(std::string_view bytes, Duration stall) override {
+    return socket_.write(bytes, stall);
+  }
+  void shut_down_writing() override { socket_.shut_down_writing(); }
+  void shut_down_reading() override { socket_.shut_down_reading(); }
 
  private:
   static constexpr std::size_t largest_buffer = std::size_t{256} * 1024;

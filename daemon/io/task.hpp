@@ -25,8 +25,9 @@ struct TaskValue<void> {
   void take() {}
 };
 
-/// A coroutine that starts when it is awaited and stays on one thread. Destroying the Task cancels
-/// it wherever it waits.
+/// A coroutine that starts when it is awaited and stays on one thread. It is how code outside this
+/// folder awaits Asio operations without including Asio. Destroying the Task cancels it wherever it
+/// waits, so nothing that it has started may refer to its frame afterwards.
 template <class T = void>
 class [[nodiscard]] Task {
  public:

@@ -29,7 +29,7 @@ void ThreadPool::finish() {
 }
 
 void ThreadPool::work() {
-  // On a shared core it then waits for the thread that woke it, and takes many jobs for one switch.
+  // A batch thread does not preempt the one that woke it, so it finds several jobs on each switch.
   const sched_param no_priority{};
   ::pthread_setschedparam(::pthread_self(), SCHED_BATCH, &no_priority);
   for (;;) {

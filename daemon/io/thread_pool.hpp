@@ -22,18 +22,24 @@ class ThreadPool {
   /// Runs what is queued and ends the threads. A job posted later runs on the caller's thread.
   void finish();
 
-  /// Awaits a job. The job may refer to the caller's locals, so the caller must not be cancelled
-  /// before finish().
+  /// Runs a job, and returns its result to a task on `loop`. If that task is cancelled the job
+  /// still runs, so it must own all that it uses.
   template <class Job>
-  Task<> run(Loop& loop, Job job) {
-    AsyncEvent signal{loop};
-    std::atomic<bool> done = false;
-    post([&job, &done, waker = signal.waker()] {
-      job();
-      done = true;
+  Task<std::invoke_result_t<Job>> run(Loop& loop, Job job) {
+    struct Shared {
+      Job job;
+      std::optional<std::invoke_result_t<Job>> result;
+      std::atomic<bool> is_done = false;
+    };
+    AsyncEvent event{loop};
+    const auto shared = std::make_shared<Shared>(std::move(job));
+    post([shared, waker = event.waker()] {
+      shared->result = shared->job();
+      shared->is_done = true;
       waker.wake();
     });
-    while (!done) co_await signal.wait();
+    while (!shared->is_done) co_await event.wait();
+    co_return std::move(*shared->result);
   }
 
  private:

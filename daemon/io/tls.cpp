@@ -33,6 +33,16 @@ std::string take_reason() {
   return reason ? reason : "the connection was closed";
 }
 
+/// Whether the error is that one side has refused the other's certificate, or missed it.
+bool concerns_certificate(unsigned long code) {
+  constexpr std::array reasons{
+      SSL_R_CERTIFICATE_VERIFY_FAILED,           SSL_R_PEER_DID_NOT_RETURN_A_CERTIFICATE,
+      SSL_R_SSLV3_ALERT_BAD_CERTIFICATE,         SSL_R_SSLV3_ALERT_CERTIFICATE_EXPIRED,
+      SSL_R_SSLV3_ALERT_CERTIFICATE_REVOKED,     SSL_R_SSLV3_ALERT_CERTIFICATE_UNKNOWN,
+      SSL_R_SSLV3_ALERT_UNSUPPORTED_CERTIFICATE, SSL_R_TLSV13_ALERT_CERTIFICATE_REQUIRED};
+  return ERR_GET_LIB(code) == ERR_LIB_SSL && std::ranges::count(reasons, ERR_GET_REASON(code)) > 0;
+}
+
 Error unusable(std::string_view what, const std::string& file) {
   return Error{fmt::format("cannot use the {} in {}: {}", what, file, take_reason())};
 }
@@ -84,7 +94,7 @@ void TlsSession::attach(int fd) {
 ssize_t TlsSession::outcome(int returned) {
   if (returned > 0) return returned;
   // After a failure OpenSSL has no more to say, and the first reason stands.
-  if (!failure_.empty()) {
+  if (failure_) {
     ERR_clear_error();
     errno = ECONNABORTED;
     return -1;
@@ -96,18 +106,21 @@ ssize_t TlsSession::outcome(int returned) {
     return -1;
   }
   const long verdict = SSL_get_verify_result(ssl_);
-  failure_ = take_reason();
+  const bool is_about_certificate = concerns_certificate(ERR_peek_error());
+  failure_ = {
+      .kind = is_about_certificate ? Failure::Kind::bad_certificate : Failure::Kind::tls_error,
+      .message = take_reason()};
   if (verdict != X509_V_OK && SSL_get_verify_mode(ssl_) != SSL_VERIFY_NONE) {
-    failure_ =
-        fmt::format("its certificate is refused: {}", X509_verify_cert_error_string(verdict));
+    failure_ = {.kind = Failure::Kind::bad_certificate,
+                .message = fmt::format("its certificate is refused: {}",
+                                       X509_verify_cert_error_string(verdict))};
   }
-
   errno = ECONNABORTED;
   return -1;
 }
 
 ssize_t TlsSession::read(std::span<char> buffer) {
-  if (!failure_.empty()) return outcome(0);
+  if (failure_) return outcome(0);
   if (buffer.empty()) return std::min<ssize_t>(0, outcome(SSL_do_handshake(ssl_)));
   // A call gives one record. Whatever stops us here is met again by the next call.
   ssize_t total = 0;
@@ -144,13 +157,22 @@ ssize_t TlsSession::write_file(int file, off_t offset, std::size_t size) {
   return write({&bytes, 1});
 }
 
-void TlsSession::say_goodbye() {
-  if (is_established() && failure_.empty()) SSL_shutdown(ssl_);
+void TlsSession::send_close_notify() {
+  if (is_established() && !failure_) SSL_shutdown(ssl_);
   ERR_clear_error();
 }
 
 bool TlsSession::is_established() const {
   return SSL_is_init_finished(ssl_) == 1;
+}
+
+bool TlsSession::can_proceed() const {
+  return failure_ || !is_established() || SSL_has_pending(ssl_) == 1 ||
+         (SSL_get_shutdown(ssl_) & SSL_RECEIVED_SHUTDOWN) != 0;
+}
+
+bool TlsSession::wants_to_write() const {
+  return SSL_want_write(ssl_);
 }
 
 TlsContext::TlsContext(bool is_server)

@@ -9,6 +9,7 @@
 #include <sys/types.h>
 
 #include "base/result.hpp"
+#include "protocol/failure.hpp"
 
 struct ssl_st;
 
@@ -33,18 +34,22 @@ class TlsSession {
   /// These two send one record at most.
   ssize_t write(std::span<const std::string_view> parts);
   ssize_t write_file(int file, off_t offset, std::size_t size);
-  void say_goodbye();
+  void send_close_notify();
 
   bool is_established() const;
-  /// Why the last call failed, for a person.
-  const std::string& failure() const { return failure_; }
+  /// Whether read() has something to do even if the socket has no input.
+  bool can_proceed() const;
+  /// Whether the last call stopped for lack of room, and not of input.
+  bool wants_to_write() const;
+  /// Set once the session has failed. The message is only the cause.
+  const std::optional<Failure>& failure() const { return failure_; }
 
  private:
   ssize_t outcome(int returned);
 
   ssl_st* ssl_;
   std::shared_ptr<void> context_;
-  std::string failure_;
+  std::optional<Failure> failure_;
 };
 
 /// Certificates and settings that many sessions share. Any thread may use it.

@@ -43,18 +43,18 @@ std::pair<Counter, std::string_view> explain(mesh::DatagramAuthenticator::Verdic
 
 }  // namespace
 
-Link::Link(const StartupConfig& config, net::Descriptor socket, net::Descriptor group_socket,
-           store::Store& store, Metrics& metrics, std::uint32_t boot,
+Link::Link(const StartupConfig& config, io::Loop& loop, net::Descriptor socket,
+           net::Descriptor group_socket, store::Store& store, Metrics& metrics, std::uint32_t boot,
            std::unique_ptr<HintFile> hints)
     : config_{config},
       listen_{config.mesh_listen.value()},
-      socket_{std::move(socket)},
-      group_socket_{std::move(group_socket)},
+      socket_{loop, std::move(socket)},
       store_{store},
       metrics_{metrics},
       hints_{std::move(hints)},
       node_{config, as_member(config), store,
             boot,   io::now(),         hints_ ? hints_->sets() : std::span<HintTable::Set>{}} {
+  if (group_socket) group_socket_.emplace(loop, std::move(group_socket));
   if (!listen_.address.is_wildcard()) source_ = listen_.address;
 }
 
@@ -65,9 +65,8 @@ void Link::run_on(io::Loop& loop) {
           mesh::PurgeLog::load(store_.saved_purge_log()).value_or(mesh::PurgeLog{}), now);
     });
   }
-  // Other threads go on sending through our own descriptor, whatever becomes of the loop's.
-  loop.spawn(receive(loop, net::Descriptor{::fcntl(socket_.get(), F_DUPFD_CLOEXEC, 0)}, false));
-  if (group_socket_) loop.spawn(receive(loop, std::move(group_socket_), true));
+  loop.spawn(receive(socket_, false));
+  if (group_socket_) loop.spawn(receive(*group_socket_, true));
   drive([&](Instant) {
     loop_ = &loop;
     clock_.emplace(loop, [this] { on_time(); });
@@ -200,7 +199,7 @@ void Link::send(std::vector<mesh::Datagram> datagrams, const Arrival* cause) {
     if (cause && cause->from == to && cause->to && !cause->to->is_multicast()) return cause->to;
     return source_ && source_->is_v4() == to.address.is_v4() ? source_ : std::nullopt;
   };
-  send_datagrams(socket_.get(), !listen_.address.is_v4(), datagrams, source);
+  socket_.send(datagrams, source);
 }
 
 void Link::carry_out(const Arrival* cause) {
@@ -280,12 +279,10 @@ void Link::refuse(const Arrival& arrival, mesh::DatagramAuthenticator::Verdict v
   log::warning("dropping datagrams from {}: {}", arrival.from.text(), why);
 }
 
-io::Task<> Link::receive(io::Loop& loop, net::Descriptor descriptor, bool is_group) {
-  io::Socket socket{loop, std::move(descriptor)};
-  Inbox inbox;
+io::Task<> Link::receive(io::UdpSocket& socket, bool is_group) {
   for (;;) {
-    co_await socket.readable();
-    for (const Arrival& arrival : inbox.receive(socket.fd())) take_in(arrival, is_group);
+    const auto arrivals = co_await socket.receive();
+    for (const Arrival& arrival : arrivals) take_in(arrival, is_group);
   }
 }
 

@@ -7,10 +7,9 @@
 
 #include "daemon/config/startup.hpp"
 #include "daemon/io/async_event.hpp"
-#include "daemon/io/socket.hpp"
+#include "daemon/io/udp_socket.hpp"
 #include "daemon/mesh/hint_file.hpp"
 #include "daemon/mesh/origin_times.hpp"
-#include "daemon/mesh/udp.hpp"
 #include "daemon/store/store.hpp"
 #include "daemon/telemetry/metrics.hpp"
 #include "protocol/mesh/authenticator.hpp"
@@ -24,8 +23,9 @@ namespace dbdcm::link {
 class Link {
  public:
   /// `group_socket` is invalid without a multicast group.
-  Link(const StartupConfig& config, net::Descriptor socket, net::Descriptor group_socket,
-       store::Store& store, Metrics& metrics, std::uint32_t boot, std::unique_ptr<HintFile> hints);
+  Link(const StartupConfig& config, io::Loop& loop, net::Descriptor socket,
+       net::Descriptor group_socket, store::Store& store, Metrics& metrics, std::uint32_t boot,
+       std::unique_ptr<HintFile> hints);
 
   /// Starts receiving and keeping time on this loop.
   void run_on(io::Loop& loop);
@@ -79,6 +79,7 @@ class Link {
  private:
   friend class Inspector;
   friend class Search;
+  using Arrival = io::UdpSocket::Arrival;
   using Answers = std::map<PeerId, icp::Body>;
   template <class Letter>
   struct Mailbox {
@@ -101,14 +102,14 @@ class Link {
   void keep_contact(const Arrival& arrival, mesh::DatagramAuthenticator::Verdict verdict,
                     Instant now);
   void refuse(const Arrival& arrival, mesh::DatagramAuthenticator::Verdict verdict);
-  io::Task<> receive(io::Loop& loop, net::Descriptor descriptor, bool is_group);
+  io::Task<> receive(io::UdpSocket& socket, bool is_group);
   void set_clock();
   void on_time();
 
   const StartupConfig& config_;
   Endpoint listen_;
-  net::Descriptor socket_;
-  net::Descriptor group_socket_;
+  io::UdpSocket socket_;
+  std::optional<io::UdpSocket> group_socket_;
   store::Store& store_;
   Metrics& metrics_;
   std::atomic<Instant> trusted_until_;

@@ -16,14 +16,14 @@ struct Client {
   Client(Worker& its_worker, net::Descriptor socket, Address its_address,
          std::optional<Endpoint> its_reverse_listen)
       : worker{its_worker},
-        stream{worker.loop, std::move(socket)},
+        stream{worker.loop, std::move(socket), 2048},
         signal{worker.loop},
         address{its_address},
         reverse_listen{its_reverse_listen} {}
 
   /// Gives back what an unusually large message made it take.
   void slim_down() {
-    stream.slim_down();
+    stream.shrink();
     if (request.fields.heap_bytes() + request.target.capacity() > usual_message) {
       std::ignore = std::exchange(request, {});
     }

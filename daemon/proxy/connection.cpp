@@ -59,9 +59,8 @@ io::Task<bool> secure(Client& client, io::TlsContext tls,
   const Idling idling{client};
   const StartupConfig& config = client.worker.config;
   io::Socket& socket = client.stream.socket();
-  char first = 0;
-  const io::IoResult peeked = co_await socket.peek(first, io::now() + config.idle_timeout);
-  if (peeked.bytes == 0) co_return false;
+  const auto first = co_await socket.peek(io::now() + config.idle_timeout);
+  if (!first) co_return false;
   if (first != tls_handshake) {
     if (client.reverse_listen) refusal = malformed("this port speaks HTTPS");
     co_return true;

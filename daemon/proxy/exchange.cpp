@@ -89,8 +89,8 @@ io::Task<bool> Exchange::wait(bool is_live_stream) {
 }
 
 bool Exchange::client_is_there(bool is_live_stream) {
-  const io::Socket::Peer peer = client.stream.socket().peer();
-  if (peer != io::Socket::Peer::closed) return peer != io::Socket::Peer::reset;
+  const io::PeerState peer = client.stream.socket().peer_state();
+  if (peer != io::PeerState::closed) return peer != io::PeerState::reset;
   return ++checks_since_closed_ < (is_live_stream ? 2U : 15U);
 }
 

@@ -50,8 +50,8 @@ io::Task<> log_in(Exchange& exchange) {
   exchange.login_was_skipped = !is_right && services.logins >= most_waiting_logins;
   if (!is_right && !exchange.login_was_skipped) {
     const Tally tally{services.logins};
-    co_await services.password_thread.run(exchange.worker.loop,
-                                          [&] { is_right = passwords.verify(*login); });
+    const auto verify = [file = exchange.policy->passwords, login] { return file->verify(*login); };
+    is_right = co_await services.password_thread.run(exchange.worker.loop, verify);
   }
   if (is_right) exchange.requester.user = login->user;
 }

@@ -1,15 +1,9 @@
 #include "daemon/proxy/listener.hpp"
 
-#include <netinet/in.h>
-#include <netinet/tcp.h>
-
 #include "daemon/proxy/connection.hpp"
-#include "net/socket_address.hpp"
 
 namespace dbdcm::proxy {
 namespace {
-
-constexpr unsigned accepts_per_turn = 32;
 
 /// Closes the connection that has waited longest for a request, if there is one.
 bool shed_idle_client(Worker& worker) {
@@ -29,9 +23,7 @@ Listener::Listener(net::Descriptor socket, std::optional<Endpoint> reverse_liste
     : socket_{std::move(socket)},
       reverse_{reverse_listen},
       workers_{workers},
-      most_clients_{most_clients} {
-  net::set_option(socket_.get(), IPPROTO_TCP, TCP_NODELAY, 1);  // Accepted sockets inherit it.
-}
+      most_clients_{most_clients} {}
 
 void Listener::start() {
   task_.emplace(accept_all(std::move(socket_))).start();
@@ -42,13 +34,11 @@ void Listener::stop() {
 
 io::Task<> Listener::accept_all(net::Descriptor descriptor) {
   Worker& first = workers_.front();
-  io::Socket socket{first.loop, std::move(descriptor)};
+  io::Acceptor acceptor{first.loop, std::move(descriptor)};
   for (;;) {
-    co_await socket.readable();
-    std::error_code error;
-    for (unsigned i = 0; i < accepts_per_turn && !error; ++i) error = accept_one(socket.fd());
-    if (!error || error == std::errc::operation_would_block ||
-        error == std::errc::connection_aborted) {
+    auto client = co_await acceptor.accept();
+    if (client) {
+      deal_out(std::move(*client));
       continue;
     }
     // Out of descriptors or memory. The connection waits in the kernel while we free some.
@@ -62,19 +52,15 @@ io::Task<> Listener::accept_all(net::Descriptor descriptor) {
   }
 }
 
-std::error_code Listener::accept_one(int fd) {
-  net::SocketAddress peer;
-  const int accepted = ::accept4(fd, peer.raw(), &peer.size, SOCK_NONBLOCK | SOCK_CLOEXEC);
-  if (accepted < 0) return net::last_error();
+void Listener::deal_out(io::Acceptor::Accepted client) {
   Worker& worker = workers_[turn_++ % workers_.size()];
-  auto take = [&worker, accepted, address = net::endpoint_of(peer.raw()).address,
+  auto take = [&worker, accepted = client.socket.release(), address = client.address,
                reverse = reverse_, most = most_clients_] {
     const bool too_many = worker.services.clients >= most && !shed_idle_client(worker);
     worker.loop.spawn(
         serve_connection(worker, net::Descriptor{accepted}, address, reverse, too_many));
   };
   &worker == &workers_.front() ? take() : worker.loop.post(take);
-  return {};
 }
 
 }  // namespace dbdcm::proxy

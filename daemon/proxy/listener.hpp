@@ -2,6 +2,7 @@
 
 #include <deque>
 
+#include "daemon/io/acceptor.hpp"
 #include "daemon/worker.hpp"
 
 namespace dbdcm::proxy {
@@ -20,7 +21,7 @@ class Listener {
 
  private:
   io::Task<> accept_all(net::Descriptor descriptor);
-  std::error_code accept_one(int fd);
+  void deal_out(io::Acceptor::Accepted client);
 
   net::Descriptor socket_;
   std::optional<Endpoint> reverse_;

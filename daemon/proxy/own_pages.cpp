@@ -53,7 +53,7 @@ io::Task<> answer_with_pac(Exchange& exchange) {
   link::Link* link = exchange.worker.services.link;
   std::vector<Endpoint> proxies = link ? link->other_live_proxies() : std::vector<Endpoint>{};
   // If we listen on every address, the one that this client reached is known to work.
-  Endpoint ours = net::local_endpoint(exchange.client.stream.socket().fd());
+  Endpoint ours = exchange.client.stream.socket().local_endpoint();
   if (const auto listed = link ? link->source_address() : std::nullopt;
       listed && exchange.worker.config.http_listen.value().address.is_wildcard()) {
     ours.address = *listed;

@@ -97,7 +97,7 @@ class Relay {
 
   io::Task<> upload() {
     const bool chunked = exchange_.framing.kind == http::Framing::Kind::chunked;
-    const io::ReadTimeout patience{.tick = worker_.config.client_timeout};
+    const io::ReadTimeout patience{.interval = worker_.config.client_timeout};
     io::Socket& server = call_->stream().socket();
     net::BodyDecoder body{exchange_.framing};
     for (std::error_code error; !error && !body.done();) {
@@ -200,8 +200,8 @@ class Relay {
   Exchange& exchange_;
   Worker& worker_ = exchange_.worker;
   const io::ReadTimeout patience_{
-      .tick = std::min<Duration>(1s, worker_.config.origin_timeout),
-      .goes_on = [this](Duration silence) { return goes_on_after(silence); }};
+      .interval = std::min<Duration>(1s, worker_.config.origin_timeout),
+      .keeps_waiting = [this](Duration silence) { return goes_on_after(silence); }};
   upstream::CallPtr call_;
   std::optional<io::Task<>> upload_;
   std::optional<Failure> upload_failure_;

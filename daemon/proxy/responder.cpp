@@ -47,7 +47,7 @@ void Responder::begin(const http::ResponseHead& head, std::optional<std::uint64_
   if (chunked_) add("Transfer-Encoding", "chunked");
   // With neither a length nor chunks, an ordinary close says that the body is complete. Until it
   // is, any close must be a reset, even the kernel's after the daemon has died.
-  if (ends_by_close_) net::set_reset_on_close(client_.stream.socket().fd(), true);
+  if (ends_by_close_) client_.stream.socket().set_reset_on_close(true);
   if (!keep_alive_ || old_client) add("Connection", keep_alive_ ? "keep-alive" : "close");
 }
 
@@ -138,7 +138,7 @@ io::Task<> Responder::finish_with(std::string_view body, std::optional<int> file
   if (body.size() <= head_.capacity() - head_.size()) head_.append(std::exchange(body, {}));
   std::array<std::string_view, 2> parts{head_, body};
   io::Socket& socket = client_.stream.socket();
-  co_await socket.write_some(parts, !keep_alive_);
+  socket.try_write(parts, !keep_alive_);
   if (!parts[0].empty() || !parts[1].empty()) {
     co_await socket.write(parts, client_.worker.config.client_timeout, !keep_alive_);
   }
@@ -149,7 +149,7 @@ io::Task<> Responder::finish_with(std::string_view body, std::optional<int> file
 
 void Responder::end() {
   finished_ = true;
-  if (ends_by_close_) net::set_reset_on_close(client_.stream.socket().fd(), false);
+  if (ends_by_close_) client_.stream.socket().set_reset_on_close(false);
   if (!keep_alive_ && !opens_tunnel_) client_.stream.socket().shut_down_writing();
 }
 

@@ -33,7 +33,7 @@ http::Url own_url(const Exchange& exchange) {
   const auto absolute = http::Url::parse(request.target);
   const auto named =
       with(absolute ? absolute->authority() : request.fields.first("Host").value_or(""));
-  return named ? *named : *with(net::local_endpoint(exchange.client.stream.socket().fd()).text());
+  return named ? *named : *with(exchange.client.stream.socket().local_endpoint().text());
 }
 
 bool has_links(const Exchange& exchange, const http::ResponseHead& head) {

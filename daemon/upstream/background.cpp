@@ -62,7 +62,7 @@ class DigestFetcher {
     Call call{worker_.connector, {}};
     const auto unsent = co_await call.start(destination, request, false);
     if (unsent) co_return Error{unsent->sentence};
-    const io::ReadTimeout patience{.tick = digest_stall_limit};
+    const io::ReadTimeout patience{.interval = digest_stall_limit};
     const auto head = co_await call.next_head(patience);
     if (!head) co_return Error{head.error().sentence};
     if (head->status == 304) co_return std::nullopt;

@@ -101,33 +101,17 @@ io::Task<Result<ConnectionPtr, Failure>> Connector::reach(const Destination& des
 io::Task<Result<ConnectionPtr, std::error_code>> Connector::dial(const Destination& destination,
                                                                  Address address,
                                                                  Instant deadline) {
-  net::Descriptor socket = net::open_socket(address, SOCK_STREAM | SOCK_NONBLOCK);
-  if (!socket && lacks_descriptors(net::last_error())) {
-    close_idle();
-    socket = net::open_socket(address, SOCK_STREAM | SOCK_NONBLOCK);
-  }
-  if (!socket) co_return net::last_error();
-  const int fd = socket.get();
-  net::set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
-  if (destination.source && destination.source->is_v4() == address.is_v4()) {
-    net::set_option(fd, IPPROTO_IP, IP_BIND_ADDRESS_NO_PORT, 1);
-    const net::SocketAddress source{Endpoint{.address = *destination.source}};
-    if (::bind(fd, source.raw(), source.size) != 0) co_return net::last_error();
-  }
-  const net::SocketAddress target{
-      Endpoint{.address = address, .port = destination.via.value_or(destination.server).port}};
-  if (::connect(fd, target.raw(), target.size) != 0 && errno != EINPROGRESS) {
-    co_return net::last_error();
-  }
-
   auto connection =
-      std::make_unique<Connection>(loop_, std::move(socket), PoolKey{destination}, address);
-  const io::IoResult ready = co_await connection->stream.socket().writable(deadline);
-  if (ready.error) co_return ready.error;
-  int code = 0;
-  socklen_t size = sizeof code;
-  ::getsockopt(fd, SOL_SOCKET, SO_ERROR, &code, &size);
-  if (code != 0) co_return std::error_code{code, std::generic_category()};
+      std::make_unique<Connection>(loop_, net::Descriptor{}, PoolKey{destination}, address);
+  io::Socket& socket = connection->stream.socket();
+  const Endpoint server{.address = address,
+                        .port = destination.via.value_or(destination.server).port};
+  std::error_code error = co_await socket.connect(server, destination.source, deadline);
+  if (lacks_descriptors(error)) {
+    close_idle();
+    error = co_await socket.connect(server, destination.source, deadline);
+  }
+  if (error) co_return error;
   co_return connection;
 }
 
@@ -142,15 +126,15 @@ ConnectionPtr Connector::take_idle(const Destination& destination, Duration reus
     stack.pop_back();
     --idle_count_;
     // Bytes that nobody asked for must not be taken for the next response.
-    if (connection->stream.socket().peer() == io::Socket::Peer::quiet) return connection;
+    if (connection->stream.socket().peer_state() == io::PeerState::quiet) return connection;
   }
   return nullptr;
 }
 
 void Connector::give_back(ConnectionPtr connection) {
   if (idle_count_ >= most_idle_ || !connection->stream.text().empty()) return;
-  connection->stream.slim_down();
-  connection->stream.socket().rest();
+  connection->stream.shrink();
+  connection->stream.socket().cancel_timer();
   connection->idle_since = io::now();
   reaper_.fire_by(io::now() + (longest_idle / 4));
   ++idle_count_;
@@ -167,7 +151,7 @@ void Connector::close_expired() {
   for (auto& [key, stack] : idle_) {
     idle_count_ -= std::erase_if(stack, [](const ConnectionPtr& connection) {
       return connection->idle_since <= io::now() - longest_idle ||
-             connection->stream.socket().peer() != io::Socket::Peer::quiet;
+             connection->stream.socket().peer_state() != io::PeerState::quiet;
     });
   }
   std::erase_if(idle_, [](const auto& entry) { return entry.second.empty(); });

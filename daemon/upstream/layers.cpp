@@ -62,8 +62,7 @@ io::Task<std::optional<Failure>> add_layers(Connection& connection,
   if (!error && connection.stream.text().empty()) co_return std::nullopt;
   const std::string why = error ? error->message : "bytes came ahead of the handshake";
   co_return Failure{
-      .type = why.find("certificate") == std::string::npos ? "tls_protocol_error"
-                                                           : "tls_certificate_error",
+      .type = error ? error->proxy_status_type() : "tls_protocol_error",
       .sentence = fmt::format("TLS with {} failed: {}.", destination.server.text(), why),
       .was_reached = true};
 }

@@ -18,7 +18,7 @@ io::Task<> probe(Worker& worker, ParentPtr parent) {
   Call call{worker.connector, {}};
   const auto unsent = co_await call.start(destination, request, false);
   if (unsent) co_return mark_parent_down(*parent, *unsent);
-  const io::ReadTimeout patience{.tick = answer_limit};
+  const io::ReadTimeout patience{.interval = answer_limit};
   const auto head = co_await call.next_head(patience);
   // Even a refusal to let us in shows that it is there.
   if (!head && !head.error().was_reached) co_return mark_parent_down(*parent, head.error());

@@ -23,7 +23,7 @@ constexpr Duration copy_stall_limit = 10s;
 
 /// Reading what has arrived of a short response lets its connection be used again.
 io::Task<> discard_body(Call& call) {
-  const io::ReadTimeout no_wait{.tick = 0s};
+  const io::ReadTimeout no_wait{.interval = 0s};
   [[maybe_unused]] const auto unwanted = co_await call.read(no_wait);
 }
 
@@ -245,8 +245,8 @@ void Sources::decline_purged_copies(http::RequestHead& request) const {
 }
 
 void Sources::set_patience(Duration limit, bool watches_sibling) {
-  patience_ = {.tick = std::min(limit, watches_sibling ? sibling_tick : origin_tick),
-               .goes_on = [this, limit, watches_sibling](Duration silence) {
+  patience_ = {.interval = std::min(limit, watches_sibling ? sibling_tick : origin_tick),
+               .keeps_waiting = [this, limit, watches_sibling](Duration silence) {
                  return silence < limit && listener_.is_wanted() &&
                         is_worth_waiting_for(worker_, hop_) &&
                         (!watches_sibling || !search_ || search_->confirm_source());

@@ -75,35 +75,44 @@ std::error_code BodyFile::write_now(std::uint64_t offset, std::string_view bytes
   return failed && (errno == EIO || errno == ENOSPC) ? net::last_error() : std::error_code{};
 }
 
+/// Runs a job that returns an error code on the pool, and returns whether it succeeded.
+template <class Job>
+io::Task<bool> BodyFile::run(io::Loop& loop, std::string_view action, Job job) {
+  return pool_.threads.run(loop, [self = shared_from_this(), action, job = std::move(job)] {
+    const std::error_code error = job();
+    if (error) {
+      self->pool_.health.fault(fmt::format("cannot {} {}: {}", action,
+                                           self->pool_.layout.body(self->id_).string(),
+                                           error.message()));
+    }
+    return !error;
+  });
+}
+
 io::Task<bool> BodyFile::write(io::Loop& loop, std::uint64_t offset, std::string_view bytes) {
-  std::error_code error;
-  co_await pool_.threads.run(loop, [&] { error = write_now(offset, bytes); });
-  co_return passes("write", error);
+  return run(loop, "write",
+             [this, offset, copy = std::string{bytes}] { return write_now(offset, copy); });
 }
 
 io::Task<bool> BodyFile::sync(io::Loop& loop, http::Extents written) {
-  std::error_code error;
-  co_await pool_.threads.run(loop, [&] {
-    if (::fdatasync(fd()) != 0) error = net::last_error();
+  return run(loop, "write", [this, written = std::move(written)] {
+    if (::fdatasync(fd()) != 0) return net::last_error();
+    const std::scoped_lock lock{mutex_};
+    for (const http::ByteRange range : written.runs()) durable_.add(range);
+    return std::error_code{};
   });
-  if (!passes("write", error)) co_return false;
-  const std::scoped_lock lock{mutex_};
-  for (const http::ByteRange run : written.runs()) durable_.add(run);
-  co_return true;
 }
 
 io::Task<bool> BodyFile::warm_up(io::Loop& loop, http::ByteRange range) {
   if (is_in_page_cache(fd(), range.begin) && is_in_page_cache(fd(), range.end - 1)) co_return true;
-  std::error_code error;
-  co_await pool_.threads.run(loop, [&] {
+  const auto read = [this, range] {
     const auto scratch = std::make_unique_for_overwrite<char[]>(range.size());
     const ssize_t size =
         ::pread(fd(), scratch.get(), range.size(), static_cast<off_t>(range.begin));
-    if (std::cmp_not_equal(size, range.size())) {
-      error = size < 0 ? net::last_error() : std::make_error_code(std::errc::io_error);
-    }
-  });
-  co_return passes("read", error);
+    if (std::cmp_equal(size, range.size())) return std::error_code{};
+    return size < 0 ? net::last_error() : std::make_error_code(std::errc::io_error);
+  };
+  co_return co_await run(loop, "read", read);
 }
 
 bool BodyFile::is_intact() const {
@@ -126,14 +135,6 @@ http::Extents BodyFile::durable() const {
 void BodyFile::add_reservation(std::uint64_t bytes) {
   reserved_ += bytes;
   pool_.reserved += bytes;
-}
-
-bool BodyFile::passes(std::string_view action, std::error_code error) const {
-  if (error) {
-    pool_.health.fault(
-        fmt::format("cannot {} {}: {}", action, pool_.layout.body(id_).string(), error.message()));
-  }
-  return !error;
 }
 
 }  // namespace dbdcm::store

@@ -21,8 +21,8 @@ struct BodyFilePool {
 };
 
 /// The open file of a large or partial body. It is deleted with this object unless the catalog has
-/// taken it. The tasks run their system calls on the yard's threads, and report their own faults.
-class BodyFile {
+/// taken it. The tasks run their system calls on the pool's threads, and report their own faults.
+class BodyFile : public std::enable_shared_from_this<BodyFile> {
  public:
   /// The file is created by the first write.
   BodyFile(BodyFilePool& pool, FileId id) : pool_{pool}, id_{id} {}
@@ -54,7 +54,8 @@ class BodyFile {
  private:
   std::error_code create();
   std::error_code write_now(std::uint64_t offset, std::string_view bytes);
-  bool passes(std::string_view action, std::error_code error) const;
+  template <class Job>
+  io::Task<bool> run(io::Loop& loop, std::string_view action, Job job);
 
   BodyFilePool& pool_;
   FileId id_;

@@ -43,12 +43,11 @@ void Disk::stop() {
 }
 
 io::Task<std::vector<ObjectPtr>> Disk::load(io::Loop& loop, const Key& key) {
-  std::vector<ObjectPtr> objects;
-  co_await catalog_thread_.run(loop, [&] {
-    objects = worker_.load(key);
+  return catalog_thread_.run(loop, [this, url = std::string{key.url}] {
+    std::vector<ObjectPtr> objects = worker_.load(Key{url});
     if (objects.empty()) commit_soon();
+    return objects;
   });
-  co_return objects;
 }
 
 void Disk::put(const Key& key, ObjectPtr object) {
@@ -87,7 +86,11 @@ void Disk::save_purges(std::string note) {
 }
 
 io::Task<> Disk::flush(io::Loop& loop) {
-  co_await catalog_thread_.run(loop, [&] { worker_.commit(); });
+  const auto commit = [this] {
+    worker_.commit();
+    return true;
+  };
+  co_await catalog_thread_.run(loop, commit);
 }
 
 std::shared_ptr<BodyFile> Disk::new_file() {
@@ -98,12 +101,11 @@ io::Task<std::uint64_t> Disk::reserve(io::Loop& loop, BodyFile& file, std::uint6
   // In steps, so that a download that is announced but never comes evicts little.
   const std::uint64_t bytes =
       std::min(wanted, std::clamp(capacity_ / 64, 256 * kibibyte, 8 * mebibyte));
-  bool fits = false;
-  co_await catalog_thread_.run(loop, [&] {
-    fits = worker_.make_room_for(bytes);
-    if (fits) file.add_reservation(bytes);
+  return catalog_thread_.run(loop, [this, bytes, file = file.shared_from_this()] {
+    if (!worker_.make_room_for(bytes)) return std::uint64_t{0};
+    file->add_reservation(bytes);
+    return bytes;
   });
-  co_return fits ? bytes : 0;
 }
 
 void Disk::commit_soon() {

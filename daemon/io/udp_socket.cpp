@@ -1,20 +1,23 @@
-#include "daemon/mesh/udp.hpp"
+#include "daemon/io/udp_socket.hpp"
 
 #include <array>
 #include <bit>
 #include <cstring>
 
+#include <boost/asio/ip/udp.hpp>
 #include <netinet/in.h>
 
+#include "daemon/io/asio.hpp"
 #include "net/socket_address.hpp"
 
-namespace dbdcm::link {
+namespace dbdcm::io {
 namespace {
 
 constexpr std::size_t batch_size = 16;
 /// A datagram that fills it is too long for ICP, and is refused as such.
 constexpr std::size_t slot_size = icp::largest_message + 1;
 
+/// What a msghdr points to.
 struct Envelope {
   net::SocketAddress address;
   iovec data{};
@@ -68,22 +71,34 @@ void set_source(msghdr& header, const std::optional<Address>& source, bool socke
 
 }  // namespace
 
-Result<net::Descriptor> open_icp_socket(const Endpoint& listen) {
-  constexpr int burst_buffer = 4 * 1024 * 1024;
-  auto socket = net::bind_socket(listen, SOCK_DGRAM | SOCK_NONBLOCK);
-  if (!socket) return socket;
-  net::set_option(socket->get(), SOL_SOCKET, SO_RCVBUF, burst_buffer);
-  if (listen.address.is_wildcard()) {
-    const bool v4 = listen.address.is_v4();
-    net::set_option(socket->get(), v4 ? IPPROTO_IP : IPPROTO_IPV6,
-                    v4 ? IP_PKTINFO : IPV6_RECVPKTINFO, 1);
+struct UdpSocket::Bound : asio::basic_datagram_socket<asio::ip::udp, Executor> {
+  using basic_datagram_socket::basic_datagram_socket;
+};
+
+UdpSocket::UdpSocket(Loop& loop, net::Descriptor socket)
+    : fd_{socket.get()},
+      socket_{std::make_unique<Bound>(executor_of(loop), asio::ip::udp::v6(), fd_)},
+      buffer_(batch_size * slot_size) {
+  socket.release();
+  const asio::ip::address local = socket_->local_endpoint().address();
+  is_v6_ = local.is_v6();
+  if (local.is_unspecified()) {
+    net::set_option(fd_, is_v6_ ? IPPROTO_IPV6 : IPPROTO_IP, is_v6_ ? IPV6_RECVPKTINFO : IP_PKTINFO,
+                    1);
   }
-  return socket;
 }
 
-Inbox::Inbox() : buffer_(batch_size * slot_size) {}
+UdpSocket::~UdpSocket() = default;
 
-std::span<const Arrival> Inbox::receive(int fd) {
+/// Asio has neither batches nor IP_PKTINFO, so it only does the waiting.
+Task<std::span<const UdpSocket::Arrival>> UdpSocket::receive() {
+  Readable readable{*socket_};
+  co_await readable;
+  read_batch();
+  co_return arrivals_;
+}
+
+void UdpSocket::read_batch() {
   std::array<Envelope, batch_size> envelopes;
   std::array<mmsghdr, batch_size> messages{};
   for (std::size_t i = 0; i < batch_size; ++i) {
@@ -91,32 +106,30 @@ std::span<const Arrival> Inbox::receive(int fd) {
     messages[i].msg_hdr = envelopes[i].header();
   }
   arrivals_.clear();
-  const int count = ::recvmmsg(fd, messages.data(), batch_size, MSG_DONTWAIT, nullptr);
+  const int count = ::recvmmsg(fd_, messages.data(), batch_size, MSG_DONTWAIT, nullptr);
   for (std::size_t i = 0; std::cmp_less(i, count); ++i) {
     arrivals_.push_back({.from = net::endpoint_of(envelopes[i].address.raw()),
                          .to = destination_of(messages[i].msg_hdr),
                          .bytes = {&buffer_[i * slot_size], messages[i].msg_len}});
   }
-  return arrivals_;
 }
 
-void send_datagrams(int fd, bool socket_is_v6, std::span<const mesh::Datagram> datagrams,
-                    const std::function<std::optional<Address>(const Endpoint&)>& source) {
+void UdpSocket::send(std::span<const mesh::Datagram> datagrams, const SourceFor& source_for) const {
   std::vector<Envelope> envelopes(datagrams.size());
   std::vector<mmsghdr> messages(datagrams.size());
   for (std::size_t i = 0; i < datagrams.size(); ++i) {
     const mesh::Datagram& datagram = datagrams[i];
-    envelopes[i].address = net::SocketAddress{datagram.to, socket_is_v6};
+    envelopes[i].address = net::SocketAddress{datagram.to, is_v6_};
     envelopes[i].data = {.iov_base = const_cast<char*>(datagram.bytes.data()),
                          .iov_len = datagram.bytes.size()};
     messages[i].msg_hdr = envelopes[i].header();
-    set_source(messages[i].msg_hdr, source(datagram.to), socket_is_v6);
+    set_source(messages[i].msg_hdr, source_for(datagram.to), is_v6_);
   }
   for (std::size_t done = 0; done < messages.size();) {
-    const int sent = ::sendmmsg(fd, &messages[done], static_cast<unsigned>(messages.size() - done),
+    const int sent = ::sendmmsg(fd_, &messages[done], static_cast<unsigned>(messages.size() - done),
                                 MSG_DONTWAIT);
     done += static_cast<std::size_t>(std::max(1, sent));
   }
 }
 
-}  // namespace dbdcm::link
+}  // namespace dbdcm::io

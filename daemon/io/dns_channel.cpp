@@ -1,0 +1,129 @@
+#include "daemon/io/dns_channel.hpp"
+
+// Later versions deprecate calls whose replacements the oldest version that we support lacks.
+#define CARES_NO_DEPRECATED
+#include <ares.h>
+#include <arpa/nameser.h>
+#include <boost/asio/posix/basic_stream_descriptor.hpp>
+#include <fmt/format.h>
+
+#include "daemon/io/asio.hpp"
+#include "daemon/io/clock.hpp"
+#include "net/socket_address.hpp"
+
+namespace dbdcm::io {
+namespace {
+
+/// c-ares 1.18 does not report the time to live of an SRV record.
+constexpr Seconds service_life = 2s;
+
+/// `context` is the callback, which c-ares has been carrying.
+void conclude(void* context, int status, DnsAnswer answer) {
+  const std::unique_ptr<DnsChannel::Callback> callback{static_cast<DnsChannel::Callback*>(context)};
+  answer.error = ares_strerror(status == ARES_SUCCESS ? ARES_ENODATA : status);
+  if (status != ARES_EDESTRUCTION) (*callback)(std::move(answer));
+}
+
+void on_addresses(void* context, int status, int /*timeouts*/, ares_addrinfo* found) {
+  DnsAnswer answer{.time_to_live = status == ARES_SUCCESS ? Seconds::max() : 0s};
+  for (const ares_addrinfo_node* node = found ? found->nodes : nullptr; node;
+       node = node->ai_next) {
+    answer.addresses.push_back(net::endpoint_of(node->ai_addr).address);
+    answer.time_to_live = std::min(answer.time_to_live, Seconds{node->ai_ttl});
+  }
+  if (found) ares_freeaddrinfo(found);
+  conclude(context, status, std::move(answer));
+}
+
+void on_services(void* context, int status, int /*timeouts*/, unsigned char* packet, int size) {
+  DnsAnswer answer{.time_to_live = service_life};
+  ares_srv_reply* records = nullptr;
+  if (status == ARES_SUCCESS) status = ares_parse_srv_reply(packet, size, &records);
+  for (const ares_srv_reply* record = records; record; record = record->next) {
+    if (auto server = HostPort::parse(record->host, record->port)) {
+      answer.services.push_back(std::move(*server));
+    }
+  }
+  ares_free_data(records);
+  conclude(context, status, std::move(answer));
+}
+
+}  // namespace
+
+/// A socket that c-ares owns. Both arrays are indexed by whether they are about writing.
+struct DnsChannel::Watched {
+  Watched(Loop& loop, int fd) : descriptor{executor_of(loop), fd} {}
+
+  asio::posix::basic_stream_descriptor<Executor> descriptor;
+  std::array<bool, 2> is_wanted{};
+  std::array<bool, 2> is_awaited{};
+};
+
+DnsChannel::DnsChannel(Loop& loop, const std::vector<Endpoint>& servers)
+    : loop_{loop}, timer_{loop, [this] { process(ARES_SOCKET_BAD, ARES_SOCKET_BAD); }} {
+  ares_options options{.timeout = 2000, .tries = 2};
+  options.sock_state_cb_data = this;
+  options.sock_state_cb = [](void* self, ares_socket_t fd, int reads, int writes) {
+    static_cast<DnsChannel*>(self)->on_socket_state(fd, reads != 0, writes != 0);
+  };
+  const int status = ares_init_options(
+      &channel_, &options, ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_SOCK_STATE_CB);
+  if (status != ARES_SUCCESS) {
+    throw std::runtime_error{fmt::format("cannot set up DNS: {}", ares_strerror(status))};
+  }
+  std::string list;
+  for (const Endpoint& server : servers) list += (list.empty() ? "" : ",") + server.text();
+  if (!list.empty()) ares_set_servers_ports_csv(channel_, list.c_str());
+}
+
+DnsChannel::~DnsChannel() {
+  ares_destroy(channel_);
+}
+
+void DnsChannel::ask(const DnsQuestion& question, Callback callback) {
+  auto* const context = new Callback{std::move(callback)};
+  if (question.wants_services) {
+    ares_search(channel_, question.name.c_str(), ns_c_in, ns_t_srv, on_services, context);
+  } else {
+    // Sorting would connect a socket to each address, before any guard has seen it.
+    const ares_addrinfo_hints hints{.ai_flags = ARES_AI_NOSORT, .ai_family = AF_UNSPEC};
+    ares_getaddrinfo(channel_, question.name.c_str(), nullptr, &hints, on_addresses, context);
+  }
+  process(ARES_SOCKET_BAD, ARES_SOCKET_BAD);
+}
+
+void DnsChannel::on_socket_state(int fd, bool reads, bool writes) {
+  std::shared_ptr<Watched>& socket = sockets_[fd];
+  if (!socket) socket = std::make_shared<Watched>(loop_, fd);
+  socket->is_wanted = {reads, writes};
+  watch(socket, false);
+  watch(socket, true);
+  if (reads || writes) return;
+  socket->descriptor.release();  // c-ares is about to close it.
+  sockets_.erase(fd);
+}
+
+void DnsChannel::watch(const std::shared_ptr<Watched>& socket, bool for_writing) {
+  if (!socket->is_wanted[for_writing] || std::exchange(socket->is_awaited[for_writing], true)) {
+    return;
+  }
+  auto& descriptor = socket->descriptor;
+  descriptor.async_wait(for_writing ? descriptor.wait_write : descriptor.wait_read,
+                        [this, socket, for_writing](boost::system::error_code) {
+                          socket->is_awaited[for_writing] = false;
+                          if (!socket->is_wanted[for_writing]) return;
+                          const int fd = socket->descriptor.native_handle();
+                          for_writing ? process(ARES_SOCKET_BAD, fd) : process(fd, ARES_SOCKET_BAD);
+                          watch(socket, for_writing);
+                        });
+}
+
+void DnsChannel::process(int readable, int writable) {
+  ares_process_fd(channel_, readable, writable);
+  timeval left{};
+  timer_.fire_at(ares_timeout(channel_, nullptr, &left)
+                     ? now() + Seconds{left.tv_sec} + std::chrono::microseconds{left.tv_usec}
+                     : never);
+}
+
+}  // namespace dbdcm::io
