@@ -7,6 +7,6 @@ foreach(name IN ITEMS index.html icon.svg style.css api.js chart.js explain.js f
 endforeach()
 configure_file(page.cpp.in page.cpp @ONLY)
 
-target_sources(dbdcm_daemon PRIVATE admin.cpp gate.cpp http_server.cpp mesh_routes.cpp
-                                    node_routes.cpp object_routes.cpp reasons.cpp reply.cpp
-                                    routes.cpp "${CMAKE_CURRENT_BINARY_DIR}/page.cpp")
+target_sources(dbdcm_daemon PRIVATE admin.cpp gate.cpp http_exchange.cpp http_server.cpp
+                                    mesh_routes.cpp node_routes.cpp object_routes.cpp reasons.cpp
+                                    reply.cpp routes.cpp "${CMAKE_CURRENT_BINARY_DIR}/page.cpp")

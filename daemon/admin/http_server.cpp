@@ -1,181 +1,68 @@
 #include "daemon/admin/http_server.hpp"
 
-#include <httplib.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <poll.h>
 
-#include "base/text.hpp"
-#include "base/units.hpp"
-#include "daemon/io/clock.hpp"
-#include "daemon/telemetry/log.hpp"
-#include "net/blocking.hpp"
+#include "net/http_parser.hpp"
 #include "net/socket_address.hpp"
 
 namespace dbdcm::admin {
 namespace {
 
 constexpr std::size_t most_connections = 32;
-constexpr std::size_t largest_request = 64 * kibibyte;
-constexpr std::size_t largest_body = 32 * kibibyte;
-constexpr Duration patience = 5s;
+/// For the whole request to arrive, and for each write of the reply.
+constexpr Seconds client_timeout = 5s;
+constexpr Duration linger_timeout = 1s;
 
-/// One connection, whose request may take only so many bytes and so much time.
-class BoundedStream final : public httplib::Stream {
- public:
-  explicit BoundedStream(int fd) : fd_{fd} {}
-
-  ssize_t read(char* out, std::size_t size) override {
-    if (used_ == received_.size() && !receive()) return -1;
-    const std::size_t count = received_.copy(out, size, used_);
-    used_ += count;
-    return static_cast<ssize_t>(count);
-  }
-  ssize_t write(const char* bytes, std::size_t size) override {
-    return net::send_fully(fd_, {bytes, size}) ? -1 : static_cast<ssize_t>(size);
-  }
-
-  /// Closing with bytes unread would reset the connection, and could take the reply with it.
-  void finish() {
-    ::shutdown(fd_, SHUT_WR);
-    deadline_ = io::now() + 1s;
-    do {
-      received_.clear();
-    } while (receive());
-  }
-
-  void get_remote_ip_and_port(std::string& address, int& port) const override {
-    net::SocketAddress peer;
-    if (::getpeername(fd_, peer.raw(), &peer.size) != 0) return;
-    const Endpoint endpoint = net::endpoint_of(peer.raw());
-    address = endpoint.address.text();
-    port = endpoint.port;
-  }
-  void get_local_ip_and_port(std::string& /*address*/, int& /*port*/) const override {}
-  bool is_readable() const override { return true; }
-  bool is_writable() const override { return true; }
-  socket_t socket() const override { return INVALID_SOCKET; }
-
- private:
-  bool receive() {
-    const auto left = static_cast<int>((deadline_ - io::now()) / 1ms);
-    pollfd wanted{.fd = fd_, .events = POLLIN};
-    if (left <= 0 || received_.size() >= largest_request || ::poll(&wanted, 1, left) <= 0) {
-      return false;
-    }
-    const auto count = net::receive_some(fd_, received_);
-    return count && *count > 0;
-  }
-
-  int fd_;
-  Instant deadline_ = io::now() + patience;
-  std::string received_;
-  std::size_t used_ = 0;
-};
-
-/// A plus stays a plus, as in the URLs that the parameters hold.
-
-Request request_of(const httplib::Request& in) {
-  const auto [path, query] = split_once(in.target, '?');
-  Request request{.client = Address::parse(in.remote_addr).value_or(Address{}),
-                  .method = in.method,
-                  .path = std::string{path},
-                  .body = in.body};
-  for (const std::string_view pair : split_list(query.value_or(""), '&')) {
-    const auto [name, value] = split_once(pair, '=');
-    request.parameters[percent_unescape(name)] = percent_unescape(value.value_or(""));
-  }
-  for (const auto& [name, value] : in.headers) request.fields.add(name, value);
-  return request;
+/// Appends what arrives next. Returns false at the end of the stream, at the deadline, or when
+/// `bytes` has the size of the largest request.
+bool receive_more(int socket, std::string& bytes, Instant deadline) {
+  const auto left = static_cast<int>((deadline - Instant::clock::now()) / 1ms);
+  pollfd wanted{.fd = socket, .events = POLLIN};
+  if (left <= 0 || bytes.size() >= largest_request || ::poll(&wanted, 1, left) <= 0) return false;
+  std::array<char, 16 * kibibyte> block;
+  const ssize_t size =
+      ::recv(socket, block.data(), std::min(block.size(), largest_request - bytes.size()), 0);
+  if (size > 0) bytes.append(block.data(), static_cast<std::size_t>(size));
+  return size > 0;
 }
 
-void put(const Reply& reply, httplib::Response& out) {
-  out.status = reply.status;
-  for (const http::Field field : reply.fields.all()) {
-    out.set_header(std::string{field.name}, std::string{field.value});
+/// Returns a whole request, or as much of one as arrived within the limits.
+std::string receive_request(int socket) {
+  const Instant deadline = Instant::clock::now() + client_timeout;
+  std::string bytes;
+  net::HeadParser parser;
+  http::RequestHead head;
+  net::HeadResult parsed;
+  while (parsed.status == net::HeadStatus::incomplete && receive_more(socket, bytes, deadline)) {
+    parsed = parser.parse(bytes, head);
   }
-  out.set_content(reply.body, std::string{reply.type});
+  if (parsed.status != net::HeadStatus::complete) return bytes;
+  const auto framing = http::request_framing(head);
+  // A body that will be refused is not waited for.
+  if (!framing || framing->length > largest_body) return bytes;
+  const std::size_t size = parsed.size + framing->length;
+  if (bytes.size() < size && head.version == http::Version::http_1_1 &&
+      head.fields.lists("Expect", "100-continue")) {
+    std::ignore = net::write_fully(socket, "HTTP/1.1 100 Continue\r\n\r\n");
+  }
+  while (bytes.size() < size && receive_more(socket, bytes, deadline)) {
+  }
+  return bytes;
 }
 
-/// The library would wait for a body of no length, and unpack one of any size.
-std::optional<Reply> refuse_body(const httplib::Request& request) {
-  if (request.has_header("Transfer-Encoding") || request.has_header("Content-Encoding")) {
-    return refusal(411, "A body must come as it is, with Content-Length.");
-  }
-  if (parse_decimal(request.get_header_value("Content-Length")) > largest_body) {
-    return refusal(413, "The body is larger than 32KB.");
-  }
-  return std::nullopt;
+/// Closing with bytes unread would reset the connection, and the client could lose the reply.
+void linger(int socket) {
+  ::shutdown(socket, SHUT_WR);
+  const Instant deadline = Instant::clock::now() + linger_timeout;
+  for (std::string unread; receive_more(socket, unread, deadline);) unread.clear();
 }
-
-/// The connection that this thread serves.
-thread_local std::atomic<bool>* is_answering = nullptr;
 
 }  // namespace
 
-class HttpServer::Library : httplib::Server {
- public:
-  explicit Library(HttpServer::Handler handler) : handler_{std::move(handler)} {
-    set_default_headers(
-        {{"Cache-Control", "no-store"},
-         {"Content-Security-Policy",
-          "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src "
-          "'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
-          "require-trusted-types-for 'script'"},
-         {"Cross-Origin-Resource-Policy", "same-origin"},
-         {"Referrer-Policy", "no-referrer"},
-         {"X-Content-Type-Options", "nosniff"},
-         {"X-Frame-Options", "DENY"}});
-    set_pre_routing_handler([this](const httplib::Request& in, httplib::Response& out) {
-      if (const auto refused = refuse_body(in)) {
-        put(*refused, out);
-      } else if (in.method == "POST" && in.has_header("Content-Length")) {
-        return HandlerResponse::Unhandled;
-      } else {
-        respond(in, out);
-      }
-      return HandlerResponse::Handled;
-    });
-    Post(".*", [this](const httplib::Request& in, httplib::Response& out) { respond(in, out); });
-    set_error_handler([](const httplib::Request&, httplib::Response& out) {
-      if (!out.body.empty()) return;
-      put(refusal(
-              out.status,
-              "The request is malformed or too long. A URL in a query must be percent-encoded."),
-          out);
-    });
-    set_exception_handler([](const httplib::Request&, httplib::Response& out,
-                             const std::exception_ptr&) { put(refusal(500, "It failed."), out); });
-  }
-
-  void serve(Connection& connection) {
-    is_answering = &connection.is_answering;
-    net::set_patience(connection.socket.get(), patience);
-    BoundedStream stream{connection.socket.get()};
-    bool closed = false;
-    process_request(stream, true, closed, [](httplib::Request& request) {
-      // Ranges would multiply a reply, and compressing it costs more than it saves.
-      request.ranges.clear();
-      request.headers.erase("Accept-Encoding");
-    });
-    stream.finish();
-  }
-
- private:
-  void respond(const httplib::Request& in, httplib::Response& out) const {
-    *is_answering = true;
-    try {
-      put(handler_(request_of(in)), out);
-    } catch (const std::exception& error) {
-      log::error("the admin port failed on {}: {}", in.path, error.what());
-      put(refusal(500, "It failed; the daemon's messages say why."), out);
-    }
-    *is_answering = false;
-  }
-
-  HttpServer::Handler handler_;
-};
-
 HttpServer::HttpServer(net::Descriptor listener, Handler handler)
-    : listener_{std::move(listener)}, library_{std::make_unique<Library>(std::move(handler))} {}
+    : listener_{std::move(listener)}, handler_{std::move(handler)} {}
 
 HttpServer::~HttpServer() {
   stopping_ = true;
@@ -190,7 +77,7 @@ void HttpServer::start() {
 
 void HttpServer::accept_clients() {
   while (!stopping_) {
-    net::Descriptor socket = net::accept_client(listener_.get());
+    net::Descriptor socket{::accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC)};
     make_room();
     if (!socket && !stopping_) std::this_thread::sleep_for(50ms);  // out of descriptors
     if (!socket || connections_.size() >= most_connections) continue;
@@ -198,7 +85,7 @@ void HttpServer::accept_clients() {
     connection.socket = std::move(socket);
     try {
       connection.thread = std::jthread{[this, &connection] {
-        library_->serve(connection);
+        serve(connection);
         connection.is_done = true;
       }};
     } catch (const std::system_error&) {  // out of threads
@@ -207,7 +94,8 @@ void HttpServer::accept_clients() {
   }
 }
 
-/// Clients that dawdle give way, so that they cannot fail a health check.
+/// At the limit, closes the oldest connection that is not being answered, so that slow clients
+/// cannot make a health check fail.
 void HttpServer::make_room() {
   connections_.remove_if([](const Connection& connection) { return connection.is_done.load(); });
   if (connections_.size() < most_connections) return;
@@ -216,6 +104,23 @@ void HttpServer::make_room() {
   if (oldest == connections_.end()) return;
   ::shutdown(oldest->socket.get(), SHUT_RDWR);
   connections_.erase(oldest);
+}
+
+void HttpServer::serve(Connection& connection) const {
+  const int socket = connection.socket.get();
+  const timeval write_timeout{.tv_sec = client_timeout.count()};
+  ::setsockopt(socket, SOL_SOCKET, SO_SNDTIMEO, &write_timeout, sizeof write_timeout);
+  net::set_option(socket, IPPROTO_TCP, TCP_NODELAY, 1);
+  if (const std::string request = receive_request(socket); !request.empty()) {
+    connection.is_answering = true;
+    answer_request(socket, request, [&](const Request& parsed) {
+      Reply reply = handler_(parsed);
+      connection.is_answering = false;  // A client that is slow to read may be displaced too.
+      return reply;
+    });
+    connection.is_answering = false;
+  }
+  linger(socket);
 }
 
 }  // namespace dbdcm::admin

@@ -1,32 +1,31 @@
 #pragma once
 
 #include <atomic>
-#include <functional>
 #include <list>
-#include <memory>
 #include <thread>
 
-#include "daemon/admin/request.hpp"
+#include "daemon/admin/http_exchange.hpp"
 #include "net/descriptor.hpp"
 
 namespace dbdcm::admin {
 
-/// cpp-httplib reads requests and writes replies, but the sockets are ours. Its own server keeps a
-/// pool of threads, lets a client send without end, and fails on a descriptor above 1023, which a
-/// busy proxy soon has. Here an idle port costs one sleeping thread, and a connection one more.
+/// Accepts the admin port's connections, and limits their number and each request's size and time.
+/// cpp-httplib's server has no such limits and does not show its sockets, so it is given a request
+/// only once that has arrived: see answer_request().
+///
+/// An idle port costs one sleeping thread. A connection costs one more, and a second while its
+/// request is being answered.
 class HttpServer {
  public:
-  using Handler = std::function<Reply(const Request&)>;
-
   HttpServer(net::Descriptor listener, Handler handler);
   ~HttpServer();
 
   void start();
 
  private:
-  class Library;
   struct Connection {
     net::Descriptor socket;
+    /// From the end of the request until the handler returns. It is not displaced meanwhile.
     std::atomic<bool> is_answering = false;
     std::atomic<bool> is_done = false;
     std::jthread thread;
@@ -34,9 +33,10 @@ class HttpServer {
 
   void accept_clients();
   void make_room();
+  void serve(Connection& connection) const;
 
   net::Descriptor listener_;
-  std::unique_ptr<Library> library_;
+  Handler handler_;
   std::atomic<bool> stopping_ = false;
   /// Oldest first. Only the accepting thread changes the list.
   std::list<Connection> connections_;

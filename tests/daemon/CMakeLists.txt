@@ -2,7 +2,7 @@ dbdcm_test(daemon_test SOURCES io/bus_errors_test.cpp USES dbdcm_daemon)
 
 dbdcm_test(daemon_scenarios
   SOURCES command_line_test.cpp load_test.cpp
-          admin/admin_test.cpp admin/watchers_test.cpp
+          admin/admin_test.cpp admin/limits_test.cpp admin/watchers_test.cpp
           frontend/connections_test.cpp frontend/tls_test.cpp
           mesh/interop_test.cpp mesh/membership_test.cpp mesh/mesh_test.cpp mesh/modes_test.cpp
           mesh/one_fetch_test.cpp mesh/purge_test.cpp mesh/wide_test.cpp
