@@ -33,6 +33,6 @@ function(dbdcm_test name)
 endfunction()
 
 foreach(folder IN ITEMS support base directory protocol/http protocol/icp protocol/mesh
-                        protocol/policy net daemon tools/dcmlab tools/icpctl conf)
+                        protocol/policy net daemon tools conf)
   add_subdirectory(${folder})
 endforeach()

@@ -2,7 +2,7 @@
 
 #include "base/text_file.hpp"
 #include "base/units.hpp"
-#include "net/http_connection.hpp"
+#include "tools/http_client.hpp"
 #include "tools/icpctl/icp_client.hpp"
 
 namespace dbdcm::icpctl {
@@ -28,37 +28,30 @@ Result<Endpoint> find_admin(const Options& options) {
 Result<Json> ask_admin(const Options& options, std::string_view target) {
   const auto admin = find_admin(options);
   if (!admin) return admin.error();
-  http::RequestHead request{.method = "GET", .target = std::string{target}};
-  request.fields.add("Host", admin->text());
+  tools::HttpRequest request{
+      .server = *admin, .target = std::string{target}, .timeout = options.timeout + 5s};
   if (!options.token_file.empty()) {
     const auto token = read_token(options.token_file);
     if (!token) return token.error();
     request.fields.add("Authorization", "Bearer " + *token);
   }
-  auto socket = net::connect_to(*admin, options.timeout + 5s);
-  if (!socket) {
-    return Error{socket.error().message + "; is dbdcmd running, with that as admin.listen?"};
-  }
-  net::HttpConnection connection{std::move(*socket)};
-  std::ignore = connection.send(http::serialize(request));
-  const auto head = connection.read_response();
-  if (!head)
-    return Error{fmt::format("no answer from {}: {}", admin->text(), head.error().message)};
   std::string body;
-  for (auto part = connection.read_some(); part && !part->empty() && body.size() < largest_reply;
-       part = connection.read_some()) {
-    body += *part;
+  const auto response = tools::send_request(request, tools::append_to(body, largest_reply));
+  if (!response) {
+    const tools::HttpError& error = response.error();
+    return Error{error.message +
+                 (error.connect_error ? "; is dbdcmd running, with that as admin.listen?" : "")};
   }
 
+  const int status = response->head.status;
   Json json = Json::parse(body, nullptr, false);
   if (!json.is_object()) {
     return Error{fmt::format("{} answered {} without JSON; it is not this version's admin port",
-                             admin->text(), head->status)};
+                             admin->text(), status)};
   }
-  if (head->status == 200) return json;
-  return Error{fmt::format("{} answered {}: {}{}", admin->text(), head->status,
-                           json.value("error", ""),
-                           head->status == 401 ? " Name the file with --token-file." : "")};
+  if (status == 200) return json;
+  return Error{fmt::format("{} answered {}: {}{}", admin->text(), status, json.value("error", ""),
+                           status == 401 ? " Name the file with --token-file." : "")};
 }
 
 Result<Json> probe_peers(const Options& options) {

@@ -5,10 +5,11 @@
 #include <random>
 #include <thread>
 
-#include "net/http_connection.hpp"
 #include "net/socket_address.hpp"
 #include "protocol/http/date.hpp"
+#include "tools/http_client.hpp"
 #include "tools/icpctl/admin_client.hpp"
+#include "tools/icpctl/udp_client.hpp"
 
 namespace dbdcm::icpctl {
 namespace {
@@ -30,32 +31,35 @@ Millis since(Instant start) {
 class Visit {
  public:
   Visit(PeerFacts& peer, std::optional<Address> source, Millis timeout)
-      : peer_{peer}, source_{source}, timeout_{timeout} {}
+      : peer_{peer},
+        source_{source && source->is_v4() == peer.icp.address.is_v4() ? source : std::nullopt},
+        timeout_{timeout} {}
 
   void knock() {
     const Instant start = Instant::clock::now();
-    net::Descriptor socket = open(peer_.http, SOCK_STREAM);
-    if (!socket) {
-      peer_.door = failure_ == std::errc::connection_refused ? Door::closed : Door::unreachable;
+    tools::HttpRequest request{.server = peer_.http,
+                               .method = "HEAD",
+                               .target = std::string{icp::probe_url},
+                               .timeout = timeout_ + 1s,
+                               .source = source_};
+    request.fields.add("Host", "dbdcm.invalid");
+    request.fields.add("Cache-Control", "only-if-cached");
+    const auto response = tools::send_request(request, [](const auto&, auto) { return false; });
+    if (!response) {
+      const std::error_code error = response.error().connect_error;
+      peer_.door = error ? Door::unreachable : Door::mute;
+      if (error == std::errc::connection_refused) peer_.door = Door::closed;
       return;
     }
-    net::HttpConnection connection{std::move(socket)};
-    std::ignore = connection.send(
-        fmt::format("HEAD {} HTTP/1.1\r\nHost: dbdcm.invalid\r\nCache-Control: only-if-cached\r\n"
-                    "Connection: close\r\n\r\n",
-                    icp::probe_url));
-    const auto head = connection.read_response("HEAD");
-    peer_.door = Door::mute;
-    if (!head) return;
-    peer_.door = head->status == 403 ? Door::forbids : Door::answers;
-    if (const auto date = http::parse_date(head->fields.first("Date").value_or(""), wall_now())) {
+    const http::ResponseHead& head = response->head;
+    peer_.door = head.status == 403 ? Door::forbids : Door::answers;
+    if (const auto date = http::parse_date(head.fields.first("Date").value_or(""), wall_now())) {
       note_clock(*date, since(start) + 1s);
     }
   }
 
   void survey(std::uint64_t our_digest) {
-    socket_ = open(peer_.icp, SOCK_DGRAM);
-    if (!socket_ || !is_dbdcm()) return;
+    if (!is_dbdcm()) return;
     const Instant start = Instant::clock::now();
     auto view = read_page(0);
     if (!view) return;
@@ -70,35 +74,22 @@ class Visit {
   }
 
  private:
-  net::Descriptor open(const Endpoint& to, int type) {
-    net::Descriptor socket = net::open_socket(to.address, type);
-    net::set_patience(socket.get(), type == SOCK_STREAM ? timeout_ + 1s : timeout_);
-    if (source_ && source_->is_v4() == to.address.is_v4()) {
-      const net::SocketAddress from{Endpoint{.address = *source_}};
-      std::ignore = ::bind(socket.get(), from.raw(), from.size);
-    }
-    const net::SocketAddress target{to};
-    if (::connect(socket.get(), target.raw(), target.size) == 0) return socket;
-    failure_ = net::last_error();
-    return {};
-  }
-
   void note_clock(WallTime theirs, Millis doubt) {
     peer_.clock_lead = theirs - wall_now();
     peer_.clock_doubt = doubt;
   }
 
   /// Sends the question up to three times, and returns the answer that has its number.
-  std::optional<std::string> exchange(const std::string& question, std::uint32_t number) const {
+  std::optional<std::string> exchange(const std::string& question, std::uint32_t number) {
     const Instant start = Instant::clock::now();
     for (int attempt = 1; attempt <= 3; ++attempt) {
-      if (net::send_fully(socket_.get(), question)) break;
+      if (udp_.send(question)) break;
       const Instant until = start + (attempt * timeout_ / 3);
       while (Instant::clock::now() < until) {
-        const auto packet = net::receive_packet(socket_.get(), until - Instant::clock::now());
+        const auto packet = udp_.receive(until);
         if (!packet) break;
-        const auto message = icp::decode(packet->bytes);
-        if (message && message->number == number) return packet->bytes;
+        const auto message = icp::decode(*packet);
+        if (message && message->number == number) return *packet;
       }
     }
     return std::nullopt;
@@ -121,8 +112,7 @@ class Visit {
   PeerFacts& peer_;
   std::optional<Address> source_;
   Millis timeout_;
-  net::Descriptor socket_;
-  std::error_code failure_;
+  UdpClient udp_{peer_.icp, source_};
   std::uint32_t number_ = std::random_device{}() >> 2U;
 };
 

@@ -1,6 +1,7 @@
 #include <fstream>
 
 #include "base/units.hpp"
+#include "net/descriptor.hpp"
 #include "tools/icpctl/icp_client.hpp"
 #include "tools/icpctl/inline_images.hpp"
 #include "tools/icpctl/report.hpp"
@@ -63,10 +64,11 @@ Result<http::Fields> parse_headers(const std::vector<std::string>& lines) {
 Result<Fetched> fetch(const Endpoint& node, const http::Url& url, http::Fields fields,
                       Millis timeout, const std::function<void(std::string_view)>& sink) {
   bool has_body = false;
-  const BodySink keep = [&](const http::ResponseHead& head, std::string_view bytes) {
-    if (head.status == 317) return;
+  const tools::BodySink keep = [&](const http::ResponseHead& head, std::string_view bytes) {
+    if (head.status == 317) return true;
     has_body = true;
     sink(bytes);
+    return true;
   };
   fields.set("Accept-Proxy-Redirect", "1");
   const auto first = transfer(node, "GET", url, fields, timeout, keep);

@@ -3,16 +3,32 @@
 #include <random>
 
 #include <fmt/format.h>
+#include <netdb.h>
 
 #include "base/names.hpp"
 #include "base/units.hpp"
-#include "net/blocking.hpp"
 #include "net/socket_address.hpp"
 #include "protocol/http/url.hpp"
+#include "tools/icpctl/udp_client.hpp"
 
 namespace dbdcm::icpctl {
 namespace {
 
+Result<Endpoint> resolve(const HostPort& server) {
+  const addrinfo hints{.ai_socktype = SOCK_STREAM};
+  addrinfo* list = nullptr;
+  if (const int code = ::getaddrinfo(server.host.c_str(), nullptr, &hints, &list); code != 0) {
+    return Error{fmt::format("cannot resolve {}: {}", server.host, ::gai_strerror(code))};
+  }
+  const std::unique_ptr<addrinfo, decltype(&::freeaddrinfo)> owner{list, ::freeaddrinfo};
+  // Nodes listen on IPv4 unless told otherwise, while "localhost" often gives ::1 first.
+  const addrinfo* chosen = list;
+  while (chosen && chosen->ai_family != AF_INET) chosen = chosen->ai_next;
+  return Endpoint{.address = net::endpoint_of((chosen ? chosen : list)->ai_addr).address,
+                  .port = server.port};
+}
+
+/// Sends one message, and waits for a reply of the expected type that has the same number.
 template <class Expected>
 Result<Answered<Expected>> exchange(const Endpoint& node, icp::Body body, bool as_dbdcm,
                                     Millis timeout) {
@@ -20,21 +36,17 @@ Result<Answered<Expected>> exchange(const Endpoint& node, icp::Body body, bool a
   const icp::Message question{.number = random() | 1U,
                               .boot = as_dbdcm ? std::optional{random()} : std::nullopt,
                               .body = std::move(body)};
-  // A connected socket is told when nothing listens there.
-  const net::Descriptor socket = net::open_socket(node.address, SOCK_DGRAM);
-  const net::SocketAddress target{node};
+  UdpClient client{node};
   const Instant start = Instant::clock::now();
-  std::error_code error = ::connect(socket.get(), target.raw(), target.size) == 0
-                              ? net::send_fully(socket.get(), icp::encode(question))
-                              : net::last_error();
+  std::error_code error = client.send(icp::encode(question));
   std::string fault;
   while (!error && Instant::clock::now() < start + timeout) {
-    const auto packet = net::receive_packet(socket.get(), start + timeout - Instant::clock::now());
+    const auto packet = client.receive(start + timeout);
     if (!packet) {
       error = packet.error();
       break;
     }
-    auto message = icp::decode(packet->bytes);
+    auto message = icp::decode(*packet);
     if (!message) fault = message.error().message;
     auto* answer = message && message->number == question.number
                        ? std::get_if<Expected>(&message->body)
@@ -69,7 +81,7 @@ Result<Endpoint> find_server(std::string_view text, std::uint16_t default_port) 
   if (bare.ends_with('/')) bare.remove_suffix(1);
   const auto server = HostPort::parse(bare, default_port);
   if (!server) return Error{fmt::format("{} is not HOST:PORT", quote(text))};
-  return net::resolve(*server);
+  return resolve(*server);
 }
 
 Result<Endpoint> find_node(std::string_view text) {

@@ -137,6 +137,7 @@ class Preloader {
                     [&](const http::ResponseHead&, std::string_view bytes) {
                       has_answered = true;
                       bytes_.wait_for(bytes.size());
+                      return true;
                     });
   }
 

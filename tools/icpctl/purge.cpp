@@ -11,9 +11,8 @@ Result<Verdict> purge(const Options& options) {
   http::Fields fields;
   if (options.prefix) fields.add("Dbdcm-Purge", "prefix");
   std::string text;
-  const auto done =
-      transfer(*node, "PURGE", *url, fields, options.transfer_timeout,
-               [&](const http::ResponseHead&, std::string_view bytes) { text += bytes; });
+  const auto done = transfer(*node, "PURGE", *url, fields, options.transfer_timeout,
+                             tools::append_to(text, std::string::npos));
   if (!done) return done.error();
   if (!text.starts_with("purged: ") && text.find("\npurged: ") == std::string::npos) {
     return Error{fmt::format("{} answered {}: {}", node->text(), done->head.status,

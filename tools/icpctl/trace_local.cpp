@@ -1,21 +1,20 @@
 // icpctl trace, for the modes in which a miss consults only the node's own hints or digests.
 #include <random>
 
-#include "net/blocking.hpp"
-#include "net/socket_address.hpp"
 #include "protocol/icp/survey.hpp"
 #include "tools/icpctl/directory.hpp"
+#include "tools/icpctl/udp_client.hpp"
 
 namespace dbdcm::icpctl {
 namespace {
 
 /// Only a dbdcm node may be asked.
 std::optional<std::string> mode_of(const Endpoint& node, Millis timeout) {
-  const net::Descriptor socket = net::open_socket(node.address, SOCK_DGRAM);
+  UdpClient client{node};
   const icp::SurveyRequest request{.number = std::random_device{}() >> 2U};
-  if (net::send_packet(socket.get(), node, icp::encode(request))) return std::nullopt;
-  const auto packet = net::receive_packet(socket.get(), timeout);
-  const auto page = packet ? icp::decode_survey_page(packet->bytes) : std::nullopt;
+  if (client.send(icp::encode(request))) return std::nullopt;
+  const auto packet = client.receive(Instant::clock::now() + timeout);
+  const auto page = packet ? icp::decode_survey_page(*packet) : std::nullopt;
   return page && page->number == request.number ? std::optional{page->mode} : std::nullopt;
 }
 

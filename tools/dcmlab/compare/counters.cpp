@@ -4,30 +4,19 @@
 
 #include "base/text.hpp"
 #include "base/units.hpp"
-#include "net/http_connection.hpp"
+#include "tools/http_client.hpp"
 
 namespace dbdcm::lab {
 namespace {
 
 /// Empty if the server answers, but has no such page.
 Result<std::string> fetch_page(const Endpoint& server, std::string_view path) {
-  auto socket = net::connect_to(server, 5s);
-  if (!socket) return socket.error();
-  net::HttpConnection connection{std::move(*socket)};
-  // A failure shows in the read.
-  std::ignore = connection.send(
-      fmt::format("GET {} HTTP/1.1\r\nHost: {}\r\nConnection: close\r\n\r\n", path, server.text()));
-  const auto head = connection.read_response();
-  if (!head)
-    return Error{fmt::format("no answer from {}: {}", server.text(), head.error().message)};
   std::string page;
-  while (head->status == 200 && page.size() < 4 * mebibyte) {
-    const auto bytes = connection.read_some();
-    if (!bytes) return Error{fmt::format("{}: {}", server.text(), bytes.error().message)};
-    if (bytes->empty()) break;
-    page += *bytes;
-  }
-  return page;
+  const auto response =
+      tools::send_request({.server = server, .target = std::string{path}, .timeout = 5s},
+                          tools::append_to(page, 4 * mebibyte));
+  if (!response) return Error{response.error().message};
+  return response->head.status == 200 ? page : "";
 }
 
 /// Of the numbers that end the lines which start so.

@@ -1,0 +1,3 @@
+dbdcm_test(tools_scenarios SOURCES http_client_test.cpp USES scenario_support)
+add_subdirectory(dcmlab)
+add_subdirectory(icpctl)
