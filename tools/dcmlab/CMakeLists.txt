@@ -5,7 +5,7 @@ target_sources(dbdcm_tools PRIVATE
   compare/child.cpp compare/cluster.cpp compare/compare.cpp compare/configuration.cpp
   compare/counters.cpp compare/figures.cpp compare/interruption.cpp compare/measure.cpp
   compare/method.cpp compare/prepare.cpp compare/programs.cpp compare/results.cpp
-  load/exchange.cpp load/object.cpp load/origin.cpp load/poller.cpp load/replay.cpp
+  load/exchange.cpp load/object.cpp load/origin.cpp load/replay.cpp
   model/queue.cpp model/queue_report.cpp model/scale.cpp model/scale_report.cpp
   plan/caches.cpp plan/epochs.cpp plan/experiment.cpp plan/plan.cpp plan/plan_file.cpp
   report/building.cpp report/csv.cpp report/hardware.cpp report/html.cpp report/json.cpp

@@ -1,8 +1,8 @@
 #include <fmt/format.h>
 #include <gmock/gmock.h>
 
-#include "net/http_connection.hpp"
 #include "net/socket_address.hpp"
+#include "net/http_connection.hpp"
 #include "tools/dcmlab/compare/figures.hpp"
 #include "tools/dcmlab/load/object.hpp"
 #include "tools/dcmlab/load/origin.hpp"
@@ -84,7 +84,7 @@ net::Descriptor any_port() {
       *net::bind_socket({.address = *Address::parse("127.0.0.1")}, SOCK_STREAM | SOCK_NONBLOCK));
 }
 
-const Watcher go_on = [](double) { return true; };
+const ProgressCallback go_on = [](double) { return true; };
 
 TEST(Origin, AnswersPipelinedRequestsOfEveryKind) {
   const BackgroundOrigin origin{any_port(), {.size = 7, .delay = 1ms, .quiet = true}};
@@ -126,7 +126,7 @@ TEST(Replay, GivesUpOnSilence) {
   const net::Descriptor deaf = any_port();
   const Workload workload{.requests = std::vector<Request>(5), .sizes = {1}};
   const Replay result =
-      replay(workload, {.origin = net::local_endpoint(deaf.get()), .patience = 1ms}, go_on);
+      replay(workload, {.origin = net::local_endpoint(deaf.get()), .timeout = 1ms}, go_on);
   EXPECT_EQ(result.answers.size(), 1U);
   EXPECT_THAT(result.first_failure, HasSubstr("silence for 1ms"));
 }

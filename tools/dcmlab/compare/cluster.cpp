@@ -62,8 +62,8 @@ std::optional<Error> Cluster::start(std::string_view mode, std::size_t nodes,
 }
 
 std::optional<Error> Cluster::wait_for_peers(bool is_squid, std::size_t peers) {
-  const Millis patience = 30s + (1s * static_cast<int>(admins_.size()));
-  const Instant limit = Instant::clock::now() + patience;
+  const Millis timeout = 30s + (1s * static_cast<int>(admins_.size()));
+  const Instant limit = Instant::clock::now() + timeout;
   std::vector<Endpoint> waiting = admins_;
   for (;;) {
     std::erase_if(waiting, [&](const Endpoint& admin) {
@@ -75,7 +75,7 @@ std::optional<Error> Cluster::wait_for_peers(bool is_squid, std::size_t peers) {
     if (interruption() != 0) return Error{"interrupted"};
     if (Instant::clock::now() > limit) {
       return Error{fmt::format("the node at {} has not met all its peers after {}",
-                               waiting.front().address.text(), format_duration(patience))};
+                               waiting.front().address.text(), format_duration(timeout))};
     }
     std::this_thread::sleep_for(is_squid ? 50ms : 10ms);
   }

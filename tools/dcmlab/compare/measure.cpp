@@ -41,7 +41,8 @@ std::optional<Traffic> difference(const Traffic& before, const Traffic& after) {
 }
 
 Figures measure_workload(const Cluster& cluster, const BackgroundOrigin& origin,
-                         const Workload& workload, const ReplayPlan& plan, const Watcher& watcher) {
+                         const Workload& workload, const ReplayPlan& plan,
+                         const ProgressCallback& on_progress) {
   // The counters are read outside the time whose CPU counts.
   const auto traffic_before = read_traffic(cluster.admins());
   if (!traffic_before) return {.problem = traffic_before.error().message};
@@ -50,7 +51,7 @@ Figures measure_workload(const Cluster& cluster, const BackgroundOrigin& origin,
   const MachineTime machine_before = machine_time();
   const Duration harness_before = own_cpu_time();
 
-  const Replay result = replay(workload, plan, watcher);
+  const Replay result = replay(workload, plan, on_progress);
 
   Usage usage{.harness_cpu = own_cpu_time() - harness_before};
   const MachineTime machine = machine_time();
@@ -74,8 +75,9 @@ Figures measure_workload(const Cluster& cluster, const BackgroundOrigin& origin,
 /// objects at the origin, at a node, at that node again, and at the next node.
 class LatencyTrials {
  public:
-  LatencyTrials(const Workload& workload, std::uint32_t trials, ReplayPlan plan, Watcher watcher)
-      : plan_{std::move(plan)}, watcher_{std::move(watcher)} {
+  LatencyTrials(const Workload& workload, std::uint32_t trials, ReplayPlan plan,
+                ProgressCallback on_progress)
+      : plan_{std::move(plan)}, watcher_{std::move(on_progress)} {
     std::vector<std::uint64_t> sizes = workload.sizes;
     const auto middle = sizes.begin() + (std::ssize(sizes) / 2);
     std::ranges::nth_element(sizes, middle);
@@ -120,7 +122,7 @@ class LatencyTrials {
   }
 
   ReplayPlan plan_;
-  Watcher watcher_;
+  ProgressCallback watcher_;
   Workload objects_;
   std::string problem_;
 };
@@ -128,16 +130,17 @@ class LatencyTrials {
 }  // namespace
 
 Figures measure(Cluster& cluster, const BackgroundOrigin& origin, const Workload& workload,
-                std::uint32_t clients, const CompareOptions& options, const Watcher& watcher) {
+                std::uint32_t clients, const CompareOptions& options,
+                const ProgressCallback& on_progress) {
   const ReplayPlan plan{.proxies = cluster.proxies(),
                         .origin = origin.endpoint(),
                         .run = fresh_name(),
                         .clients = clients,
                         .rate = options.rate,
-                        .patience = 30s + options.delay + options.node.timeout};
-  Figures figures = measure_workload(cluster, origin, workload, plan, watcher);
+                        .timeout = 30s + options.delay + options.node.timeout};
+  Figures figures = measure_workload(cluster, origin, workload, plan, on_progress);
   if (figures.problem.empty() && options.trials > 0) {
-    LatencyTrials{workload, options.trials, plan, watcher}.add_to(figures);
+    LatencyTrials{workload, options.trials, plan, on_progress}.add_to(figures);
   }
   if (const auto error = cluster.casualty()) {
     figures.problem = error->message + (figures.problem.empty() ? "" : ". " + figures.problem);

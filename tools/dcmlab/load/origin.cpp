@@ -1,204 +1,186 @@
 #include "tools/dcmlab/load/origin.hpp"
 
-#include <deque>
-#include <unordered_map>
+#include <utility>
 
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/ip/tcp.hpp>
+#include <boost/asio/steady_timer.hpp>
 #include <fmt/format.h>
-#include <netinet/in.h>
-#include <netinet/tcp.h>
 
 #include "base/text.hpp"
 #include "directory/hash.hpp"
-#include "net/blocking.hpp"
 #include "net/http_parser.hpp"
 #include "net/socket_address.hpp"
 #include "protocol/http/date.hpp"
 #include "tools/dcmlab/load/object.hpp"
-#include "tools/dcmlab/load/poller.hpp"
 
 namespace dbdcm::lab {
 namespace {
 
+namespace asio = boost::asio;
+using boost::system::error_code;
+/// Naming the executor's type saves an indirection in each operation.
+using Socket = asio::ip::tcp::socket::rebind_executor<asio::io_context::executor_type>::other;
+
 constexpr std::size_t largest_write = 256 * kibibyte;
 
-struct Visitor {
-  enum class Phase : std::uint8_t { head, body, delay, answer };
+/// A connection to the origin. Its one pending operation owns it, so it closes when a step starts
+/// no further operation.
+struct Session {
+  explicit Session(asio::io_context& io) : socket{io.get_executor()}, delay{io} {}
 
-  net::Descriptor socket;
-  Phase phase = Phase::head;
+  Socket socket;
+  asio::steady_timer delay;
+  std::array<char, 4 * kibibyte> read_buffer;
   std::string input;
   net::HeadParser parser;
   http::RequestHead request;
-  net::BodyDecoder request_body;
+  /// Present from the end of a request's head to the end of its body.
+  std::optional<net::BodyDecoder> request_body;
 
   std::string unsent_head;
+  /// The body is this block, sent as often as needed.
+  std::string body_block;
   std::uint64_t body_size = 0;
   std::uint64_t body_sent = 0;
 };
 
-enum class Step : std::uint8_t { go_on, wait, close };
-
 class Server {
  public:
-  Server(int listener, const OriginOptions& options, std::atomic<std::uint64_t>& requests)
-      : listener_{listener}, options_{options}, requests_{requests} {
-    poller_.add(listener);
-  }
+  Server(net::Descriptor listener, const OriginOptions& options,
+         std::atomic<std::uint64_t>& requests)
+      : options_{options},
+        requests_{requests},
+        protocol_{net::local_endpoint(listener.get()).address.is_v4() ? asio::ip::tcp::v4()
+                                                                      : asio::ip::tcp::v6()},
+        acceptor_{io_, protocol_, listener.release()} {}
 
   void run(const std::stop_token& stop) {
-    // Shutting the listener down wakes the poller.
-    const std::stop_callback wake{stop, [this] { ::shutdown(listener_, SHUT_RDWR); }};
-    while (!stop.stop_requested()) {
-      for (const int fd : poller_.wait(delayed_.empty() ? never : delayed_.front().first)) {
-        fd == listener_ ? accept() : on_ready(fd);
-      }
-      while (!delayed_.empty() && delayed_.front().first <= Instant::clock::now()) {
-        const int fd = delayed_.front().second;
-        delayed_.pop_front();
-        advance(connections_.at(fd));
-      }
-    }
+    const std::stop_callback on_stop{stop, [this] { io_.stop(); }};
+    accept();
+    io_.run();
   }
 
  private:
+  using SessionPtr = std::unique_ptr<Session>;
+
+  /// Asio's own accept does not set close-on-exec, and `dcmlab compare` starts programs meanwhile.
   void accept() {
-    net::Descriptor socket{::accept4(listener_, nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC)};
-    if (!socket) {
-      if (errno == EMFILE || errno == ENFILE) std::this_thread::sleep_for(10ms);
-      return;
-    }
-    const int fd = socket.get();
-    net::set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
-    poller_.add(fd);
-    connections_[fd].socket = std::move(socket);
-  }
-
-  void close(int fd) {
-    poller_.remove(fd);
-    connections_.erase(fd);
-  }
-
-  void on_ready(int fd) {
-    Visitor& client = connections_.at(fd);
-    if (client.phase == Visitor::Phase::delay) return poller_.mute(fd);
-    if (client.phase != Visitor::Phase::answer) {
-      const auto size = net::receive_some(fd, client.input);
-      if (size ? *size == 0 : size.error() != std::errc::timed_out) {
-        close(fd);
-        return;
+    acceptor_.async_wait(Socket::wait_read, [this](error_code) {
+      const int fd = ::accept4(acceptor_.native_handle(), nullptr, nullptr, SOCK_CLOEXEC);
+      if (fd >= 0) {
+        auto session = std::make_unique<Session>(io_);
+        session->socket.assign(protocol_, fd);
+        net::set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
+        read(std::move(session));
+      } else if (errno == EMFILE || errno == ENFILE) {
+        std::this_thread::sleep_for(10ms);
       }
-    }
-    advance(client);
+      accept();
+    });
   }
 
-  void advance(Visitor& client) {
-    Step step = Step::go_on;
-    while (step == Step::go_on) {
-      switch (client.phase) {
-        case Visitor::Phase::head: step = read_head(client); break;
-        case Visitor::Phase::body: step = skip_body(client); break;
-        case Visitor::Phase::delay: step = begin_answer(client); break;
-        case Visitor::Phase::answer: step = write_answer(client); break;
-      }
-    }
-    const int fd = client.socket.get();
-    if (step == Step::close) {
-      close(fd);
-    } else if (client.phase != Visitor::Phase::delay) {
-      poller_.watch(fd, client.phase == Visitor::Phase::answer);
-    }
+  void read(SessionPtr owner) {
+    Session& session = *owner;
+    session.socket.async_read_some(
+        asio::buffer(session.read_buffer),
+        [this, owner = std::move(owner)](error_code error, std::size_t size) mutable {
+          if (error) return;
+          owner->input.append(owner->read_buffer.data(), size);
+          parse_request(std::move(owner));
+        });
   }
 
-  static Step read_head(Visitor& client) {
-    if (client.input.empty()) return Step::wait;
-    const net::HeadResult head = client.parser.parse(client.input, client.request);
-    if (head.status == net::HeadStatus::incomplete) return Step::wait;
-    if (head.status != net::HeadStatus::complete) return Step::close;
-    const auto framing = http::request_framing(client.request);
-    if (!framing) return Step::close;
-    client.input.erase(0, head.size);
-    client.request_body = net::BodyDecoder{*framing};
-    client.phase = Visitor::Phase::body;
-    return Step::go_on;
-  }
-
-  Step skip_body(Visitor& client) {
-    while (!client.request_body.done()) {
-      const auto step = client.request_body.decode(client.input);
-      if (step.malformed) return Step::close;
-      if (step.consumed == 0) return Step::wait;
-      client.input.erase(0, step.consumed);
+  void parse_request(SessionPtr owner) {
+    Session& session = *owner;
+    if (!session.request_body) {
+      const net::HeadResult head = session.parser.parse(session.input, session.request);
+      if (head.status == net::HeadStatus::incomplete) return read(std::move(owner));
+      if (head.status != net::HeadStatus::complete) return;
+      const auto framing = http::request_framing(session.request);
+      if (!framing) return;
+      session.input.erase(0, head.size);
+      session.request_body.emplace(*framing);
     }
-    client.phase = Visitor::Phase::delay;
-    if (options_.delay == 0ms) return Step::go_on;
-    delayed_.emplace_back(Instant::clock::now() + options_.delay, client.socket.get());
-    return Step::wait;
+    while (!session.request_body->done()) {
+      const auto step = session.request_body->decode(session.input);
+      if (step.malformed) return;
+      if (step.consumed == 0) return read(std::move(owner));
+      session.input.erase(0, step.consumed);
+    }
+    session.request_body.reset();
+    if (options_.delay == 0ms) return respond(std::move(owner));
+    session.delay.expires_after(options_.delay);
+    session.delay.async_wait(
+        [this, owner = std::move(owner)](error_code) mutable { respond(std::move(owner)); });
   }
 
-  Step begin_answer(Visitor& client) {
-    const http::RequestHead& request = client.request;
+  void respond(SessionPtr session) {
+    const http::RequestHead& request = session->request;
     const std::uint64_t size = options_.sizes_in_paths
                                    ? size_in_path(request.target).value_or(options_.size)
                                    : options_.size;
     const std::string tag = fmt::format(R"("{:x}-{:x}")", hash_text(request.target), size);
     const bool unchanged = request.fields.first("If-None-Match") == tag;
+    std::string& head = session->unsent_head;
     // Without a date, Squid takes the response to have expired.
-    client.unsent_head = fmt::format(
+    head = fmt::format(
         "HTTP/1.1 {}\r\nCache-Control: max-age={}\r\nDate: {}\r\nETag: {}\r\n"
         "Content-Type: text/plain\r\nContent-Length: {}\r\n",
         unchanged ? "304 Not Modified" : "200 OK", options_.max_age / 1s, date(), tag, size);
     if (const auto number = request.fields.first(request_number_field)) {
-      client.unsent_head.append(request_number_field).append(": ").append(*number).append("\r\n");
+      head.append(request_number_field).append(": ").append(*number).append("\r\n");
     }
-    client.unsent_head += "\r\n";
-    client.body_size = unchanged || request.method == "HEAD" ? 0 : size;
-    client.body_sent = 0;
-    client.phase = Visitor::Phase::answer;
+    head += "\r\n";
+    session->body_size = unchanged || request.method == "HEAD" ? 0 : size;
+    session->body_sent = 0;
+    repeat_path(request.target, std::min(session->body_size, largest_write), session->body_block);
     ++requests_;
     if (!options_.quiet) {
       fmt::print("{} {} {}\n", request.method, percent_escape(request.target),
                  unchanged ? 304 : 200);
       std::ignore = std::fflush(stdout);
     }
-    return Step::go_on;
+    write(std::move(session));
   }
 
-  /// One write a turn, so that a large body holds up no other.
-  Step write_answer(Visitor& client) {
-    const std::string& path = client.request.target;
-    const std::size_t skip = client.body_sent % (path.size() + 1);
-    const std::size_t part = std::min(client.body_size - client.body_sent, largest_write);
-    repeat_path(path, skip + part, body_);
-    std::array pieces{
-        iovec{.iov_base = client.unsent_head.data(), .iov_len = client.unsent_head.size()},
-        iovec{.iov_base = &body_[skip], .iov_len = part}};
-    const msghdr message{.msg_iov = pieces.data(), .msg_iovlen = pieces.size()};
-    const ssize_t sent = ::sendmsg(client.socket.get(), &message, MSG_NOSIGNAL);
-    if (sent < 0) return errno == EAGAIN ? Step::wait : Step::close;
-    const std::size_t of_head = std::min(static_cast<std::size_t>(sent), client.unsent_head.size());
-    client.unsent_head.erase(0, of_head);
-    client.body_sent += static_cast<std::size_t>(sent) - of_head;
-    if (!client.unsent_head.empty() || client.body_sent < client.body_size) return Step::wait;
-    client.phase = Visitor::Phase::head;
-    return http::keeps_alive(client.request.version, client.request.fields) ? Step::go_on
-                                                                            : Step::close;
+  /// Other connections get their turn between two writes, so a large body delays no small one.
+  void write(SessionPtr owner) {
+    Session& session = *owner;
+    const std::string_view block = session.body_block;
+    const std::array<asio::const_buffer, 2> pieces{
+        asio::buffer(session.unsent_head),
+        asio::buffer(
+            block.substr(session.body_sent % block.size(), session.body_size - session.body_sent))};
+    session.socket.async_write_some(
+        pieces, [this, owner = std::move(owner)](error_code error, std::size_t sent) mutable {
+          if (!error) on_written(std::move(owner), sent);
+        });
+  }
+
+  void on_written(SessionPtr session, std::size_t sent) {
+    const std::size_t of_head = std::min(sent, session->unsent_head.size());
+    session->unsent_head.erase(0, of_head);
+    session->body_sent += sent - of_head;
+    if (!session->unsent_head.empty() || session->body_sent < session->body_size) {
+      write(std::move(session));
+    } else if (http::keeps_alive(session->request.version, session->request.fields)) {
+      parse_request(std::move(session));
+    }
   }
 
   const std::string& date() {
     const WallTime now = std::chrono::floor<Seconds>(std::chrono::system_clock::now());
-    if (std::exchange(dated_, now) != now) date_ = http::format_date(now);
+    if (std::exchange(date_time_, now) != now) date_ = http::format_date(now);
     return date_;
   }
 
-  int listener_;
   const OriginOptions& options_;
   std::atomic<std::uint64_t>& requests_;
-  Poller poller_;
-  std::unordered_map<int, Visitor> connections_;
-  /// All wait equally long, so they are due in this order. None is closed while it is here.
-  std::deque<std::pair<Instant, int>> delayed_;
-  std::string body_;
-  WallTime dated_;
+  asio::io_context io_{1};
+  asio::ip::tcp protocol_;
+  asio::ip::tcp::acceptor acceptor_;
+  WallTime date_time_;
   std::string date_;
 };
 
@@ -207,20 +189,19 @@ class Server {
 Error run_origin(const OriginOptions& options) {
   const auto endpoint = Endpoint::parse(options.listen);
   if (!endpoint) return {"--listen: expected an address and port, such as 127.0.0.1:8000"};
-  const auto listener = net::bind_socket(*endpoint, SOCK_STREAM | SOCK_NONBLOCK);
+  auto listener = net::bind_socket(*endpoint, SOCK_STREAM | SOCK_NONBLOCK);
   if (!listener) return listener.error();
   fmt::print(stderr, "dcmlab origin is ready on http://{}\n", endpoint->text());
   std::atomic<std::uint64_t> requests = 0;
-  Server{listener->get(), options, requests}.run({});
+  Server{std::move(*listener), options, requests}.run({});
   return {"the origin has stopped"};
 }
 
 BackgroundOrigin::BackgroundOrigin(net::Descriptor listener, OriginOptions options)
-    : listener_{std::move(listener)},
-      endpoint_{net::local_endpoint(listener_.get())},
+    : endpoint_{net::local_endpoint(listener.get())},
       options_{std::move(options)},
-      thread_{[this](const std::stop_token& stop) {
-        Server{listener_.get(), options_, requests_}.run(stop);
+      thread_{[this, listener = std::move(listener)](const std::stop_token& stop) mutable {
+        Server{std::move(listener), options_, requests_}.run(stop);
       }} {}
 
 }  // namespace dbdcm::lab

@@ -35,7 +35,6 @@ class BackgroundOrigin {
   std::uint64_t requests() const { return requests_; }
 
  private:
-  net::Descriptor listener_;
   Endpoint endpoint_;
   OriginOptions options_;
   std::atomic<std::uint64_t> requests_ = 0;

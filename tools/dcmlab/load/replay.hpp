@@ -29,7 +29,7 @@ struct ReplayPlan {
   /// Whether a connection to each server is open before the first request.
   bool connects_first = false;
   /// How long a server may stay silent.
-  Duration patience = 30s;
+  Duration timeout = 30s;
 };
 
 struct Answer {
@@ -49,10 +49,11 @@ struct Replay {
 };
 
 /// Hears ten times a second what share is done, and returns whether to go on.
-using Watcher = std::function<bool(double)>;
+using ProgressCallback = std::function<bool(double)>;
 
 /// Sends the requests from this thread, over kept connections. It follows one 317 redirect, and
 /// only to one of the plan's proxies.
-Replay replay(const Workload& workload, const ReplayPlan& plan, const Watcher& watcher);
+Replay replay(const Workload& workload, const ReplayPlan& plan,
+              const ProgressCallback& on_progress);
 
 }  // namespace dbdcm::lab
