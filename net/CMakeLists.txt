@@ -1,5 +1,5 @@
 dbdcm_layer(net
-  SOURCES blocking.cpp descriptor.cpp http_connection.cpp http_parser.cpp socket_address.cpp
+  SOURCES descriptor.cpp http_parser.cpp socket_address.cpp
   USES dbdcm_protocol
   HIDES Boost::headers)
 

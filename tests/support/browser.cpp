@@ -53,7 +53,7 @@ testing::AssertionResult Browser::shows(const std::string& selector, std::string
 
 Json Browser::command(const std::string& path, const Json& body, std::string_view method) {
   Client client{driver_port};
-  net::set_patience(client.fd(), 6 * patience);
+  net::set_timeout(client.fd(), 6 * patience);
   client.send(fmt::format("{} {}{} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {}\r\n\r\n{}",
                           method, session_, path, body.dump().size(), body.dump()));
   const Response response = client.receive();

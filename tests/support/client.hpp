@@ -7,7 +7,7 @@
 
 #include <gmock/gmock.h>
 
-#include "net/http_connection.hpp"
+#include "support/http_connection.hpp"
 
 namespace dbdcm::scenario {
 

@@ -124,7 +124,7 @@ TEST(Supervisor, HearsOfReadinessAndOfStopping) {
   path.copy(address.sun_path, sizeof address.sun_path - 1);
   const net::Descriptor socket{::socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0)};
   ASSERT_EQ(::bind(socket.get(), reinterpret_cast<sockaddr*>(&address), sizeof address), 0);
-  net::set_patience(socket.get(), patience);
+  net::set_timeout(socket.get(), patience);
   const auto next_state = [&] {
     std::string state;
     return net::receive_some(socket.get(), state) ? state : "";

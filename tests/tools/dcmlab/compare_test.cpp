@@ -138,7 +138,7 @@ TEST(Compare, AWrongBodyOrAStrangeRedirectFailsTheRun) {
       std::move(*net::bind_socket({.address = new_host()}, SOCK_STREAM));
   const auto against = [&listener](const std::string& answer) {
     const std::jthread proxy{[&] {
-      net::set_patience(listener.get(), patience);
+      net::set_timeout(listener.get(), patience);
       net::HttpConnection client{net::accept_client(listener.get())};
       while (client.read_request()) std::ignore = client.send(answer);
     }};

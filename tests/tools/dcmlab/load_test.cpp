@@ -2,7 +2,7 @@
 #include <gmock/gmock.h>
 
 #include "net/socket_address.hpp"
-#include "net/http_connection.hpp"
+#include "support/http_connection.hpp"
 #include "tools/dcmlab/compare/figures.hpp"
 #include "tools/dcmlab/load/object.hpp"
 #include "tools/dcmlab/load/origin.hpp"

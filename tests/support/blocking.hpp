@@ -9,15 +9,13 @@
 #include "base/time.hpp"
 #include "net/descriptor.hpp"
 
-// Plain blocking sockets, for tools and tests. The daemon has its own.
+// Plain blocking sockets, with which tests play clients and servers.
 namespace dbdcm::net {
 
-Result<Endpoint> resolve(const HostPort& server);
-
-/// Every later read and write on the socket gives up after `patience` too.
-Result<Descriptor> connect_to(const Endpoint& server, Duration patience,
+/// Every later read and write on the socket gives up after `timeout` too.
+Result<Descriptor> connect_to(const Endpoint& server, Duration timeout,
                               std::optional<Address> from = {});
-void set_patience(int fd, Duration patience);
+void set_timeout(int fd, Duration timeout);
 
 /// Invalid on failure, or when the listener has been shut down.
 Descriptor accept_client(int listener);
@@ -33,6 +31,6 @@ struct Packet {
   std::string bytes;
 };
 std::error_code send_packet(int fd, const Endpoint& to, std::string_view bytes);
-Result<Packet, std::error_code> receive_packet(int fd, Duration patience);
+Result<Packet, std::error_code> receive_packet(int fd, Duration timeout);
 
 }  // namespace dbdcm::net

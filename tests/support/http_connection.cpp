@@ -1,4 +1,4 @@
-#include "net/http_connection.hpp"
+#include "support/http_connection.hpp"
 
 namespace dbdcm::net {
 

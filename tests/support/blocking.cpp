@@ -1,10 +1,8 @@
-#include "net/blocking.hpp"
+#include "support/blocking.hpp"
 
 #include <array>
-#include <memory>
 
 #include <fmt/format.h>
-#include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 
@@ -16,38 +14,24 @@ namespace {
 constexpr std::size_t read_size = std::size_t{64} * 1024;
 
 std::error_code last_socket_error() {
-  const bool waited_out = errno == EAGAIN || errno == EINPROGRESS;
-  return waited_out ? std::make_error_code(std::errc::timed_out) : last_error();
+  const bool timed_out = errno == EAGAIN || errno == EINPROGRESS;
+  return timed_out ? std::make_error_code(std::errc::timed_out) : last_error();
 }
 
 }  // namespace
 
-Result<Endpoint> resolve(const HostPort& server) {
-  const addrinfo hints{.ai_socktype = SOCK_STREAM};
-  addrinfo* list = nullptr;
-  if (const int code = ::getaddrinfo(server.host.c_str(), nullptr, &hints, &list); code != 0) {
-    return Error{fmt::format("cannot resolve {}: {}", server.host, ::gai_strerror(code))};
-  }
-  const std::unique_ptr<addrinfo, decltype(&::freeaddrinfo)> owner{list, ::freeaddrinfo};
-  // Nodes listen on IPv4 unless told otherwise, while "localhost" often gives ::1 first.
-  const addrinfo* chosen = list;
-  while (chosen && chosen->ai_family != AF_INET) chosen = chosen->ai_next;
-  return Endpoint{.address = endpoint_of((chosen ? chosen : list)->ai_addr).address,
-                  .port = server.port};
-}
-
-void set_patience(int fd, Duration patience) {
+void set_timeout(int fd, Duration timeout) {
   const auto micros =
-      std::max<long>(1, std::chrono::ceil<std::chrono::microseconds>(patience).count());
+      std::max<long>(1, std::chrono::ceil<std::chrono::microseconds>(timeout).count());
   const timeval limit{.tv_sec = micros / 1'000'000, .tv_usec = micros % 1'000'000};
   ::setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof limit);
   ::setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof limit);
 }
 
-Result<Descriptor> connect_to(const Endpoint& server, Duration patience,
+Result<Descriptor> connect_to(const Endpoint& server, Duration timeout,
                               std::optional<Address> from) {
   Descriptor socket = open_socket(server.address, SOCK_STREAM);
-  set_patience(socket.get(), patience);
+  set_timeout(socket.get(), timeout);
   set_option(socket.get(), IPPROTO_TCP, TCP_NODELAY, 1);
   const SocketAddress source{Endpoint{.address = from.value_or(Address{})}};
   const SocketAddress target{server};
@@ -91,8 +75,8 @@ std::error_code send_packet(int fd, const Endpoint& to, std::string_view bytes) 
   return sent ? std::error_code{} : last_socket_error();
 }
 
-Result<Packet, std::error_code> receive_packet(int fd, Duration patience) {
-  set_patience(fd, patience);
+Result<Packet, std::error_code> receive_packet(int fd, Duration timeout) {
+  set_timeout(fd, timeout);
   std::string bytes(read_size, '\0');
   SocketAddress source;
   const ssize_t size = ::recvfrom(fd, bytes.data(), bytes.size(), 0, source.raw(), &source.size);

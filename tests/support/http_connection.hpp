@@ -4,12 +4,12 @@
 #include <optional>
 #include <string>
 
-#include "net/blocking.hpp"
 #include "net/http_parser.hpp"
+#include "support/blocking.hpp"
 
 namespace dbdcm::net {
 
-/// One end of a blocking HTTP/1 connection, for tools and tests.
+/// One end of a blocking HTTP/1 connection. Unlike a library's client, it sends any bytes at all.
 class HttpConnection {
  public:
   using BodySink = std::function<void(std::string_view)>;
