@@ -29,7 +29,7 @@ class ShortHelp : public CLI::Formatter {
  public:
   std::string make_option_opts(const CLI::Option* option) const override {
     if (option->get_expected_max() == 0) return {};
-    // A check adds a colon.
+    // CLI11 appends a colon to the type name of an option that has a check.
     std::string type = " " + option->get_type_name();
     if (type.ends_with(':')) type.pop_back();
     return type;
@@ -122,7 +122,7 @@ class CommandLine {
   }
 
   static int fail(const Error& error, int status) {
-    complain(error.message);
+    print_error(error.message);
     return status;
   }
 

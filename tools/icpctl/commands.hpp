@@ -9,7 +9,7 @@
 namespace dbdcm::icpctl {
 
 struct Options {
-  /// An ICP socket.
+  /// The address of a node's ICP socket.
   std::string node = "127.0.0.1:3130";
   std::string url;
   Millis timeout = 1s;
@@ -29,10 +29,10 @@ struct Options {
   std::string token_file;
 };
 
-/// What the shell is told. An Error is status 2.
+/// A command's exit status. A command that returns an Error exits with 2.
 enum class Verdict : std::uint8_t { yes, no, failed };
 
-/// Each prints its findings.
+/// The subcommands. Each prints its own output.
 Result<Verdict> query(const Options& options);
 Result<Verdict> ping(const Options& options);
 Result<Verdict> owner(const Options& options);

@@ -11,7 +11,7 @@
 namespace dbdcm::icpctl {
 namespace {
 
-/// Ages are counted in seconds, so less than this does no harm.
+/// HTTP ages are counted in whole seconds, so a smaller clock skew does no harm.
 constexpr Millis harmless_skew = 2s;
 constexpr std::string_view same_list = "Give every node the same [[peer]] entries.";
 constexpr std::string_view same_key = "Copy one mesh.secret_file to every node.";
@@ -24,23 +24,24 @@ std::string some_of(std::vector<std::string> names) {
                      rest > 0 ? fmt::format(" and {} more", rest) : "");
 }
 
-/// Judges the facts about one peer. In its sentences {0} is the node, and {1} the peer.
-class Judge {
+/// Turns the facts about one peer into findings. In the format strings {0} is the node's name, and
+/// {1} the peer's.
+class PeerChecker {
  public:
-  Judge(const Examination& exam, const PeerFacts& peer, std::vector<Finding>& findings)
+  PeerChecker(const Examination& exam, const PeerFacts& peer, std::vector<Finding>& findings)
       : exam_{exam}, us_{exam.us}, peer_{peer}, findings_{findings} {}
 
   void run() {
-    // Each of these explains a silence too.
+    // Each of these three faults would also explain why the peer does not answer.
     const bool misnamed = peer_.view && check_identity();
     const bool skewed = check_clock();
-    const bool locked_out = !misnamed && check_key(skewed);
+    const bool key_mismatch = !misnamed && check_key(skewed);
     if (peer_.view) check_list();
     if (peer_.view) check_others();
     if (peer_.answered) {
       check_round_trip();
-      check_door();
-    } else if (!misnamed && !locked_out && !omits_us()) {
+      check_http_port();
+    } else if (!misnamed && !key_mismatch && !omits_us()) {
       explain_silence();
     }
   }
@@ -79,16 +80,16 @@ class Judge {
                   entry->icp.text(), us_.icp.text());
   }
 
-  /// Returns whether the skew is enough to break seals.
+  /// Returns whether the skew is so large that the nodes reject each other's sealed datagrams.
   bool check_clock() {
     constexpr std::string_view fix =
         "Synchronise both machines by NTP, as `timedatectl set-ntp true` does.";
-    const Millis lead = peer_.clock_lead.value_or(0ms);
-    const Millis skew = std::chrono::abs(lead);
-    if (skew > harmless_skew + peer_.clock_doubt) {
+    const Millis offset = peer_.clock_offset.value_or(0ms);
+    const Millis skew = std::chrono::abs(offset);
+    if (skew > harmless_skew + peer_.clock_uncertainty) {
       const bool breaks = exam_.has_key && !peer_.answered && skew > icp::Sealer::largest_skew;
       report("clock_skew", "The clock of {1} is {2} s {3} that of {0}, so {4}.", fix,
-             std::chrono::round<Seconds>(skew).count(), lead > 0ms ? "ahead of" : "behind",
+             std::chrono::round<Seconds>(skew).count(), offset > 0ms ? "ahead of" : "behind",
              breaks ? "they drop each other's sealed datagrams"
                     : "they misjudge the age of each other's objects");
       return breaks;
@@ -110,7 +111,7 @@ class Judge {
                     view ? "has none" : "has none or does not list it");
     }
     if (peer_.answered || omits_us()) return false;
-    const bool drops_ours = !skewed && exam_.has_key && peer_.spoke && hears_us();
+    const bool drops_ours = !skewed && exam_.has_key && peer_.sent_datagram && hears_us();
     if (peer_.dropped != "wrong_key" && !drops_ours) return skewed;
     return report("secret", "{0} and {1} have different keys{2}.", same_key,
                   view ? "" : ", or different names for one of them");
@@ -172,12 +173,13 @@ class Judge {
     }
   }
 
-  void check_door() {
-    if (peer_.door == Door::closed || peer_.door == Door::unreachable) {
+  void check_http_port() {
+    if (peer_.http_probe == HttpProbeResult::closed ||
+        peer_.http_probe == HttpProbeResult::unreachable) {
       report("tcp_blocked", "{1} answers datagrams, but takes no connection from {0} on {2}.",
              "Open that TCP port to the other nodes, and check its http_port in the list.",
              peer_.http.text());
-    } else if (peer_.door == Door::forbids && !peer_.view) {
+    } else if (peer_.http_probe == HttpProbeResult::forbidden && !peer_.view) {
       report("refused", "{1} answers datagrams, but refuses {0}'s requests with 403.",
              "List {0} as its peer. In a Squid, allow {0} in http_access.");
     }
@@ -193,18 +195,18 @@ class Judge {
     if (hears_us()) {
       return report_blocked(peer_, us_, "datagrams get there, but no answer comes back");
     }
-    if (peer_.spoke) return report_blocked(us_, peer_, "only the other direction works");
+    if (peer_.sent_datagram) return report_blocked(us_, peer_, "only the other direction works");
     if (peer_.view) return report_blocked(us_, peer_, "it is running, and has received no probe");
-    if (peer_.door == Door::forbids) {
+    if (peer_.http_probe == HttpProbeResult::forbidden) {
       report("peer_list", "{1} is running, but treats {0} as a stranger: its list lacks {2}.",
              same_list, us_.icp.address.is_wildcard() ? us_.name : us_.icp.address.text());
-    } else if (peer_.door == Door::answers) {
+    } else if (peer_.http_probe == HttpProbeResult::ok) {
       report("udp_blocked",
              "{1} answers {0} over TCP but not over UDP: one direction or both are blocked, or it "
              "does not listen on {2}.",
              "Open UDP both ways between {3} and {2}. `icpctl doctor` on {1} shows the other end.",
              peer_.icp.text(), us_.icp.text());
-    } else if (peer_.door == Door::closed) {
+    } else if (peer_.http_probe == HttpProbeResult::closed) {
       report("down", "{1} is down: nothing listens on {2}.", "Start it, or take it off the list.",
              peer_.http.text());
     } else {
@@ -224,7 +226,7 @@ class Judge {
 
 std::vector<Finding> diagnose(const Examination& exam) {
   std::vector<Finding> findings;
-  for (const PeerFacts& peer : exam.peers) Judge{exam, peer, findings}.run();
+  for (const PeerFacts& peer : exam.peers) PeerChecker{exam, peer, findings}.run();
   for (const std::string& name : exam.unresolved) {
     findings.push_back(
         {.kind = "dns",

@@ -26,7 +26,7 @@ void add_entry(Json& json, const icp::DirData& entry) {
   }
 }
 
-std::string_view standing_of(const icp::ListedHolder& holder, const icp::DirData& entry) {
+std::string_view describe_holder_state(const icp::ListedHolder& holder, const icp::DirData& entry) {
   if (holder.node == entry.filler) return "fetches it for the mesh, or did a moment ago";
   return holder.settled ? "holds it" : "asked for it moments ago";
 }
@@ -52,7 +52,7 @@ Result<Verdict> dir(const Options& options) {
   report.line("The owner, {}, lists{}", describe(found->owner),
               entry.holders.empty() ? " nobody." : ":");
   for (const icp::ListedHolder& holder : entry.holders) {
-    report.line("  {}: {}", describe(holder.node), standing_of(holder, entry));
+    report.line("  {}: {}", describe(holder.node), describe_holder_state(holder, entry));
   }
   report.json = found->json();
   add_entry(report.json, entry);

@@ -5,7 +5,7 @@
 
 namespace dbdcm::icpctl {
 
-/// A URL, the node that was asked about it, and the owner in that node's eyes.
+/// A URL, the node that was asked about it, and the owner that this node names.
 struct Ownership {
   std::string url;
   Endpoint asked;
@@ -21,6 +21,6 @@ std::optional<Result<Verdict>> trace_local_search(const Options& options);
 
 /// Adds an owner's entry to a report's JSON.
 void add_entry(Json& json, const icp::DirData& entry);
-std::string_view standing_of(const icp::ListedHolder& holder, const icp::DirData& entry);
+std::string_view describe_holder_state(const icp::ListedHolder& holder, const icp::DirData& entry);
 
 }  // namespace dbdcm::icpctl

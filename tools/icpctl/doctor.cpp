@@ -4,18 +4,18 @@
 namespace dbdcm::icpctl {
 namespace {
 
-/// What a clean result does not cover.
-std::vector<std::string> gaps_in(const Examination& exam) {
-  std::vector<std::string> gaps;
+/// Lists what could not be checked, so that "no fault found" does not mislead.
+std::vector<std::string> unchecked_in(const Examination& exam) {
+  std::vector<std::string> unchecked;
   if (exam.has_mesh && !exam.is_on_node) {
-    gaps.push_back(fmt::format("TCP between the nodes; run this on {} itself", exam.us.name));
+    unchecked.push_back(fmt::format("TCP between the nodes; run this on {} itself", exam.us.name));
   }
   for (const PeerFacts& peer : exam.peers) {
     if (peer.view || peer.is_plain || !peer.answered) continue;
-    gaps.push_back(fmt::format(
+    unchecked.push_back(fmt::format(
         "the peer list of {}; it is of an older version, or does not answer this host", peer.name));
   }
-  return gaps;
+  return unchecked;
 }
 
 }  // namespace
@@ -24,13 +24,13 @@ Result<Verdict> doctor(const Options& options) {
   const auto exam = examine(options);
   if (!exam) return exam.error();
   const std::vector<Finding> findings = diagnose(*exam);
-  const std::vector<std::string> gaps = gaps_in(*exam);
+  const std::vector<std::string> unchecked = unchecked_in(*exam);
   Report report{options};
   report.json = {{"node", exam->us.name},
                  {"peers", exam->peers.size()},
                  {"healthy", findings.empty()},
                  {"findings", Json::array()},
-                 {"not_checked", gaps}};
+                 {"not_checked", unchecked}};
   for (const Finding& finding : findings) {
     report.line("{}", finding.problem);
     report.line("  Fix: {}", finding.fix);
@@ -39,7 +39,7 @@ Result<Verdict> doctor(const Options& options) {
                                        {"problem", finding.problem},
                                        {"fix", finding.fix}});
   }
-  for (const std::string& gap : gaps) report.line("Not checked: {}.", gap);
+  for (const std::string& gap : unchecked) report.line("Not checked: {}.", gap);
   if (!exam->has_mesh) {
     report.line("{} is a lone cache, so there is no mesh to check.", exam->us.name);
   } else if (findings.empty()) {

@@ -14,10 +14,10 @@
 namespace dbdcm::icpctl {
 namespace {
 
-/// The best of several round trips is the network's, and not that of a busy moment.
+/// Peers are probed several times, since the shortest round trip is the least affected by load.
 constexpr unsigned rounds = 5;
-constexpr unsigned rounds_for_silence = 3;
-constexpr std::size_t most_visitors = 32;
+constexpr unsigned rounds_if_unanswered = 3;
+constexpr std::size_t most_threads = 32;
 
 WallTime wall_now() {
   return std::chrono::floor<Millis>(std::chrono::system_clock::now());
@@ -27,15 +27,15 @@ Millis since(Instant start) {
   return std::chrono::ceil<Millis>(Instant::clock::now() - start);
 }
 
-/// Talks to one peer directly.
-class Visit {
+/// Probes one peer's HTTP and ICP ports from this process, and records the results.
+class PeerProbe {
  public:
-  Visit(PeerFacts& peer, std::optional<Address> source, Millis timeout)
+  PeerProbe(PeerFacts& peer, std::optional<Address> source, Millis timeout)
       : peer_{peer},
         source_{source && source->is_v4() == peer.icp.address.is_v4() ? source : std::nullopt},
         timeout_{timeout} {}
 
-  void knock() {
+  void probe_http_port() {
     const Instant start = Instant::clock::now();
     tools::HttpRequest request{.server = peer_.http,
                                .method = "HEAD",
@@ -47,12 +47,12 @@ class Visit {
     const auto response = tools::send_request(request, [](const auto&, auto) { return false; });
     if (!response) {
       const std::error_code error = response.error().connect_error;
-      peer_.door = error ? Door::unreachable : Door::mute;
-      if (error == std::errc::connection_refused) peer_.door = Door::closed;
+      peer_.http_probe = error ? HttpProbeResult::unreachable : HttpProbeResult::no_response;
+      if (error == std::errc::connection_refused) peer_.http_probe = HttpProbeResult::closed;
       return;
     }
     const http::ResponseHead& head = response->head;
-    peer_.door = head.status == 403 ? Door::forbids : Door::answers;
+    peer_.http_probe = head.status == 403 ? HttpProbeResult::forbidden : HttpProbeResult::ok;
     if (const auto date = http::parse_date(head.fields.first("Date").value_or(""), wall_now())) {
       note_clock(*date, since(start) + 1s);
     }
@@ -64,8 +64,8 @@ class Visit {
     auto view = read_page(0);
     if (!view) return;
     note_clock(view->clock, since(start));
-    const bool is_of_interest = view->digest != our_digest || view->down > 0 || !peer_.answered;
-    while (is_of_interest && view->members.size() < view->total) {
+    const bool needs_whole_list = view->digest != our_digest || view->down > 0 || !peer_.answered;
+    while (needs_whole_list && view->members.size() < view->total) {
       const auto next = read_page(view->members.size());
       if (!next || next->members.empty() || next->digest != view->digest) return;
       view->members.insert(view->members.end(), next->members.begin(), next->members.end());
@@ -74,9 +74,9 @@ class Visit {
   }
 
  private:
-  void note_clock(WallTime theirs, Millis doubt) {
-    peer_.clock_lead = theirs - wall_now();
-    peer_.clock_doubt = doubt;
+  void note_clock(WallTime theirs, Millis uncertainty) {
+    peer_.clock_offset = theirs - wall_now();
+    peer_.clock_uncertainty = uncertainty;
   }
 
   /// Sends the question up to three times, and returns the answer that has its number.
@@ -95,7 +95,7 @@ class Visit {
     return std::nullopt;
   }
 
-  /// Squid would log a complaint about a survey.
+  /// This is checked first, because Squid would log an error for a survey datagram.
   bool is_dbdcm() {
     const std::uint32_t number = ++number_;
     const icp::Query probe{.url = std::string{icp::probe_url}};
@@ -116,7 +116,7 @@ class Visit {
   std::uint32_t number_ = std::random_device{}() >> 2U;
 };
 
-void take_round(Examination& exam, const Json& round, Millis elapsed) {
+void record_round(Examination& exam, const Json& round, Millis elapsed) {
   std::map<std::string, PeerFacts> earlier;
   for (const PeerFacts& peer : std::exchange(exam.peers, {})) earlier[peer.name] = peer;
   for (const Json& seen : round.at("peers")) {
@@ -127,7 +127,7 @@ void take_round(Examination& exam, const Json& round, Millis elapsed) {
     peer.http = Endpoint::parse(seen.at("http").get<std::string>()).value();
     peer.weight = seen.at("weight").get<unsigned>();
     peer.is_plain = seen.at("state") == "plain";
-    peer.spoke |= seen.at("silence_ms").is_number() && seen["silence_ms"] < elapsed.count();
+    peer.sent_datagram |= seen.at("silence_ms").is_number() && seen["silence_ms"] < elapsed.count();
     if (seen.at("dropped").is_string()) peer.dropped = seen["dropped"].get<std::string>();
     if (seen.at("answered") != true) continue;
     peer.answered = true;
@@ -140,15 +140,15 @@ void take_round(Examination& exam, const Json& round, Millis elapsed) {
   exam.unlisted = round.at("unlisted").get<std::vector<std::string>>();
 }
 
-void visit_all(Examination& exam, std::optional<Address> source, Millis timeout) {
+void probe_all(Examination& exam, std::optional<Address> source, Millis timeout) {
   std::atomic<std::size_t> next = 0;
-  std::vector<std::jthread> visitors;
-  while (visitors.size() < std::min(exam.peers.size(), most_visitors)) {
-    visitors.emplace_back([&] {
+  std::vector<std::jthread> threads;
+  while (threads.size() < std::min(exam.peers.size(), most_threads)) {
+    threads.emplace_back([&] {
       for (std::size_t i = next++; i < exam.peers.size(); i = next++) {
-        Visit visit{exam.peers[i], source, timeout};
-        if (exam.is_on_node) visit.knock();
-        if (!exam.peers[i].is_plain) visit.survey(exam.digest);
+        PeerProbe prober{exam.peers[i], source, timeout};
+        if (exam.is_on_node) prober.probe_http_port();
+        if (!exam.peers[i].is_plain) prober.survey(exam.digest);
       }
     });
   }
@@ -160,8 +160,8 @@ Result<Examination> examine(const Options& options) {
   const Instant start = Instant::clock::now();
   const auto node = ask_admin(options, "/api/status");
   if (!node) return node.error();
-  const Millis node_lead = WallTime{Millis{node->at("time_ms").get<std::int64_t>()}} - wall_now();
-  const Millis node_doubt = since(start);
+  const Millis node_offset = WallTime{Millis{node->at("time_ms").get<std::int64_t>()}} - wall_now();
+  const Millis node_uncertainty = since(start);
   const Json& mesh = node->at("mesh");
   if (mesh.is_null()) return Examination{.us = {.name = node->at("name").get<std::string>()}};
   Examination exam{.has_mesh = true,
@@ -171,21 +171,21 @@ Result<Examination> examine(const Options& options) {
 
   std::optional<Address> source;
   for (unsigned round = 0; round < rounds; ++round) {
-    if (round >= rounds_for_silence && !std::ranges::all_of(exam.peers, &PeerFacts::answered))
+    if (round >= rounds_if_unanswered && !std::ranges::all_of(exam.peers, &PeerFacts::answered))
       break;
     const auto seen = probe_peers(options);
     if (!seen) return seen.error();
-    take_round(exam, *seen, since(start));
+    record_round(exam, *seen, since(start));
     if (seen->at("source").is_string())
       source = Address::parse(seen->at("source").get<std::string>());
   }
   const auto admin = find_admin(options);
   if (!admin) return admin.error();
   exam.is_on_node = net::is_own_address(source.value_or(admin->address));
-  visit_all(exam, exam.is_on_node ? source : std::nullopt, options.timeout);
+  probe_all(exam, exam.is_on_node ? source : std::nullopt, options.timeout);
   for (PeerFacts& peer : exam.peers) {
-    if (peer.clock_lead) *peer.clock_lead -= node_lead;
-    peer.clock_doubt += node_doubt;
+    if (peer.clock_offset) *peer.clock_offset -= node_offset;
+    peer.clock_uncertainty += node_uncertainty;
   }
   exam.took = since(start);
   return exam;

@@ -5,8 +5,15 @@
 
 namespace dbdcm::icpctl {
 
-/// How a peer's HTTP port took a request such as a sibling sends.
-enum class Door : std::uint8_t { untried, answers, forbids, mute, closed, unreachable };
+/// What happened when a peer's HTTP port was sent a request like a sibling's.
+enum class HttpProbeResult : std::uint8_t {
+  untried,
+  ok,
+  forbidden,
+  no_response,
+  closed,
+  unreachable
+};
 
 struct PeerFacts {
   std::string name;
@@ -16,20 +23,21 @@ struct PeerFacts {
 
   // What the node saw while it probed this peer from its own socket.
   bool answered = false;
-  /// Some datagram came from it, whether or not it was an answer.
-  bool spoke = false;
+  /// Whether the node received any datagram from it, even one that was not an answer.
+  bool sent_datagram = false;
   bool is_plain = false;
   /// Why its datagrams were dropped, if they were.
   std::string dropped;
   std::optional<double> best_rtt_ms;
 
-  // What this program found out beside that.
-  Door door = Door::untried;
-  /// Its own view. The list in it is whole if there is reason to read it.
+  // What icpctl found by probing the peer itself.
+  HttpProbeResult http_probe = HttpProbeResult::untried;
+  /// The peer's own view of the mesh. The member list is read to its end only if something seems
+  /// wrong.
   std::optional<icp::SurveyPage> view;
   /// How far its clock is ahead of the node's, and by how much that may be wrong.
-  std::optional<Millis> clock_lead;
-  Millis clock_doubt{0};
+  std::optional<Millis> clock_offset;
+  Millis clock_uncertainty{0};
 };
 
 /// All that can be learnt from one node's admin port, and from the machine that this runs on.
@@ -41,7 +49,8 @@ struct Examination {
   Millis timeout{0};
   bool has_key = false;
   std::uint64_t digest = 0;
-  /// Whether our own packets leave from the node's address, and so fare as its do.
+  /// Whether icpctl sends from the node's address, so that firewalls treat its packets like the
+  /// node's.
   bool is_on_node = false;
   Millis took{0};
   std::vector<PeerFacts> peers;

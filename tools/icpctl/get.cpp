@@ -21,7 +21,8 @@ struct Source {
   std::string peer;
 };
 
-/// Reads the nearest cache's word: its Cache-Status member, or Squid's X-Cache line.
+/// Reads where the nearest cache got the response, from its Cache-Status member or Squid's X-Cache
+/// line.
 Source source_of(const http::Fields& fields) {
   Source source;
   const auto members = fields.list("Cache-Status");
@@ -84,7 +85,7 @@ Result<Fetched> fetch(const Endpoint& node, const http::Url& url, http::Fields f
   return Fetched{*second, node};
 }
 
-Json tell(const Report& report, const Fetched& transfer) {
+Json report_transfer(const Report& report, const Fetched& transfer) {
   if (transfer.redirected_by) {
     report.line("317 from {}, then through {}:", transfer.redirected_by->text(),
                 transfer.node.text());
@@ -134,8 +135,8 @@ Result<Verdict> get(const Options& options) {
   save("");
   if (!file) return cannot_write();
   Report report{options};
-  report.json = tell(report, *transfer);
-  bool all_well = transfer->head.status < 400;
+  report.json = report_transfer(report, *transfer);
+  bool all_succeeded = transfer->head.status < 400;
   if (html.size() > largest_page) {
     return Error{"--page: the page is larger than " + format_size(largest_page)};
   }
@@ -147,10 +148,10 @@ Result<Verdict> get(const Options& options) {
         fetch(transfer->node, image, image.origin() == url->origin() ? *fields : http::Fields{},
               options.transfer_timeout, [](std::string_view) {});
     if (!fetched) return fetched.error();
-    report.json["images"].push_back(tell(report, *fetched));
-    all_well = all_well && fetched->head.status < 400;
+    report.json["images"].push_back(report_transfer(report, *fetched));
+    all_succeeded = all_succeeded && fetched->head.status < 400;
   }
-  return report.end(all_well ? Verdict::yes : Verdict::no);
+  return report.end(all_succeeded ? Verdict::yes : Verdict::no);
 }
 
 }  // namespace dbdcm::icpctl

@@ -33,12 +33,12 @@ template <class Expected>
 Result<Answered<Expected>> exchange(const Endpoint& node, icp::Body body, bool as_dbdcm,
                                     Millis timeout) {
   std::random_device random;
-  const icp::Message question{.number = random() | 1U,
-                              .boot = as_dbdcm ? std::optional{random()} : std::nullopt,
-                              .body = std::move(body)};
+  const icp::Message request{.number = random() | 1U,
+                             .boot = as_dbdcm ? std::optional{random()} : std::nullopt,
+                             .body = std::move(body)};
   UdpClient client{node};
   const Instant start = Instant::clock::now();
-  std::error_code error = client.send(icp::encode(question));
+  std::error_code error = client.send(icp::encode(request));
   std::string fault;
   while (!error && Instant::clock::now() < start + timeout) {
     const auto packet = client.receive(start + timeout);
@@ -48,7 +48,7 @@ Result<Answered<Expected>> exchange(const Endpoint& node, icp::Body body, bool a
     }
     auto message = icp::decode(*packet);
     if (!message) fault = message.error().message;
-    auto* answer = message && message->number == question.number
+    auto* answer = message && message->number == request.number
                        ? std::get_if<Expected>(&message->body)
                        : nullptr;
     if (!answer) continue;
@@ -104,10 +104,10 @@ Result<Answered<icp::Reply>> ask(const Endpoint& node, const std::string& url, b
 
 Result<Answered<icp::DirData>> read_directory(const Endpoint& node, const std::string& url,
                                               Millis timeout) {
-  // Squid would write a complaint to its log for each datagram that it does not know.
-  const auto greeting = ask(node, std::string{icp::probe_url}, true, timeout);
-  if (!greeting) return greeting.error();
-  if (!greeting->from_dbdcm) {
+  // Check that it is a dbdcm node first. Squid logs an error for each datagram of an unknown type.
+  const auto probe = ask(node, std::string{icp::probe_url}, true, timeout);
+  if (!probe) return probe.error();
+  if (!probe->from_dbdcm) {
     return Error{node.text() + " is a plain ICP cache, and keeps no directory"};
   }
   auto data =

@@ -18,14 +18,14 @@ struct Answered {
 Result<Endpoint> find_server(std::string_view text, std::uint16_t default_port);
 Result<Endpoint> find_node(std::string_view text);
 
-/// The URL as caches spell it.
+/// Normalises a URL to the form that caches use as its key.
 Result<std::string> key_of(std::string_view url);
 
 /// With `as_dbdcm`, a dbdcm node shows that it is one, and says whether a hit is still arriving.
 Result<Answered<icp::Reply>> ask(const Endpoint& node, const std::string& url, bool as_dbdcm,
                                  Millis timeout);
 
-/// A read-only GET. It is sent only to a node that has shown that it will understand.
+/// Reads a URL's directory entry without changing it. It fails if the node is not a dbdcm node.
 Result<Answered<icp::DirData>> read_directory(const Endpoint& node, const std::string& url,
                                               Millis timeout);
 

@@ -13,13 +13,14 @@
 namespace dbdcm::icpctl {
 namespace {
 
-/// A node that is silent would otherwise cost a whole timeout for each of its URLs.
-constexpr unsigned most_silences = 3;
+/// After this many unanswered requests in a row a node is skipped. Otherwise each of its URLs would
+/// cost a whole timeout.
+constexpr unsigned most_unanswered = 3;
 
-/// Spreads work evenly over time. It saves nothing up, so no burst follows a pause.
-class Pace {
+/// Spreads work evenly over time. Unused time earns no credit, so no burst follows a pause.
+class RateLimiter {
  public:
-  explicit Pace(double per_second) : per_second_{per_second} {}
+  explicit RateLimiter(double per_second) : per_second_{per_second} {}
 
   void wait_for(std::size_t amount) {
     if (per_second_ == 0) return;
@@ -37,8 +38,9 @@ class Pace {
   Instant free_at_;
 };
 
-/// Why the answer leaves the mesh without the object. A proxy without Cache-Status is believed.
-std::optional<std::string> shortfall_of(const http::ResponseHead& head) {
+/// Returns why the mesh has not stored the response, or nothing if it has. A proxy that sends no
+/// Cache-Status is assumed to have stored it.
+std::optional<std::string> why_not_stored(const http::ResponseHead& head) {
   if (head.status != 200 && head.status != 203) {
     const auto why = head.fields.first("Proxy-Status");
     return fmt::format("{} {}{}{}", head.status, head.reason, why ? ": " : "", why.value_or(""));
@@ -62,68 +64,68 @@ std::optional<std::string> shortfall_of(const http::ResponseHead& head) {
 class Preloader {
  public:
   Preloader(const Options& options, const PreloadOptions& preloading,
-            const std::vector<Endpoint>& nodes, std::vector<Errand> errands)
+            const std::vector<Endpoint>& nodes, std::vector<PreloadItem> items)
       : options_{options},
-        errands_{std::move(errands)},
+        items_{std::move(items)},
         requests_{preloading.rate},
         bytes_{static_cast<double>(preloading.bandwidth)},
-        shares_(nodes.size()) {
-    for (std::size_t i = 0; i < nodes.size(); ++i) shares_[i].node = nodes[i];
+        totals_(nodes.size()) {
+    for (std::size_t i = 0; i < nodes.size(); ++i) totals_[i].node = nodes[i];
     report_.json["failures"] = Json::array();
   }
 
   Verdict run(std::uint32_t parallel) {
     {
       lab::Progress progress{1, options_.json, lab::Progress::brief};
-      progress.begin_stage(fmt::format("{} URLs", errands_.size()));
-      std::vector<std::jthread> workers(std::min<std::size_t>(parallel, errands_.size()));
+      progress.begin_stage(fmt::format("{} URLs", items_.size()));
+      std::vector<std::jthread> workers(std::min<std::size_t>(parallel, items_.size()));
       for (std::jthread& worker : workers) worker = std::jthread{[&] { work(progress); }};
     }
     std::size_t failed = 0;
-    for (const Share& share : shares_) {
-      report_.line("{}: {} loaded, {} bytes; {} failed", share.node.text(), share.loaded,
-                   share.bytes, share.failed);
-      report_.json["nodes"].push_back({{"node", share.node.text()},
-                                       {"loaded", share.loaded},
-                                       {"bytes", share.bytes},
-                                       {"failed", share.failed}});
-      failed += share.failed;
+    for (const NodeTotals& totals : totals_) {
+      report_.line("{}: {} loaded, {} bytes; {} failed", totals.node.text(), totals.loaded,
+                   totals.bytes, totals.failed);
+      report_.json["nodes"].push_back({{"node", totals.node.text()},
+                                       {"loaded", totals.loaded},
+                                       {"bytes", totals.bytes},
+                                       {"failed", totals.failed}});
+      failed += totals.failed;
     }
-    report_.json["loaded"] = errands_.size() - failed;
+    report_.json["loaded"] = items_.size() - failed;
     report_.json["failed"] = failed;
     return report_.end(failed == 0 ? Verdict::yes : Verdict::no);
   }
 
  private:
-  struct Share {
+  struct NodeTotals {
     Endpoint node;
     std::size_t loaded = 0;
     std::size_t failed = 0;
     std::uint64_t bytes = 0;
-    unsigned silences = 0;
+    unsigned unanswered = 0;
   };
 
   void work(lab::Progress& progress) {
     std::unique_lock lock{mutex_};
-    while (next_ < errands_.size()) {
-      progress.show(static_cast<double>(next_) / static_cast<double>(errands_.size()));
-      const Errand& errand = errands_[next_++];
-      Share& share = shares_[errand.node.value()];
-      if (share.silences >= most_silences) {
-        fail(share, errand, "not tried, since the node does not answer");
+    while (next_ < items_.size()) {
+      progress.show(static_cast<double>(next_) / static_cast<double>(items_.size()));
+      const PreloadItem& item = items_[next_++];
+      NodeTotals& totals = totals_[item.node.value()];
+      if (totals.unanswered >= most_unanswered) {
+        fail(totals, item, "not tried, since the node does not answer");
         continue;
       }
       lock.unlock();
       bool has_answered = false;
-      const auto done = fetch(share.node, errand.url, has_answered);
+      const auto done = fetch(totals.node, item.url, has_answered);
       lock.lock();
-      share.silences = done || has_answered ? 0 : share.silences + 1;
-      if (const auto why = done ? shortfall_of(done->head) : done.error().message) {
-        fail(share, errand, *why);
+      totals.unanswered = done || has_answered ? 0 : totals.unanswered + 1;
+      if (const auto why = done ? why_not_stored(done->head) : done.error().message) {
+        fail(totals, item, *why);
         continue;
       }
-      ++share.loaded;
-      share.bytes += done->bytes;
+      ++totals.loaded;
+      totals.bytes += done->bytes;
     }
   }
 
@@ -141,36 +143,37 @@ class Preloader {
                     });
   }
 
-  void fail(Share& share, const Errand& errand, const std::string& why) {
-    ++share.failed;
-    report_.line("failed at {}: {}: {}", share.node.text(), errand.url, why);
+  void fail(NodeTotals& totals, const PreloadItem& item, const std::string& why) {
+    ++totals.failed;
+    report_.line("failed at {}: {}: {}", totals.node.text(), item.url, why);
     if (!options_.json) return;
     report_.json["failures"].push_back(
-        {{"node", share.node.text()}, {"url", errand.url}, {"reason", why}});
+        {{"node", totals.node.text()}, {"url", item.url}, {"reason", why}});
   }
 
   const Options& options_;
-  const std::vector<Errand> errands_;
-  Pace requests_;
-  Pace bytes_;
+  const std::vector<PreloadItem> items_;
+  RateLimiter requests_;
+  RateLimiter bytes_;
   std::mutex mutex_;
   std::size_t next_ = 0;
-  std::vector<Share> shares_;
+  std::vector<NodeTotals> totals_;
   Report report_{options_};
 };
 
-/// Gives each errand its node.
-std::vector<Errand> dealt_out(std::vector<Errand> errands, std::size_t nodes, bool everywhere) {
-  std::vector<Errand> dealt;
+/// Assigns the items that name no node: to the nodes in turn, or with `everywhere` to all of them.
+std::vector<PreloadItem> assign_nodes(std::vector<PreloadItem> items, std::size_t nodes,
+                                      bool everywhere) {
+  std::vector<PreloadItem> assigned;
   std::size_t turn = 0;
-  for (Errand& errand : errands) {
-    if (!errand.node && !everywhere) errand.node = turn++ % nodes;
-    for (std::size_t node = 0; !errand.node && node < nodes; ++node) {
-      dealt.push_back({.node = node, .url = errand.url});
+  for (PreloadItem& item : items) {
+    if (!item.node && !everywhere) item.node = turn++ % nodes;
+    for (std::size_t node = 0; !item.node && node < nodes; ++node) {
+      assigned.push_back({.node = node, .url = item.url});
     }
-    if (errand.node) dealt.push_back(std::move(errand));
+    if (item.node) assigned.push_back(std::move(item));
   }
-  return dealt;
+  return assigned;
 }
 
 }  // namespace
@@ -190,10 +193,10 @@ Result<Verdict> preload(const Options& options, const PreloadOptions& preloading
     if (!node) return node.error();
     nodes.push_back(*node);
   }
-  auto errands = read_errands(preloading.file, nodes.size(), base);
-  if (!errands) return errands.error();
+  auto items = read_preload_list(preloading.file, nodes.size(), base);
+  if (!items) return items.error();
   return Preloader{options, preloading, nodes,
-                   dealt_out(std::move(*errands), nodes.size(), preloading.everywhere)}
+                   assign_nodes(std::move(*items), nodes.size(), preloading.everywhere)}
       .run(preloading.parallel);
 }
 

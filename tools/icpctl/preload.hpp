@@ -9,11 +9,11 @@ namespace dbdcm::icpctl {
 
 struct PreloadOptions {
   std::string file;
-  /// For lines that have only a path.
+  /// The server for lines that have only a path.
   std::string base;
   /// A URL without a node goes to all of them, and not to the next in turn.
   bool everywhere = false;
-  /// Requests and bytes a second, for all nodes together. Zero bytes is no bound.
+  /// The most requests and bytes a second, for all nodes together. A bandwidth of 0 is unlimited.
   double rate = 10;
   std::uint64_t bandwidth = 0;
   std::uint32_t parallel = 4;

@@ -25,8 +25,8 @@ Result<Verdict> purge(const Options& options) {
                  {"plain", Json::array()},  {"parents", Json::array()}};
   for (Halves rest = split_once(text, '\n'); rest.after; rest = split_once(*rest.after, '\n')) {
     const auto [verdict, name] = split_once(rest.before, ':');
-    const char* spared = verdict.ends_with("parent") ? "parents" : "plain";
-    const char* failed = verdict == "not reached" ? "unreached" : spared;
+    const char* skipped = verdict.ends_with("parent") ? "parents" : "plain";
+    const char* failed = verdict == "not reached" ? "unreached" : skipped;
     report.json[verdict == "purged" ? "purged" : failed].push_back(trim(name.value_or("")));
     report.line("{}", rest.before);
   }

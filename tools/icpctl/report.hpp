@@ -26,7 +26,8 @@ class Report {
 
   Verdict end(Verdict verdict) const;
 
-  /// What other machines said may hold control characters, which a terminal would obey.
+  /// Replaces control characters, since text from other machines could otherwise control the
+  /// terminal.
   static void print_line(std::FILE* stream, std::string text);
 
   Json json = Json::object();
@@ -35,7 +36,7 @@ class Report {
   bool as_json_;
 };
 
-/// To the microsecond.
+/// Converts to milliseconds, rounded to the microsecond.
 double milliseconds(Duration time);
 
 std::string describe(const icp::NodeRecord& node);

@@ -42,7 +42,7 @@ class Trace {
     report_.line("3. The owner answers in {:.3f} ms, and lists{}", milliseconds(data.round_trip),
                  holders.empty() ? " no other node." : ":");
     for (const icp::ListedHolder& holder : holders) {
-      report_.line("     {}: {}", describe(holder.node), standing_of(holder, data.body));
+      report_.line("     {}: {}", describe(holder.node), describe_holder_state(holder, data.body));
     }
     if (data.body.owner && data.body.owner->name != found_.owner.name) {
       report_.line("   It takes {} for the owner: the two nodes disagree about who is up.",

@@ -8,7 +8,7 @@
 namespace dbdcm::icpctl {
 namespace {
 
-/// Only a dbdcm node may be asked.
+/// Asks a node for its mesh mode. The caller must know that it is a dbdcm node.
 std::optional<std::string> mode_of(const Endpoint& node, Millis timeout) {
   UdpClient client{node};
   const icp::SurveyRequest request{.number = std::random_device{}() >> 2U};

@@ -12,14 +12,15 @@ inline constexpr std::uint32_t most_advised_nodes = 1000;
 
 struct AdviseOptions {
   TraceOptions workload;
-  /// How many there must be, as for so many sites. By default as few as will do.
+  /// A fixed number of nodes, such as one for each site. By default the smallest number that
+  /// suffices.
   std::optional<std::uint32_t> nodes;
-  /// What one machine has.
+  /// The resources of one machine.
   std::uint64_t node_disk = tebibyte;
   double node_rate = 5000;
   /// A round trip between two nodes.
   Duration distance = 500us;
-  /// By default the log's.
+  /// How long the origin takes to answer. By default it is taken from the log.
   std::optional<Duration> origin_time;
   /// Where to write the configuration.
   std::string save;

@@ -11,15 +11,15 @@
 namespace dbdcm::lab {
 namespace {
 
-/// What the comparison takes when one node would do.
+/// The mesh size at which modes are compared if one node would suffice.
 constexpr std::uint32_t few_nodes = 4;
 /// In larger meshes these modes tell every node of every miss, or of every new object.
 constexpr std::uint32_t most_for_squid_mode = 16;
 constexpr std::uint32_t most_for_hints_mode = 64;
 
-class Researcher {
+class StudyRunner {
  public:
-  Researcher(const AdviseOptions& options, Trace& trace, Progress& progress)
+  StudyRunner(const AdviseOptions& options, Trace& trace, Progress& progress)
       : options_{options}, trace_{trace}, progress_{progress} {
     simulation_.distances = {options.distance};
     simulation_.origin_time =
@@ -57,7 +57,7 @@ class Researcher {
   }
 
   Result<Trial> attempt(Cooperation cooperation, std::uint32_t nodes, std::uint64_t disk) {
-    // Tables that the daemon's defaults would leave too small grow with the log.
+    // Enlarge the tables whose default sizes are too small for this log.
     SimOptions simulation = simulation_;
     const auto grown = [](std::uint64_t usual, std::uint64_t needed) {
       return needed > usual ? std::optional{std::bit_ceil(needed)} : std::nullopt;
@@ -123,7 +123,7 @@ class Researcher {
     return std::nullopt;
   }
 
-  /// A mode that pays, or else the one that would spare the origin most.
+  /// Returns a mode that is worthwhile, or else the one that saves the most origin traffic.
   Trial runner_up() const {
     return std::ranges::max(std::span{study_.by_mode}.subspan(1), {}, [this](const Trial& mesh) {
       return std::pair{study_.pays(mesh), study_.gain_of(mesh)};
@@ -171,7 +171,7 @@ const Trial& Study::advised() const {
 }
 
 Result<Study> make_study(const AdviseOptions& options, Trace& trace, Progress& progress) {
-  return Researcher{options, trace, progress}.run();
+  return StudyRunner{options, trace, progress}.run();
 }
 
 std::string configuration_for(const System& system) {

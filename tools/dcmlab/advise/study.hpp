@@ -29,12 +29,14 @@ struct Study {
   /// One cache at rising sizes, and the first that is large enough.
   std::vector<Trial> by_size;
   Trial lone;
-  /// For the disk and the load, or as the user has said.
+  /// The number of nodes that the disk space and the load require, or that the user gave.
   std::uint32_t nodes_needed = 1;
-  /// So many nodes, or a few if one will do: alone first, and then in each mode.
+  /// Runs with that many nodes, or with a few if one suffices: first without cooperation, then in
+  /// each mode.
   std::vector<Trial> by_mode;
   Trial best_mesh;
-  /// Alone and in dbdcm mode, with as much disk in all.
+  /// Runs with several numbers of nodes and the same total disk space, without cooperation and in
+  /// dbdcm mode.
   std::vector<Trial> by_nodes;
 
   const Trial& apart() const { return by_mode.front(); }
@@ -51,7 +53,7 @@ struct Study {
 inline constexpr std::size_t study_stages = 4;
 Result<Study> make_study(const AdviseOptions& options, Trace& trace, Progress& progress);
 
-/// A file for dbdcmd.
+/// Returns the text of a dbdcmd configuration file.
 std::string configuration_for(const System& system);
 
 }  // namespace dbdcm::lab

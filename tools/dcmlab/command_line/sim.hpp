@@ -23,7 +23,7 @@ void add_bounded_size(CLI::App& app, const char* name, Target& value, const char
       ->default_str(usual);
 }
 
-/// A time of the daemon's, which is in whole milliseconds.
+/// Adds an option for one of the daemon's time settings, which are whole milliseconds.
 template <class Target>
 void add_setting_time(CLI::App& app, const char* name, Target& value, const char* usual,
                       Millis most, const char* help) {

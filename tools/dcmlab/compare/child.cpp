@@ -40,7 +40,7 @@ void install(Descriptors descriptors) {
   for (std::size_t i = 0; i < descriptors.size(); ++i) ::dup2(descriptors[i], static_cast<int>(i));
 }
 
-[[noreturn]] void give_up(std::string_view cause) {
+[[noreturn]] void exit_with_error(std::string_view cause) {
   std::ignore = ::write(STDERR_FILENO, cause.data(), cause.size());
   ::_exit(127);
 }
@@ -62,13 +62,13 @@ pid_t spawn(const Launch& launch, const Descriptors& descriptors, bool dies_with
   install(descriptors);
   if (user && (::setgroups(0, nullptr) != 0 || ::setgid(user->pw_gid) != 0 ||
                ::setuid(user->pw_uid) != 0 || ::chdir("/") != 0)) {
-    give_up("cannot give up root");
+    exit_with_error("cannot give up root");
   }
   if (dies_with_parent && (::prctl(PR_SET_PDEATHSIG, SIGKILL) != 0 || ::getppid() != parent)) {
-    give_up("cannot tie it to dcmlab");
+    exit_with_error("cannot tie it to dcmlab");
   }
   ::execv(words.front(), words.data());
-  give_up("the program cannot be run");
+  exit_with_error("the program cannot be run");
 }
 
 void reap(pid_t pid) {
@@ -104,7 +104,7 @@ std::optional<std::string> Child::end() {
                                          : fmt::format("by signal {}", WTERMSIG(*status_));
   const std::string all = output();
   const auto lines = split_list(all, '\n');
-  // Squid follows its cause with statistics.
+  // Squid prints statistics after a fatal error, so the cause is not in its last lines.
   const auto fatal = std::ranges::find_if(
       lines, [](std::string_view line) { return line.find("FATAL") != std::string_view::npos; });
   if (!lines.empty()) text += fmt::format(": {}", fatal != lines.end() ? *fatal : lines.back());
@@ -129,7 +129,7 @@ std::optional<Duration> Child::cpu_time() const {
   return Seconds{time.tv_sec} + std::chrono::nanoseconds{time.tv_nsec};
 }
 
-Sweeper::Sweeper(const std::string& prefix) {
+SharedMemoryCleaner::SharedMemoryCleaner(const std::string& prefix) {
   std::array<int, 2> ends{};
   require(::pipe2(ends.data(), O_CLOEXEC) == 0);
   const net::Descriptor reader{ends[0]};
@@ -140,7 +140,7 @@ Sweeper::Sweeper(const std::string& prefix) {
   pid_ = spawn(launch, {reader.get(), -1, -1, -1, -1}, false);
 }
 
-Sweeper::~Sweeper() {
+SharedMemoryCleaner::~SharedMemoryCleaner() {
   pipe_ = {};
   reap(pid_);
 }

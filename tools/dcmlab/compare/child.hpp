@@ -12,21 +12,23 @@
 namespace dbdcm::lab {
 
 /// Where a child finds its `Launch::file`.
-inline constexpr const char* handed_file = "/dev/fd/3";
+inline constexpr const char* inherited_file = "/dev/fd/3";
 
 struct Launch {
   /// The program's path comes first.
   std::vector<std::string> command;
-  /// It is kept in memory, as the child's output is, so nothing is left on a disk.
+  /// The content of a file for the child. Like the child's output it is kept in memory, so nothing
+  /// is left on disk.
   std::string file;
-  /// Whether to give up root. A program that does so itself would no longer die with its parent.
+  /// Whether to drop root before exec. A program that changed its own user would no longer be
+  /// killed when its parent dies.
   bool unprivileged = false;
   /// A descriptor that the child holds open for as long as it lives.
   int held = -1;
 };
 
-/// A process that is killed when this object goes, or the thread that made it. The terminal's
-/// signals do not reach it.
+/// A process that is killed when this object is destroyed, or when the thread that started it ends.
+/// The terminal's signals do not reach it.
 class Child {
  public:
   explicit Child(const Launch& launch);
@@ -37,10 +39,10 @@ class Child {
   void kill() const;
   /// How it ended, with the last of its output. Empty while it runs.
   std::optional<std::string> end();
-  /// Waits for its end.
+  /// Waits for the process to exit, and returns whether its status is 0.
   bool succeeds();
   std::string output() const;
-  /// Of all its threads, in the kernel too.
+  /// The user and system CPU time of all its threads.
   std::optional<Duration> cpu_time() const;
 
  private:
@@ -51,12 +53,12 @@ class Child {
 
 /// Removes the shared memory whose names start with `prefix`, once this object and every child that
 /// holds its descriptor have gone. A process of its own does that, so it happens after SIGKILL too.
-class Sweeper {
+class SharedMemoryCleaner {
  public:
-  explicit Sweeper(const std::string& prefix);
-  Sweeper(const Sweeper&) = delete;
-  Sweeper& operator=(const Sweeper&) = delete;
-  ~Sweeper();
+  explicit SharedMemoryCleaner(const std::string& prefix);
+  SharedMemoryCleaner(const SharedMemoryCleaner&) = delete;
+  SharedMemoryCleaner& operator=(const SharedMemoryCleaner&) = delete;
+  ~SharedMemoryCleaner();
 
   int descriptor() const { return pipe_.get(); }
 

@@ -13,11 +13,12 @@
 namespace dbdcm::lab {
 
 Cluster::~Cluster() {
-  // All at once, so that none spends time on the loss of the others.
+  // Kill all nodes first, so that none spends time reacting to the loss of the others.
   for (const Child& child : children_) child.kill();
 }
 
-/// A listener on the last address of a /24 keeps other comparisons out of it.
+/// Picks loopback addresses from a free /24. A listener on its last address reserves it against
+/// other runs of dcmlab.
 Result<std::vector<Address>> Cluster::claim_hosts(std::size_t count) {
   for (int attempt = 1;; ++attempt) {
     const unsigned block = std::random_device{}();
@@ -42,19 +43,20 @@ std::optional<Error> Cluster::start(std::string_view mode, std::size_t nodes,
   const bool is_squid = mode == modes::real_squid;
   // Squid names its shared memory after its service.
   const std::string service = fmt::format("dcmlab{:08x}n", std::random_device{}());
-  if (is_squid) sweeper_.emplace(service);
+  if (is_squid) cleaner_.emplace(service);
   for (std::size_t i = 0; i < nodes; ++i) {
     const Address& host = (*hosts)[i];
     proxies_.push_back({.address = host, .port = node_http_port});
     admins_.push_back({.address = host, .port = is_squid ? node_http_port : node_admin_port});
     if (is_squid) {
-      children_.emplace_back(Launch{.command = {options.squid, "-N", "-d0", "-n",
-                                                service + std::to_string(i + 1), "-f", handed_file},
-                                    .file = squid_configuration(*hosts, i, options),
-                                    .unprivileged = true,
-                                    .held = sweeper_->descriptor()});
+      children_.emplace_back(
+          Launch{.command = {options.squid, "-N", "-d0", "-n", service + std::to_string(i + 1),
+                             "-f", inherited_file},
+                 .file = squid_configuration(*hosts, i, options),
+                 .unprivileged = true,
+                 .held = cleaner_->descriptor()});
     } else {
-      children_.emplace_back(Launch{.command = {options.dbdcmd, "--config", handed_file},
+      children_.emplace_back(Launch{.command = {options.dbdcmd, "--config", inherited_file},
                                     .file = dbdcmd_configuration(mode, *hosts, i, options)});
     }
   }
@@ -70,7 +72,7 @@ std::optional<Error> Cluster::wait_for_peers(bool is_squid, std::size_t peers) {
       return interruption() == 0 &&
              (is_squid ? squid_peers_up(admin) : dbdcmd_peers_up(admin)) == peers;
     });
-    if (auto error = casualty()) return error;
+    if (auto error = first_exited()) return error;
     if (waiting.empty()) return std::nullopt;
     if (interruption() != 0) return Error{"interrupted"};
     if (Instant::clock::now() > limit) {
@@ -92,7 +94,7 @@ std::vector<Duration> Cluster::cpu_times() const {
   return times;
 }
 
-std::optional<Error> Cluster::casualty() {
+std::optional<Error> Cluster::first_exited() {
   for (std::size_t i = 0; i < children_.size(); ++i) {
     if (const auto end = children_[i].end()) {
       return Error{fmt::format("node {} has ended {}", i + 1, *end)};

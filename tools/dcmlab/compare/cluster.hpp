@@ -12,7 +12,7 @@
 
 namespace dbdcm::lab {
 
-/// The proxies of one run: processes of ours that end with it, those of the user, or none.
+/// The proxies of one run: child processes that end with it, proxies that the user runs, or none.
 class Cluster {
  public:
   Cluster() = default;
@@ -22,15 +22,15 @@ class Cluster {
   Cluster& operator=(const Cluster&) = delete;
   ~Cluster();
 
-  /// Starts all nodes at once, and waits until each takes all others to be up.
+  /// Starts all nodes at once, and waits until each reports all its peers as up.
   std::optional<Error> start(std::string_view mode, std::size_t nodes, const NodeOptions& options);
 
   const std::vector<Endpoint>& proxies() const { return proxies_; }
   const std::vector<Endpoint>& admins() const { return admins_; }
-  /// By node. Empty unless the processes are ours, and all run.
+  /// Each node's CPU time. Empty unless the nodes are our children and all still run.
   std::vector<Duration> cpu_times() const;
-  /// The first node that has ended.
-  std::optional<Error> casualty();
+  /// Describes the first node that has exited, if any has.
+  std::optional<Error> first_exited();
 
  private:
   Result<std::vector<Address>> claim_hosts(std::size_t count);
@@ -39,8 +39,8 @@ class Cluster {
   std::vector<Endpoint> proxies_;
   std::vector<Endpoint> admins_;
   net::Descriptor claim_;
-  /// It waits for the children, so they go first.
-  std::optional<Sweeper> sweeper_;
+  /// Its destructor waits for the children to exit, so it is declared before them.
+  std::optional<SharedMemoryCleaner> cleaner_;
   std::deque<Child> children_;
 };
 

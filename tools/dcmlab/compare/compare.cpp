@@ -16,7 +16,7 @@
 namespace dbdcm::lab {
 namespace {
 
-/// The clients may come to hold a connection each to every node.
+/// In the worst case each client holds a connection to every node.
 void raise_descriptor_limit() {
   rlimit limit{};
   if (::getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
@@ -46,7 +46,7 @@ class Comparison {
         progress_{points_of(options_).size() * options_.rounds * options_.modes.size(),
                   options_.output.quiet} {}
 
-  /// The rows that were finished.
+  /// Returns the rows that were finished.
   std::vector<Figures> run() {
     for (const Point& point : points_of(options_)) {
       if (options_.workload.trace.empty()) std::ranges::fill(prepared_.workload.sizes, point.size);
@@ -56,7 +56,7 @@ class Comparison {
   }
 
  private:
-  /// The modes take turns, so that a slow spell of the machine does not fall on one alone.
+  /// The modes take turns, so that a slow period of the machine does not affect only one of them.
   void run_point(const Point& point) {
     std::vector<std::vector<Figures>> by_mode(options_.modes.size());
     for (std::size_t turn = 0; turn < by_mode.size() * options_.rounds && !stopped_; ++turn) {
@@ -123,7 +123,7 @@ int compare(CompareOptions options) {
   auto listener =
       prepared ? net::bind_socket(prepared->origin, SOCK_STREAM | SOCK_NONBLOCK) : prepared.error();
   if (!listener) {
-    complain(listener.error().message);
+    print_error(listener.error().message);
     return exit_refused;
   }
   const CompareOptions& chosen = prepared->options;
@@ -142,8 +142,8 @@ int compare(CompareOptions options) {
 
   bool written = true;
   if (rows.empty()) {
-    // An earlier report in the same file is worth more than an empty one.
-    for (const std::string& problem : report.problems) complain(problem);
+    // With no results, write no report, so that an earlier one in the same file is kept.
+    for (const std::string& problem : report.problems) print_error(problem);
   } else {
     add_results(report, rows, prepared->workload, chosen);
     written = publish(report, chosen.output);

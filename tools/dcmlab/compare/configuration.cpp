@@ -13,7 +13,8 @@ std::string key_of(std::string_view setting) {
   return lowercase(trim(split_once(setting, '=').before));
 }
 
-/// The daemon takes a number in quotes, so only a list or a truth value goes without.
+/// Writes a setting's value as TOML. The daemon accepts quoted numbers, so only lists and booleans
+/// are left unquoted.
 std::string value_of(std::string_view setting) {
   const std::string_view value = trim(split_once(setting, '=').after.value_or(""));
   const bool is_toml = value.find_first_of("[\"") == 0 || value == "true" || value == "false";

@@ -19,7 +19,7 @@ Result<std::string> fetch_page(const Endpoint& server, std::string_view path) {
   return response->head.status == 200 ? page : "";
 }
 
-/// Of the numbers that end the lines which start so.
+/// Sums the numbers at the end of the lines that begin with `start`.
 std::optional<double> sum_of(std::string_view page, std::string_view start) {
   std::optional<double> sum;
   for (const std::string_view line : split_list(page, '\n')) {
@@ -46,7 +46,7 @@ std::optional<Error> add_traffic(const Endpoint& admin, Traffic& total) {
     total.datagrams += *packets;
     total.bytes += value("icp.kbytes_sent ") * kibibyte;
     total.for_lookups += *packets;
-    // Its icp.query_timeouts rises with every sibling hit.
+    // Squid's icp.query_timeouts is of no use, since it also rises with every sibling hit.
     total.timeouts.reset();
   } else {
     return Error{admin.text() + " has neither dbdcm's /metrics nor Squid's cache manager"};

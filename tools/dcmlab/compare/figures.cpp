@@ -16,7 +16,7 @@ double sum(const std::vector<double>& values) {
   return std::reduce(values.begin(), values.end());
 }
 
-/// The largest over the mean.
+/// Returns the largest load divided by the mean load.
 Figure imbalance(const std::vector<double>& loads) {
   if (loads.empty()) return std::nullopt;
   return ratio(std::ranges::max(loads) * static_cast<double>(loads.size()), sum(loads));

@@ -15,7 +15,7 @@ namespace dbdcm::lab {
 /// Empty if it cannot be known.
 using Figure = std::optional<double>;
 
-/// One place in a sweep.
+/// One combination of the parameters that a sweep varies.
 struct Point {
   std::uint32_t nodes = 0;
   std::uint32_t clients = 0;
@@ -39,11 +39,11 @@ struct Figures {
   Figure direct_ms, proxy_ms, caching_ms, redirection_ms;
 };
 
-/// What was used up while a workload was replayed.
+/// The resources that were used while a workload was replayed.
 struct Usage {
   std::uint64_t origin_fetches = 0;
   std::optional<Traffic> traffic;
-  /// By node, or empty.
+  /// Each node's CPU time, or empty if that is unknown.
   std::vector<Duration> cpu;
   Duration harness_cpu{};
   MachineTime machine;
@@ -57,7 +57,8 @@ Figure percentile(std::vector<double>& values, double share);
 
 double in_milliseconds(Duration time);
 
-/// The first that had a problem, or else the one with the median mean latency. There must be one.
+/// Returns the first round that had a problem, or else the one with the median mean latency.
+/// `rounds` must not be empty.
 Figures typical_round(std::vector<Figures> rounds);
 
 }  // namespace dbdcm::lab

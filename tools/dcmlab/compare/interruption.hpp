@@ -2,8 +2,8 @@
 
 namespace dbdcm::lab {
 
-/// From now on SIGINT, SIGTERM and SIGHUP are only noted, so that work can stop in good order. The
-/// same signal again ends the program.
+/// After this call SIGINT, SIGTERM and SIGHUP only set a flag, so that work can stop cleanly. A
+/// second signal of the same kind ends the program.
 void catch_interruptions();
 
 /// The signal that has come, or 0.

@@ -12,7 +12,7 @@ namespace {
 /// Long enough for the updates that nodes send in batches.
 constexpr Duration settling_time = 50ms;
 
-std::string fresh_name() {
+std::string random_run_name() {
   std::random_device entropy;
   return fmt::format("{:08x}{:08x}", entropy(), entropy());
 }
@@ -43,7 +43,7 @@ std::optional<Traffic> difference(const Traffic& before, const Traffic& after) {
 Figures measure_workload(const Cluster& cluster, const BackgroundOrigin& origin,
                          const Workload& workload, const ReplayPlan& plan,
                          const ProgressCallback& on_progress) {
-  // The counters are read outside the time whose CPU counts.
+  // The counters are read outside the period in which CPU time is measured.
   const auto traffic_before = read_traffic(cluster.admins());
   if (!traffic_before) return {.problem = traffic_before.error().message};
   const std::uint64_t fetches_before = origin.requests();
@@ -83,7 +83,7 @@ class LatencyTrials {
     std::ranges::nth_element(sizes, middle);
     objects_.sizes.assign(trials, *middle);
     objects_.requests.resize(trials);
-    plan_.run = fresh_name();
+    plan_.run = random_run_name();
     plan_.clients = 1;
     plan_.rate = 0;
     plan_.connects_first = true;
@@ -103,7 +103,7 @@ class LatencyTrials {
   }
 
  private:
-  /// Of the answers that came from where they should.
+  /// Returns the median latency of the responses that came from the expected source.
   Figure median(std::uint32_t node_offset, bool from_origin) {
     if (!problem_.empty()) return std::nullopt;
     for (std::uint32_t i = 0; i < objects_.requests.size(); ++i) {
@@ -134,7 +134,7 @@ Figures measure(Cluster& cluster, const BackgroundOrigin& origin, const Workload
                 const ProgressCallback& on_progress) {
   const ReplayPlan plan{.proxies = cluster.proxies(),
                         .origin = origin.endpoint(),
-                        .run = fresh_name(),
+                        .run = random_run_name(),
                         .clients = clients,
                         .rate = options.rate,
                         .timeout = 30s + options.delay + options.node.timeout};
@@ -142,7 +142,7 @@ Figures measure(Cluster& cluster, const BackgroundOrigin& origin, const Workload
   if (figures.problem.empty() && options.trials > 0) {
     LatencyTrials{workload, options.trials, plan, on_progress}.add_to(figures);
   }
-  if (const auto error = cluster.casualty()) {
+  if (const auto error = cluster.first_exited()) {
     figures.problem = error->message + (figures.problem.empty() ? "" : ". " + figures.problem);
   }
   return figures;

@@ -34,7 +34,7 @@ Passage describe_load(const CompareOptions& options) {
 }
 
 void add_configurations(std::vector<Passage>& method, const CompareOptions& options) {
-  // Two nodes show all that a longer list would.
+  // The sample configuration has two nodes, since more would only repeat the same lines.
   const std::array hosts{*Address::parse("127.100.100.1"), *Address::parse("127.100.100.2")};
   if (const auto ours = std::ranges::find_if(options.modes, runs_dbdcmd);
       ours != options.modes.end()) {

@@ -34,7 +34,7 @@ struct NodeOptions {
   Millis timeout = 40ms;
   /// For our nodes: keys of the configuration, as "mesh.alpha=3".
   std::vector<std::string> settings;
-  /// The programs. They are searched for if these are empty.
+  /// The paths of the programs. They are searched for if these are empty.
   std::string dbdcmd;
   std::string squid;
 };
@@ -46,7 +46,7 @@ struct CompareOptions {
   std::vector<std::uint32_t> clients{20};
   std::vector<std::uint64_t> sizes{10 * kibibyte};
   std::uint32_t rounds = 1;
-  /// Of each of the four latencies.
+  /// How many samples are taken of each of the four latencies.
   std::uint32_t trials = 50;
   double rate = 0;
   Millis delay = 0ms;
@@ -58,7 +58,7 @@ struct CompareOptions {
   WorkloadOptions workload;
   NodeOptions node;
   OutputOptions output;
-  /// As it was typed.
+  /// The command line, as it was typed.
   std::string command;
 };
 

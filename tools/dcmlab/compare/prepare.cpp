@@ -20,7 +20,7 @@ void sort_without_repeats(std::vector<Value>& values) {
   values.erase(std::ranges::unique(values).begin(), values.end());
 }
 
-/// Only the daemon knows its keys and their values.
+/// Has the daemon check the settings, since only it knows the valid keys and values.
 std::optional<Error> check_settings(const CompareOptions& options) {
   for (const std::string& setting : options.node.settings) {
     if (auto error = check_setting(setting)) return error;
@@ -28,11 +28,11 @@ std::optional<Error> check_settings(const CompareOptions& options) {
   const std::array hosts{Address::parse("127.0.0.1").value()};
   for (const std::string& mode : options.modes) {
     if (options.node.settings.empty() || !runs_dbdcmd(mode)) continue;
-    Child daemon{Launch{.command = {options.node.dbdcmd, "--check", "--config", handed_file},
+    Child daemon{Launch{.command = {options.node.dbdcmd, "--check", "--config", inherited_file},
                         .file = dbdcmd_configuration(mode, hosts, 0, options.node)}};
     if (daemon.succeeds()) continue;
     std::string cause{split_once(daemon.output(), '\n').before};
-    if (const std::size_t place = cause.find(handed_file); place != std::string::npos) {
+    if (const std::size_t place = cause.find(inherited_file); place != std::string::npos) {
       cause.erase(0, cause.find(' ', place) + 1);
     }
     return Error{fmt::format("the nodes of mode {} refuse their settings: {}", mode, cause)};
@@ -125,7 +125,7 @@ std::optional<Error> place_origin(Prepared& prepared) {
   return std::nullopt;
 }
 
-/// The most that the caches could come to hold must fit in the memory that is free.
+/// Checks that the caches fit in free memory even when they are as full as they can get.
 std::optional<Error> check_memory(const CompareOptions& options, const Workload& workload) {
   double requested = 0;
   for (const Request& request : workload.requests) {

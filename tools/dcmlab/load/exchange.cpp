@@ -10,7 +10,8 @@ namespace {
 
 constexpr int proxy_redirect = 317;
 
-/// Each proxy adds its word last. Squid before version 6 has only X-Cache.
+/// Each proxy appends its own entry, so the last is the nearest proxy's. Squid before version 6
+/// sends only X-Cache.
 Source source_of_hit(const http::Fields& fields) {
   if (const auto caches = fields.list("Cache-Status"); !caches.empty()) {
     const auto parameters = split_list(caches.back(), ';');
@@ -23,7 +24,7 @@ Source source_of_hit(const http::Fields& fields) {
     const auto caches = fields.list(name);
     return !caches.empty() && starts_with_ignoring_case(caches.back(), "HIT");
   };
-  // For an object that is still arriving, Squid admits the hit only in the second field.
+  // For an object that is still arriving, Squid reports the hit only in X-Cache-Lookup.
   if (says_hit("X-Cache") || says_hit("X-Cache-Lookup")) return Source::local;
   return fields.has("X-Cache") ? Source::sibling : Source::hit;
 }
@@ -34,7 +35,7 @@ void Exchange::begin(std::string path, std::uint64_t size, std::uint32_t number)
   path_ = std::move(path);
   size_ = size;
   number_ = number;
-  held_.clear();
+  unparsed_.clear();
   parser_ = {};
   body_.reset();
   received_ = 0;
@@ -49,10 +50,10 @@ std::string Exchange::request(std::string_view target_prefix, std::string_view h
 }
 
 Exchange::State Exchange::on_bytes(std::span<char> bytes) {
-  if (!held_.empty()) bytes = held_.append(bytes.data(), bytes.size());
+  if (!unparsed_.empty()) bytes = unparsed_.append(bytes.data(), bytes.size());
   State state = body_ ? State::reading : read_head(bytes);
   if (state == State::reading && body_) state = read_body(bytes);
-  if (state == State::reading) held_ = std::string{bytes.data(), bytes.size()};
+  if (state == State::reading) unparsed_ = std::string{bytes.data(), bytes.size()};
   return state;
 }
 

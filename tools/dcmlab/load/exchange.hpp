@@ -23,17 +23,17 @@ class Exchange {
   std::string request(std::string_view target_prefix, std::string_view host,
                       bool may_redirect) const;
 
-  /// It may overwrite the bytes.
+  /// Takes the next bytes of the response. It may overwrite them while decoding chunks.
   State on_bytes(std::span<char> bytes);
   State on_close();
 
   const std::string& path() const { return path_; }
-  /// Once it is answered.
+  /// These two are valid in the state `answered`.
   Source source() const;
   bool is_reusable() const { return reusable_; }
-  /// Once it is redirected.
+  /// Valid in the state `redirected`.
   std::optional<Endpoint> redirect_target() const;
-  /// Once it has failed.
+  /// Valid in the state `failed`.
   const std::string& fault() const { return fault_; }
 
  private:
@@ -46,7 +46,7 @@ class Exchange {
   std::uint64_t size_ = 0;
   std::uint32_t number_ = 0;
   /// What has arrived and cannot be parsed yet.
-  std::string held_;
+  std::string unparsed_;
   net::HeadParser parser_;
   http::ResponseHead head_;
   std::optional<net::BodyDecoder> body_;

@@ -10,7 +10,7 @@ namespace dbdcm::lab {
 
 std::string object_path(std::uint32_t object, std::uint64_t size, std::string_view run) {
   std::string path = fmt::format("/{}/{}/{}", object, run, size);
-  // With a period that is odd, a buffer in the wrong place does not look right.
+  // Make the body's period odd, so that data misplaced by a power of two fails the check.
   if (path.size() % 2 == 1) path.insert(path.rfind('/'), "-");
   return path;
 }

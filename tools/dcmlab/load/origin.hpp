@@ -25,10 +25,10 @@ struct OriginOptions {
 /// only if it cannot listen.
 Error run_origin(const OriginOptions& options);
 
-/// The same on a thread of its own, for as long as it lives.
+/// Runs the same origin on its own thread, until this object is destroyed.
 class BackgroundOrigin {
  public:
-  /// The socket is non-blocking, and listens.
+  /// `listener` must be non-blocking and listening.
   BackgroundOrigin(net::Descriptor listener, OriginOptions options);
 
   const Endpoint& endpoint() const { return endpoint_; }

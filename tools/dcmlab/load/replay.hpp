@@ -11,14 +11,14 @@
 
 namespace dbdcm::lab {
 
-/// A replay sends no more once this many requests have failed, or one has met silence.
+/// A replay stops sending once this many requests have failed, or one has timed out.
 inline constexpr std::size_t most_failures = 100;
 
 struct ReplayPlan {
-  /// With none, requests go straight to the origin.
+  /// If there are no proxies, requests go straight to the origin.
   std::vector<Endpoint> proxies;
   Endpoint origin;
-  /// Part of every URL.
+  /// The run's name, which is part of every URL.
   std::string run;
   /// The most requests that are under way at once.
   std::uint32_t clients = 1;
@@ -33,7 +33,8 @@ struct ReplayPlan {
 };
 
 struct Answer {
-  /// To the last byte, from when the request was sent or, at a fixed rate, was due.
+  /// The time until the last byte. It counts from when the request was sent or, at a fixed rate,
+  /// from when it was due.
   Duration latency{};
   /// The proxy that sent the body.
   std::uint32_t node = 0;
@@ -48,7 +49,7 @@ struct Replay {
   std::string first_failure;
 };
 
-/// Hears ten times a second what share is done, and returns whether to go on.
+/// Called ten times a second with the fraction that is done. Returns whether to go on.
 using ProgressCallback = std::function<bool(double)>;
 
 /// Sends the requests from this thread, over kept connections. It follows one 317 redirect, and

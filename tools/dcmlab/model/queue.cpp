@@ -6,7 +6,7 @@
 namespace dbdcm::lab {
 namespace {
 
-/// How many of each size, for one request.
+/// The number of packets of each size that one request causes.
 struct Packets {
   double small = 0;
   double medium = 0;
@@ -29,7 +29,7 @@ struct Station {
   double wait = 0;
 
   double passage(double bytes) const { return wait + (bytes * seconds_per_byte); }
-  /// What a stream gets of it beside the other traffic.
+  /// The time to stream this many bytes with the capacity that other traffic leaves.
   double streaming(double bytes) const { return bytes * seconds_per_byte / (1 - utilisation); }
 };
 
@@ -72,7 +72,7 @@ class QueueAnalysis {
     } else {
       // GET and DATA; an ADD after a fetch from the origin; a DEL for the copy that is displaced.
       const double with_owner = remote_owner_ * ((2 * lookups) + missed_ + lookups);
-      datagrams_ = with_owner + (2 * queried_ * (found_ + misled_));
+      datagrams_ = with_owner + (2 * queried_ * (found_ + all_queries_miss_));
       handled = 2 * datagrams_;
     }
 
@@ -109,7 +109,7 @@ class QueueAnalysis {
   }
 
   /// The handshake and the request.
-  double asking(const Station& other) const {
+  double request_time(const Station& other) const {
     return (2 * trip(other, m_.small_packet)) + trip(other, m_.medium_packet);
   }
 
@@ -118,7 +118,7 @@ class QueueAnalysis {
     const double gap =
         std::max({proxy_.streaming(large), network_.streaming(large), other.streaming(large)});
     const double stall = trip(other, large) + trip(other, m_.small_packet);
-    return asking(other) + trip(other, large) + ((data_packets_ - 1) * gap) +
+    return request_time(other) + trip(other, large) + ((data_packets_ - 1) * gap) +
            (m_.window_stalls * data_packets_ * stall);
   }
 
@@ -126,7 +126,7 @@ class QueueAnalysis {
   double latency() const {
     const double round_trip = 2 * trip(proxy_, m_.medium_packet);
     const double sending = proxy_.streaming(m_.medium_packet);
-    const auto in_vain = [&](double asked) {
+    const auto failed_lookup_time = [&](double asked) {
       const double last_answer = round_trip + (2 * (asked - 1) * sending);
       return m_.miss_end == MissEnd::timeout ? m_.timeout : std::min(m_.timeout, last_answer);
     };
@@ -134,14 +134,15 @@ class QueueAnalysis {
     if (protocol_ == Protocol::squid) {
       const double before_first_holder = std::max(0.0, (m_.nodes / (holders_ + 1)) - 1);
       return total + (found_ * (round_trip + (before_first_holder * sending) + fetching(proxy_))) +
-             (missed_ * in_vain(neighbours_));
+             (missed_ * failed_lookup_time(neighbours_));
     }
     if (protocol_ == Protocol::berkeley) {
-      const double redirect = asking(client_) + trip(client_, m_.medium_packet);
+      const double redirect = request_time(client_) + trip(client_, m_.medium_packet);
       return total + (found_ * (round_trip + redirect)) + (missed_ * m_.timeout);
     }
     return total + ((1 - m_.master_hits) * remote_owner_ * round_trip) +
-           (found_ * (round_trip + fetching(proxy_))) + (misled_ * in_vain(queried_));
+           (found_ * (round_trip + fetching(proxy_))) +
+           (all_queries_miss_ * failed_lookup_time(queried_));
   }
 
   const QueueModel& m_;
@@ -156,8 +157,9 @@ class QueueAnalysis {
       protocol_ == Protocol::dbdcm ? m_.neighbour_hits * std::pow(1 - m_.accuracy, queried_) : 0;
   double found_ = m_.neighbour_hits - lost_;
   double missed_ = 1 - m_.master_hits - found_;
-  /// Requests whose queries all get MISS: those, and misses for which an entry is wrong.
-  double misled_ = lost_ + ((missed_ - lost_) * (1 - m_.accuracy));
+  /// The share of requests whose queries all get MISS: the lost ones, and misses that have a wrong
+  /// directory entry.
+  double all_queries_miss_ = lost_ + ((missed_ - lost_) * (1 - m_.accuracy));
 
   double datagrams_ = 0;
   Station network_;

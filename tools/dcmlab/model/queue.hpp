@@ -12,7 +12,7 @@ namespace dbdcm::lab {
 enum class Protocol : std::uint8_t { squid, berkeley, dbdcm };
 inline constexpr auto protocol_names = names<Protocol>("squid", "berkeley", "dbdcm");
 
-/// Whether a miss sits out the timeout, as in the paper, or ends with the last MISS.
+/// Whether a miss waits for the whole timeout, as in the paper, or ends with the last MISS.
 enum class MissEnd : std::uint8_t { timeout, last_answer };
 inline constexpr auto miss_end_names = names<MissEnd>("timeout", "last-answer");
 
@@ -59,7 +59,7 @@ struct Prediction {
   double proxies = 0;
   double servers = 0;
   double clients = 0;
-  /// For each request, as they are sent.
+  /// Datagrams sent for each request.
   double datagrams = 0;
 
   /// The name of the busiest of the four.
@@ -74,7 +74,8 @@ struct Limit {
   std::string_view bottleneck;
 };
 
-/// Between a value that works and one that is `beyond` it. Absent if that works too.
+/// Searches between the model's value, which saturates nothing, and `beyond`. Absent if `beyond`
+/// saturates nothing either.
 std::optional<Limit> find_limit(QueueModel model, Protocol protocol, double QueueModel::* varied,
                                 double working, double beyond);
 

@@ -40,9 +40,9 @@ struct ScaleModel {
   double cacheable_hit_rate(double clients) const;
   /// H_N.
   double hit_rate(double clients) const { return cacheable * cacheable_hit_rate(clients); }
-  /// With one cache for all.
+  /// The mean latency if all clients share one cache.
   double latency(double clients) const;
-  /// Absent if it takes more than 10^15.
+  /// The number of clients needed for this hit rate. Absent if it is more than 10^15.
   std::optional<double> clients_for(double cacheable_hits) const;
 };
 

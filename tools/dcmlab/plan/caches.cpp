@@ -18,7 +18,7 @@ double IdealCaches::request(CacheId cache, ObjectId object) {
   if (holder == cache || tree_.capacities[cache] == 0) return cost;
   const auto victim = is_full(cache) ? std::optional{evict(cache)} : std::nullopt;
   insert(cache, {.object = object, .cost = cost, .last_use = clock_});
-  if (victim && eviction_ == Eviction::hierarchical_greedy_dual) pass_up(cache, *victim);
+  if (victim && eviction_ == Eviction::hierarchical_greedy_dual) demote(cache, *victim);
   return cost;
 }
 
@@ -29,9 +29,9 @@ std::uint64_t IdealCaches::pin(const placement::Placement& placement) {
     for (const ObjectId object : state.pinned) forget_holder(object, cache);
     state.pinned = placement[cache];
     for (const ObjectId object : state.pinned) {
-      // A cache has no use for an object in both of its halves.
-      if (const auto twin = state.copies.extract(object)) {
-        const Copy& copy = twin.mapped();
+      // An object that is pinned needs no second copy in the part that replacement manages.
+      if (const auto duplicate = state.copies.extract(object)) {
+        const Copy& copy = duplicate.mapped();
         state.ranks.erase({.value = copy.value, .last_use = copy.last_use, .object = object});
       } else {
         holders_of(object).push_back(cache);
@@ -119,9 +119,10 @@ void IdealCaches::touch(CacheId cache, ObjectId object) {
   rank(state, copy);
 }
 
-/// The last copy in a cluster takes the place of the least valued one there, if it was used later.
-/// The loser goes on to the next larger cluster.
-void IdealCaches::pass_up(CacheId from, Copy copy) {
+/// If the evicted copy was the last in its cluster, it replaces the least valued copy there,
+/// provided that it was used more recently. The copy that is left over is offered to the next
+/// larger cluster.
+void IdealCaches::demote(CacheId from, Copy copy) {
   for (std::size_t level = 1; level < tree_.levels.size(); ++level) {
     const std::uint32_t span = tree_.levels[level].span;
     const CacheId first = from / span * span;
@@ -138,7 +139,7 @@ void IdealCaches::pass_up(CacheId from, Copy copy) {
   }
 }
 
-/// The cache with room, or else with the least value.
+/// Returns a cache in the range that has room, or else the one with the least valued copy.
 std::optional<CacheId> IdealCaches::cheapest_in(CacheId first, CacheId end) const {
   std::optional<CacheId> cheapest;
   for (CacheId cache = first; cache < end; ++cache) {

@@ -21,7 +21,7 @@ class IdealCaches {
   /// The tree's capacities are the room for replacement. Pinned copies come on top.
   IdealCaches(placement::Tree tree, Eviction eviction);
 
-  /// Returns its cost.
+  /// Serves one request, and returns its cost.
   double request(CacheId cache, ObjectId object);
 
   /// These two replace the pinned copies, or the others. They return how many had to be brought.
@@ -47,7 +47,7 @@ class IdealCaches {
     /// LFU remembers objects that it has evicted too.
     std::unordered_map<ObjectId, std::uint32_t> requests;
     std::vector<ObjectId> pinned;
-    /// GreedyDual's: the value of the last victim.
+    /// GreedyDual's inflation value, which is the value of the last copy evicted.
     double floor = 0;
   };
 
@@ -60,7 +60,7 @@ class IdealCaches {
   void insert(CacheId cache, Copy copy);
   Copy evict(CacheId cache);
   void touch(CacheId cache, ObjectId object);
-  void pass_up(CacheId from, Copy copy);
+  void demote(CacheId from, Copy copy);
   std::optional<CacheId> cheapest_in(CacheId first, CacheId end) const;
 
   placement::Tree tree_;

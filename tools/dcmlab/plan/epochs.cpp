@@ -80,7 +80,7 @@ Score score_log(Algorithm algorithm, const Setup& setup, const Trace& trace, con
                 Progress& progress) {
   const placement::Tree tree = setup.tree(run.capacity);
   const auto caches = static_cast<std::uint32_t>(setup.busy_caches());
-  Contender contender{algorithm, tree};
+  AlgorithmRun algorithm_run{algorithm, tree};
   Forecast forecast{setup, trace, run};
   std::int64_t epoch = -1;
   double requests = 0;
@@ -92,12 +92,12 @@ Score score_log(Algorithm algorithm, const Setup& setup, const Trace& trace, con
     cursor.show(progress);
     if (!only_replaces(algorithm) && cursor.time() / run.epoch != epoch) {
       epoch = cursor.time() / run.epoch;
-      const auto brought = contender.reorganise(forecast.demands_for(epoch));
+      const auto brought = algorithm_run.reorganise(forecast.demands_for(epoch));
       if (!brought) return {};
       moved += *brought;
     }
     if (!cursor->is_cacheable()) continue;
-    const double paid = contender.request(setup.place_of(cursor.node(caches)), cursor->object);
+    const double paid = algorithm_run.request(setup.place_of(cursor.node(caches)), cursor->object);
     ++requests;
     cost += paid;
     if (cursor->kind == Access::Kind::first) continue;

@@ -14,7 +14,7 @@ Eviction eviction_of(Algorithm algorithm) {
                                   : Eviction::hierarchical_greedy_dual;
 }
 
-/// The room that placement fills.
+/// Returns the tree with only the capacity that placement fills.
 placement::Tree placed_part(Algorithm algorithm, placement::Tree tree) {
   if (algorithm == Algorithm::partition) {
     for (std::uint32_t& capacity : tree.capacities) capacity /= 2;
@@ -67,12 +67,12 @@ std::optional<placement::Placement> place(Algorithm algorithm, const placement::
   return place_optimally(tree, demands);
 }
 
-Contender::Contender(Algorithm algorithm, const placement::Tree& tree)
+AlgorithmRun::AlgorithmRun(Algorithm algorithm, const placement::Tree& tree)
     : algorithm_{algorithm},
       placed_{placed_part(algorithm, tree)},
       caches_{replaced_part(algorithm, tree), eviction_of(algorithm)} {}
 
-std::optional<std::uint64_t> Contender::reorganise(const placement::Demands& demands) {
+std::optional<std::uint64_t> AlgorithmRun::reorganise(const placement::Demands& demands) {
   if (only_replaces(algorithm_)) return 0;
   const auto placement = place(algorithm_, placed_, demands);
   if (!placement) return std::nullopt;
@@ -118,8 +118,8 @@ Score score_synthetic(Algorithm algorithm, const Setup& setup, const SyntheticRu
     return {.cost = share_of(cost_of(tree, demands, *placement),
                              total * setup.busy_caches() * tree.miss_penalty)};
   }
-  Contender contender{algorithm, tree};
-  contender.reorganise(demands);
+  AlgorithmRun algorithm_run{algorithm, tree};
+  algorithm_run.reorganise(demands);
   Random random{run.seed};
   const auto caches = static_cast<std::uint32_t>(setup.busy_caches());
   double cost = 0;
@@ -128,7 +128,7 @@ Score score_synthetic(Algorithm algorithm, const Setup& setup, const SyntheticRu
     const auto cache = setup.place_of(static_cast<std::uint32_t>(random.next() % caches));
     const auto drawn = std::ranges::lower_bound(running_total, random.fraction() * total);
     const auto rank = static_cast<std::size_t>(drawn - running_total.begin());
-    cost += contender.request(cache, demands[cache][rank].object);
+    cost += algorithm_run.request(cache, demands[cache][rank].object);
   }
   return {.cost = share_of(cost, run.requests * tree.miss_penalty)};
 }

@@ -76,9 +76,9 @@ std::optional<placement::Placement> place(Algorithm algorithm, const placement::
                                           const placement::Demands& demands);
 
 /// The caches that an algorithm works on, and how they take a new placement.
-class Contender {
+class AlgorithmRun {
  public:
-  Contender(Algorithm algorithm, const placement::Tree& tree);
+  AlgorithmRun(Algorithm algorithm, const placement::Tree& tree);
 
   /// Returns how many copies had to be brought, or nothing if Optimal would take too long.
   std::optional<std::uint64_t> reorganise(const placement::Demands& demands);
@@ -94,7 +94,8 @@ class Contender {
 
 struct SyntheticRun {
   std::uint32_t capacity = 0;
-  /// After as many again to warm the caches. A pure placement's cost is exact, and needs none.
+  /// The requests that are measured, after as many to warm the caches. A pure placement's cost is
+  /// computed exactly, and needs none.
   std::uint32_t requests = 0;
   std::uint32_t seed = 1;
 };

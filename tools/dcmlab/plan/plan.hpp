@@ -33,7 +33,7 @@ struct PlanOptions {
   std::vector<Duration> epochs;
   std::vector<Predictor> predictors{Predictor::ideal, Predictor::damped};
   double damping = 0.5;
-  /// Where to write the placement for the whole log, and who makes it.
+  /// The file for the placement of the whole log, and the algorithm that computes it.
   std::string save;
   Algorithm placer = Algorithm::greedy_place;
 };

@@ -36,7 +36,7 @@ void save_plan(Report& report, const std::string& file, const Trace& trace, cons
                      named_number("objects", "objects", Unit::count, objects.size()),
                      named_number("bytes", "size", Unit::bytes, bytes)});
   }
-  // A preload that is cut short has then done the most good.
+  // The most valuable objects come first, in case the preload is interrupted.
   std::ranges::sort(lines);
   std::string text = fmt::format("# For icpctl preload, with {} nodes in --proxy. Made by {}.\n",
                                  placement->size(), algorithm_names[placer]);

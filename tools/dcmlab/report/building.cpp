@@ -13,7 +13,7 @@ std::size_t column_of(const Table& table, std::string_view key) {
   return static_cast<std::size_t>(found - table.columns.begin());
 }
 
-/// In the order in which they first come.
+/// Returns a column's distinct values, in the order of their first appearance.
 std::vector<Cell> values_in(const Table& table, std::size_t column) {
   std::vector<Cell> values;
   for (const auto& row : table.rows) {

@@ -20,10 +20,10 @@ Fact named_number(std::string_view key, std::string_view label, Unit unit, const
   return named_cell(key, label, unit, number(value), group);
 }
 
-/// For JSON and CSV alone.
+/// Marks a fact as appearing only in JSON and CSV.
 Fact unshown(Fact fact);
 
-/// Empty if the whole is nothing.
+/// Divides `part` by `whole`. The result is empty if `whole` is zero.
 template <class Part, class Whole>
 std::optional<double> share_of(Part part, Whole whole) {
   if (whole <= 0) return std::nullopt;

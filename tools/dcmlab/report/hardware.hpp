@@ -17,7 +17,7 @@ std::optional<std::uint64_t> available_memory();
 /// The time of all cores since the machine started.
 struct MachineTime {
   Duration all{};
-  /// On processes, and what a hypervisor took.
+  /// Time spent on processes, plus time stolen by a hypervisor.
   Duration busy{};
 };
 MachineTime machine_time();

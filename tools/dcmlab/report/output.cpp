@@ -26,7 +26,7 @@ Writer writer_for(const fs::path& file) {
   return extension == ".txt" ? to_text : nullptr;
 }
 
-std::optional<std::string> obstacle(const fs::path& file, const fs::path& input) {
+std::optional<std::string> why_unwritable(const fs::path& file, const fs::path& input) {
   std::error_code ignored;
 
   if (fs::is_directory(file, ignored)) return "it is a directory";
@@ -60,7 +60,7 @@ std::optional<Error> check_output(const OutputOptions& options, const std::strin
 }
 
 std::optional<Error> check_savable(const std::string& file, const std::string& input_file) {
-  const auto cause = obstacle(file, input_file == "-" ? "/dev/stdin" : input_file);
+  const auto cause = why_unwritable(file, input_file == "-" ? "/dev/stdin" : input_file);
   if (!cause) return std::nullopt;
   return Error{fmt::format("cannot write {}: {}", file, *cause)};
 }
@@ -75,7 +75,7 @@ bool publish(const Report& report, const OutputOptions& options) {
   bool written = true;
   const auto note = [&written](std::string_view name, std::error_code error) {
     if (!error) return;
-    complain(fmt::format("cannot write {}: {}", name, error.message()));
+    print_error(fmt::format("cannot write {}: {}", name, error.message()));
     written = false;
   };
   // Files come first, since a closed pipe ends the program.
@@ -85,12 +85,12 @@ bool publish(const Report& report, const OutputOptions& options) {
   const Writer for_programs = options.json ? to_json : to_csv;
   const Writer writer = options.json || options.csv ? for_programs : to_text;
   note("to standard output", net::write_fully(STDOUT_FILENO, writer(report)));
-  for (const std::string& text : report.notes) complain("note: " + text);
-  for (const std::string& text : report.problems) complain(text);
+  for (const std::string& text : report.notes) print_error("note: " + text);
+  for (const std::string& text : report.problems) print_error(text);
   return written;
 }
 
-void complain(std::string_view message) {
+void print_error(std::string_view message) {
   std::ignore = net::write_fully(STDERR_FILENO, fmt::format("dcmlab: {}\n", printable(message)));
 }
 

@@ -17,19 +17,20 @@ struct OutputOptions {
   /// What standard output gets in place of the tables.
   bool json = false;
   bool csv = false;
-  /// Each gets the form that its extension names.
+  /// Files to write the report to, each in the format that its extension names.
   std::vector<std::string> files;
-  /// No progress.
+  /// Whether to show no progress.
   bool quiet = false;
 };
 
 /// Whether one of the files is an HTML page.
 bool has_page(const OutputOptions& options);
 
-/// Finds a file that could not be written, before the work that would be lost. It changes none.
+/// Checks that the files can be written, without changing them. Call it before the work, whose
+/// results would otherwise be lost.
 std::optional<Error> check_output(const OutputOptions& options, const std::string& input_file);
 
-/// The same for a file that is no report, and its writing.
+/// These two check and write a file that is not a report.
 std::optional<Error> check_savable(const std::string& file, const std::string& input_file);
 std::optional<Error> save_text(const std::string& file, std::string_view text);
 
@@ -37,7 +38,7 @@ std::optional<Error> save_text(const std::string& file, std::string_view text);
 /// whether all was written.
 bool publish(const Report& report, const OutputOptions& options);
 
-/// A line on standard error.
-void complain(std::string_view message);
+/// Prints one line on standard error.
+void print_error(std::string_view message);
 
 }  // namespace dbdcm::lab

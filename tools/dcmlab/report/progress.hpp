@@ -9,7 +9,7 @@ namespace dbdcm::lab {
 /// Shows on standard error how far long work has come: a bar on a terminal, else a line a stage.
 class Progress {
  public:
-  /// For work that is often too short to be worth a word.
+  /// A value of `silence` for work that is often too short to need a progress bar.
   static constexpr Duration brief = 1s;
 
   /// Nothing shows until `silence` has passed.

@@ -32,9 +32,10 @@ struct Column {
   std::string key;
   std::string label;
   Unit unit = Unit::text;
-  /// People see one table for each group. Columns without a group name the row, and stand in all.
+  /// Text and HTML show one table for each group. Columns without a group identify the row, and
+  /// appear in every table.
   std::string group;
-  /// If not, only JSON and CSV have it.
+  /// If false, the column appears only in JSON and CSV.
   bool for_people = true;
 };
 
@@ -66,7 +67,7 @@ struct Chart {
   std::string title;
   Column x;
   Unit y = Unit::number;
-  /// Names for bars, rising numbers for lines.
+  /// The positions on the x axis: names for a bar chart, rising numbers for a line chart.
   std::vector<Cell> places;
   std::vector<Series> series;
 };
@@ -81,7 +82,7 @@ struct Passage {
 struct Report {
   std::string title;
   std::string command;
-  /// The answer in words, which stands before all figures.
+  /// The conclusions in words, which are shown before all figures.
   std::vector<Passage> findings;
   /// Settings and single results. In JSON they are members of the top object.
   std::vector<Fact> facts;
@@ -89,7 +90,7 @@ struct Report {
   std::vector<Chart> charts;
   std::vector<Passage> method;
   std::vector<Fact> hardware;
-  /// What a reader should know, and what makes the figures unfit for use.
+  /// `notes` are for the reader's information. `problems` make the figures unfit for use.
   std::vector<std::string> notes;
   std::vector<std::string> problems;
 };

@@ -174,7 +174,8 @@ class Plot {
     return shapes + label((left + right) / 2, bottom + 36, "middle", caption);
   }
 
-  /// An absent value leaves a gap. A later curve has larger dots, to show from behind an equal one.
+  /// An absent value leaves a gap. Each curve has larger dots than the one before, so that equal
+  /// curves all stay visible.
   std::string curve(std::size_t place) const {
     const Series& series = chart_.series[place];
     const double growth = std::min(0.9, 3 / static_cast<double>(chart_.series.size()));

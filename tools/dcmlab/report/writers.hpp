@@ -22,7 +22,7 @@ std::string to_html(const Report& report);
 /// A drawing for that page, whose style sheet gives the colours.
 std::string to_svg(const Chart& chart);
 
-/// Text that stays text in an element or in a quoted attribute.
+/// Escapes text for use in an element or in a quoted attribute.
 std::string escape_markup(std::string_view text);
 
 /// The style sheet has this many colours, as the classes c0, c1 and so on.

@@ -12,7 +12,7 @@ namespace {
 constexpr std::uint64_t most_unreadable_at_start = 1000;
 constexpr std::size_t shown_size = 120;
 
-/// Tells the format of each line by itself, until a CSV header has come.
+/// Detects the format of each line separately, until it has seen a CSV header.
 class LineParser {
  public:
   ParsedLine parse(std::string_view whole_line, std::string_view stripped) {
@@ -21,7 +21,7 @@ class LineParser {
                                      : parse_log_line(stripped);
   }
 
-  /// Files that were joined have it again.
+  /// The header appears again in a file that was concatenated from several.
   bool is_header(std::string_view line) const { return csv_ && line == header_; }
   bool has_header() const { return csv_.has_value(); }
 
@@ -42,7 +42,7 @@ class LineParser {
 }  // namespace
 
 Result<LogSummary> read_access_log(const std::string& file, const EntrySink& sink,
-                                   const ShareSink& progress) {
+                                   const ProgressSink& progress) {
   LogSummary summary;
   LineParser parser;
   const auto reject = [&](std::string_view line, std::uint64_t number, std::string_view fault) {
@@ -66,7 +66,7 @@ Result<LogSummary> read_access_log(const std::string& file, const EntrySink& sin
     }
     const bool may_be_header = summary.entries == 0 || parser.has_header();
     if (!may_be_header || !parser.take_header(line)) return reject(text, number, entry.error());
-    // What stood above the first header was a title.
+    // Unreadable lines before the first header are a title, and are not counted.
     if (summary.entries == 0) summary = {};
     return true;
   };

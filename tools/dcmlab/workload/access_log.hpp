@@ -13,19 +13,19 @@ namespace dbdcm::lab {
 struct LogSummary {
   std::uint64_t entries = 0;
   std::uint64_t unreadable = 0;
-  /// Its number, its fault and its start.
+  /// The first unreadable line: its number, what is wrong with it, and how it starts.
   std::string first_unreadable;
 };
 
 /// Returns whether to go on.
 using EntrySink = std::function<bool(const LogEntry&)>;
 
-/// Streams an access log, or standard input for "-". Blank lines and # comments count for nothing.
-/// It is an error if no line can be read, or fewer than cannot.
+/// Streams an access log, or standard input for "-". Blank lines and # comments are ignored. It is
+/// an error if no line is readable, or if most lines are not.
 Result<LogSummary> read_access_log(const std::string& file, const EntrySink& sink,
-                                   const ShareSink& progress = {});
+                                   const ProgressSink& progress = {});
 
-/// For a log that had some.
+/// The note to show for a log that had unreadable lines.
 std::string unreadable_note(const std::string& file, const LogSummary& summary);
 
 /// What to call the file in a message.

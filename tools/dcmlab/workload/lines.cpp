@@ -18,7 +18,8 @@ namespace dbdcm::lab {
 namespace {
 
 constexpr unsigned block_size = 128 * kibibyte;
-/// A crash can leave a long run of zeros in a log. A longer one is no log.
+/// A crash can leave a long run of zeros in a log. A file with a line longer than this is not taken
+/// for a log.
 constexpr std::uint64_t longest_skipped = 64 * mebibyte;
 
 const char* other_compression(std::string_view start) {
@@ -51,7 +52,7 @@ class Decoder {
     char* to = text_.data();
     std::size_t from_left = waiting_.size();
     std::size_t to_left = text_.size();
-    // Half of a surrogate pair costs its own two bytes, and not the rest of the file.
+    // An unpaired surrogate is skipped, so that the rest of the file can still be read.
     while (::iconv(converter_.get(), &from, &from_left, &to, &to_left) == SIZE_MAX &&
            errno == EILSEQ) {
       from += 2;
@@ -73,8 +74,8 @@ class Splitter {
 
   /// Returns whether to go on.
   bool feed(std::string_view text) {
-    // Where LF comes next, from the end. It is kept, or a file with only CR would be searched for
-    // it again and again.
+    // The distance of the next LF from the end of the text. It is cached, since otherwise text with
+    // only CR line ends would be searched again for every line.
     std::size_t from_feed = SIZE_MAX;
     while (!text.empty()) {
       if (std::exchange(after_return_, false) && text.front() == '\n') text.remove_prefix(1);
@@ -93,7 +94,7 @@ class Splitter {
 
   bool end_line() {
     std::string_view line = line_;
-    // Files that were joined have a mark in the middle.
+    // A file that was concatenated from several has byte-order marks in the middle.
     while (line.size() <= longest_line && line.starts_with("\xef\xbb\xbf")) line.remove_prefix(3);
     const bool go_on = sink_(line, ++number_);
     line_.clear();
@@ -122,7 +123,7 @@ std::optional<Error> failure_of(gzFile input) {
 }  // namespace
 
 std::optional<Error> read_lines(const std::string& file, const LineSink& sink,
-                                const ShareSink& progress) {
+                                const ProgressSink& progress) {
   const int fd = file == "-" ? ::dup(STDIN_FILENO) : ::open(file.c_str(), O_RDONLY | O_CLOEXEC);
   if (fd < 0) return Error{net::last_error().message()};
   const std::unique_ptr<gzFile_s, int (*)(gzFile)> input{::gzdopen(fd, "rb"), ::gzclose};

@@ -18,7 +18,7 @@ struct LogEntry {
   std::string_view url;
   int status = 0;
   std::uint64_t bytes = 0;
-  /// Squid's, such as TCP_MISS. Not every format has these three.
+  /// Squid's result code, such as TCP_MISS. Not every format has this field and the next two.
   std::string_view result;
   std::optional<std::uint64_t> duration_ms;
   bool aborted = false;

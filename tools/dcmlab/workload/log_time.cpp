@@ -14,7 +14,7 @@ class TimeScanner {
  public:
   explicit TimeScanner(std::string_view text) : rest_{text} {}
 
-  /// A failure unless there are digits, and they make no more than `most`.
+  /// Reads a number. The scan fails if there are no digits, or if the number exceeds `most`.
   std::int64_t number(std::int64_t most) {
     const std::size_t before = rest_.size();
     std::int64_t value = 0;

@@ -105,7 +105,7 @@ std::optional<WallTime> NamedFields::time() const {
 ParsedLine NamedFields::entry() {
   const auto status = parse_status(without_zero_fraction(get(LogField::status).value_or("200")));
   std::string_view url = get(LogField::url).value_or("");
-  // A server logs no URL for what was no request.
+  // A server logs no URL for input that was not a valid request.
   if (url.empty() && !(get(LogField::url) && (status >= 400 || status == 0))) {
     return "it has no URL"sv;
   }
@@ -146,7 +146,7 @@ std::optional<CsvLayout> CsvLayout::from_header(std::string_view line) {
     CsvLayout layout;
     layout.separator_ = separator;
     for (std::optional rest = line; rest && take_csv_field(rest, separator, name);) {
-      // A row for the URL "/key" is no header.
+      // A cell with a slash is a path, such as "/key", and not a column name.
       layout.columns_.push_back(name.find('/') == std::string::npos ? field_called(name)
                                                                     : std::nullopt);
     }

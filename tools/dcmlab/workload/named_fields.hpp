@@ -25,16 +25,16 @@ enum class LogField : std::uint8_t {
   aborted,
 };
 
-/// Case, spaces and punctuation in a name count for nothing.
+/// Case, spaces and punctuation in the name are ignored.
 std::optional<LogField> field_called(std::string_view name);
 
 /// The fields of one line. Only the URL is needed.
 class NamedFields {
  public:
   void clear() { is_set_.fill(false); }
-  /// The first value for a field stands.
+  /// If a field is set twice, the first value is kept.
   void set(LogField field, std::string_view value);
-  /// Its views last until the next call of any kind.
+  /// The views in the result are valid until the next call on this object.
   ParsedLine entry();
 
  private:
@@ -51,7 +51,7 @@ class CsvLayout {
  public:
   /// Absent unless the line names a URL column. Commas, semicolons, tabs or bars may part them.
   static std::optional<CsvLayout> from_header(std::string_view line);
-  /// The line must have its blanks, since a tab may stand for an empty field.
+  /// The line must not be trimmed, since a tab at either end may delimit an empty field.
   ParsedLine parse(std::string_view line, NamedFields& fields) const;
 
  private:

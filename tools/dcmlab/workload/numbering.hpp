@@ -5,8 +5,8 @@
 
 namespace dbdcm::lab {
 
-/// Numbers hashes from 0, in the order in which they first come. Unlike a library's map it can be
-/// told what comes next, so that among millions the waits for memory overlap.
+/// Numbers hashes from 0, in the order of their first appearance. Unlike a standard map it can
+/// prefetch a slot, so that cache misses overlap when there are millions.
 class Numbering {
  public:
   void expect(std::uint64_t hash) const { __builtin_prefetch(&slots_[hash & (slots_.size() - 1)]); }

@@ -12,7 +12,7 @@ namespace {
 
 constexpr std::size_t spool_block_bytes = Spool::block_size * sizeof(Access);
 
-/// /tmp may be memory.
+/// The default is not /tmp, because that may be a tmpfs, which takes memory.
 std::string spool_folder() {
   const char* chosen = std::getenv("TMPDIR");
   return chosen && *chosen != '\0' ? chosen : "/var/tmp";

@@ -16,12 +16,12 @@ struct Access {
   /// The last three can be cached.
   enum class Kind : std::uint8_t { error, uncacheable, first, changed, repeat };
 
-  /// Since the first request. It never falls.
+  /// The time since the first request. It never decreases.
   Duration time{};
   /// Both are numbered from 0 in the order in which they first come. An error has no object.
   std::uint32_t object = 0;
   std::uint32_t client = 0;
-  /// As they went to the client.
+  /// The bytes that were sent to the client.
   float bytes = 0;
   Kind kind = Kind::error;
 
@@ -36,7 +36,7 @@ class Spool {
 
   std::optional<Error> append(const Access& access);
   std::uint64_t size() const { return (full_blocks_ * block_size) + tail_.size(); }
-  /// Empty past the last.
+  /// Returns an empty span if there is no such block.
   std::span<const Access> block(std::uint64_t number, std::vector<Access>& buffer) const;
 
  private:

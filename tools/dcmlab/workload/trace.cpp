@@ -14,17 +14,17 @@ using Kind = Access::Kind;
 
 /// Virtual time must not overflow, whatever the log says.
 constexpr Duration longest_span = 100 * 365 * 24h;
-/// Nor must sums of sizes.
+/// Sizes are capped so that their sums cannot overflow.
 constexpr std::uint64_t largest_traced = tebibyte;
 
-/// Turns a log's times into ones that never fall.
+/// Turns a log's times into ones that never decrease.
 class Timeline {
  public:
   Duration place(WallTime time) {
     if (latest_) trend_ += (time > previous_ ? 1 : 0) - (time < previous_ ? 1 : 0);
     previous_ = time;
-    // Lines are written as requests end, so small steps back are usual. A large one is another
-    // file.
+    // Lines are written as requests end, so small steps back are usual. A large step back means
+    // that another file begins.
     if (!latest_ || time < *latest_ - 10min) {
       if (latest_) ++steps_back_;
       latest_ = time;
@@ -125,7 +125,7 @@ class TraceBuilder {
  private:
   /// What is kept of a line until its batch is full.
   struct Line {
-    /// Any that can be cached counts as a repeat so far.
+    /// Until the batch is processed, every cacheable request is marked as a repeat.
     Access access;
     std::uint64_t url_hash = 0;
     std::optional<std::uint64_t> client_hash;

@@ -16,7 +16,7 @@ namespace dbdcm::lab {
 
 inline constexpr std::uint32_t most_traced_requests = 1'000'000'000;
 inline constexpr std::uint32_t most_traced_urls = 100'000'000;
-/// For each node, in a workload that does not say.
+/// The default number of clients for each node.
 inline constexpr std::uint32_t usual_clients = 256;
 inline constexpr double usual_rate = 100;
 
@@ -26,7 +26,8 @@ inline constexpr auto change_sign_names = names<ChangeSign>("none", "result", "s
 
 struct TraceOptions : WorkloadOptions {
   ChangeSign changes = ChangeSign::result;
-  /// Requests a second, in place of a log's times. Zero for those, or else the usual.
+  /// Requests a second, in place of a log's own times. At zero the log's times are used, or the
+  /// default rate if it has none.
   double rate = 0;
   /// The usual rate and number of clients grow with this.
   std::uint32_t nodes = 1;
@@ -43,25 +44,26 @@ struct TraceOptions : WorkloadOptions {
   double changing = 0;
 };
 
-/// A log or a Zipf workload, ready to be replayed. Its memory follows its objects and clients.
+/// A log or a Zipf workload, ready to be replayed. Its memory use grows with the number of objects
+/// and clients, and not of requests.
 struct Trace {
   std::string description;
   Spool accesses;
-  /// By object: the largest that is logged, and its URL if those were to be kept.
+  /// For each object, its largest logged size, and its URL if URLs are kept.
   std::vector<std::uint64_t> sizes;
   std::vector<std::string> urls;
   std::uint32_t clients = 0;
   bool scatter = false;
-  /// The time between two requests, if that takes the place of theirs.
+  /// If set, requests are this far apart, and their own times are ignored.
   std::optional<Duration> pace;
 
   std::uint32_t cacheable_objects = 0;
-  /// Their sizes together.
+  /// The total size of those objects.
   double footprint = 0;
   Duration span{};
   /// Requests a second in the busiest minute.
   double peak_rate = 0;
-  /// The mean of the logged misses.
+  /// The mean duration of the misses in the log.
   std::optional<Duration> miss_time;
   std::uint64_t unreadable = 0;
   std::vector<std::string> notes;
@@ -69,12 +71,12 @@ struct Trace {
   std::uint64_t requests() const { return accesses.size(); }
 };
 
-/// It takes one stage of the progress.
+/// Reads or generates the trace, as one stage of `progress`.
 Result<Trace> make_trace(const TraceOptions& options, Progress& progress);
 
 /// An error if it has nothing to cache.
 std::optional<Error> check_cacheable(const Trace& trace);
-/// Its notes, and one more if some of so many nodes would get no request.
+/// Returns the trace's notes, plus a warning if some of the nodes would get no request.
 std::vector<std::string> notes_for(const Trace& trace, std::uint32_t nodes);
 
 /// Writes the Zipf workload to standard output, as a log in Squid's native format.
@@ -96,7 +98,7 @@ class Cursor {
     if (block_.empty() && position_ % Spool::block_size == 0) load();
   }
 
-  /// A request that comes soon, for fetching what it will need into the CPU's cache.
+  /// A request a few places ahead, so that its data can be prefetched.
   const Access& coming() const { return block_[std::min<std::size_t>(8, block_.size() - 1)]; }
   std::uint64_t position() const { return position_; }
   Duration time() const {

@@ -30,7 +30,7 @@ struct WorkloadOptions {
 struct Request {
   /// Objects are numbered in the order of their first request.
   std::uint32_t object = 0;
-  /// Its node is this, modulo the number of nodes.
+  /// The request goes to the node with this number, modulo the number of nodes.
   std::uint32_t client = 0;
 
   bool operator==(const Request&) const = default;

@@ -8,7 +8,7 @@ namespace {
 using Kind = Acl::Kind;
 using policy::Action;
 
-// What two values of one kind have in common.
+// The intersection of two values of the same kind.
 std::optional<Network> common(const Network& a, const Network& b) {
   const auto base = [](const Network& network) {
     return Address::parse(split_once(network.text(), '/').before).value();
@@ -39,7 +39,8 @@ std::optional<std::string> common(const std::string& a, const std::string& b) {
   return a == b ? std::optional{a} : std::nullopt;
 }
 
-/// Adds one more list that a request must be in. Returns false if none then can be.
+/// Restricts a rule to the values that are also in another list. Returns false if no request can
+/// match any more.
 template <class T>
 bool narrow(std::vector<T>& listed, const std::vector<T>& more) {
   if (listed.empty() || more.empty()) {
@@ -64,7 +65,8 @@ bool add(std::vector<T>& listed, std::vector<T>& excepted, const std::vector<T>&
   return true;
 }
 
-/// Returns false if the rule can then never apply. What has no equivalent adds nothing.
+/// Adds a condition to a rule, unless we have no equivalent for it. Returns false if the rule can
+/// then never match.
 bool add_condition(policy::AccessRule& rule, const Condition& condition) {
   const auto& [name, acl, negated] = condition;
   switch (acl.kind) {
@@ -93,7 +95,7 @@ class Translator {
     for (const Condition& condition : conditions) {
       const Kind kind = condition.acl.kind;
       if (kind == Kind::unknown_login) {
-        // Squid would stop here at whoever has no password, whatever later lines allow.
+        // Here Squid would refuse a client without a password, whatever later lines allow.
         draft_.note(line, fmt::format("{} cannot be checked, so all who get this far are denied",
                                       percent_escape(condition.name)));
         rule.action = Action::deny;
@@ -103,7 +105,7 @@ class Translator {
         is_kept = take_login(rule, condition, line) && is_kept;
       } else if (kind == Kind::local_destination) {
         draft_.set("access.allow_local_origins", "false");
-        // No request is then for a local destination.
+        // In that case no request counts as being for a local destination.
         if (!condition.negated) is_kept = false;
         draft_.note(line,
                     "local destinations are now refused to all, by access.allow_local_origins");
@@ -116,7 +118,8 @@ class Translator {
     if (is_kept) finish(std::move(rule));
   }
 
-  /// A further list that a request must pass. Only its exceptions for clients are kept.
+  /// Translates another access list that requests must also pass. Only its exceptions for clients
+  /// are kept.
   void take_other_list(const std::vector<const Directive*>& lines) {
     std::vector<Network> allowed;
     for (const Directive* line : lines) {
@@ -158,7 +161,8 @@ class Translator {
     return denies;
   }
 
-  /// Once Squid has met a proxy_auth it wants a password, so every later rule wants one too.
+  /// Once Squid has evaluated a proxy_auth it demands a password, so every later rule must demand
+  /// one too.
   bool take_login(SourcedRule& rule, const Condition& condition, const Directive& line) {
     const std::vector<std::string>& users = condition.acl.words;
     const bool is_last = condition.name.end() == std::string_view{line.words.back()}.end();
@@ -203,7 +207,7 @@ class Translator {
   std::vector<std::string> only_users_;
   bool needs_login_ = false;
   bool nobody_is_left_ = false;
-  /// A rule applies to every request, so no later one is ever reached.
+  /// Whether some rule so far matches every request, which makes later ones unreachable.
   bool is_closed_ = false;
 };
 
@@ -224,7 +228,7 @@ std::vector<SourcedRule> translate_access(const std::vector<Directive>& directiv
     if (line.name == "http_access") translator.take_http_access(line);
   }
   std::vector<SourcedRule> rules = translator.end();
-  // Our own default allows when every rule denies.
+  // If all rules are denials, dbdcmd would allow the requests that match none.
   if (std::ranges::count(rules, Action::allow, &SourcedRule::action) == 0)
     rules.push_back({{}, "nothing is allowed"});
   return rules;

@@ -16,8 +16,8 @@ std::vector<SourcedRule> translate_access(const std::vector<Directive>& directiv
 /// Writes the rules, and the keys of [access] that follow from them.
 void write_access(const std::vector<SourcedRule>& rules, bool allows_purge, Draft& draft);
 
-/// The hosts for which everyone may send anything to a reverse listener: empty for all hosts, and
-/// absent for none.
+/// The hosts for which a reverse listener accepts any request from anyone. An empty list means all
+/// hosts, and no list means none.
 std::optional<std::vector<policy::Domain>> public_hosts(const std::vector<SourcedRule>& rules,
                                                         std::uint16_t port);
 

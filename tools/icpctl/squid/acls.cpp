@@ -75,7 +75,7 @@ Kind kind_of(std::string_view type, bool has_passwords) {
   if (type == "method") return Kind::method;
   if (type == "url_regex" || type == "urlpath_regex") return Kind::url_regex;
   if (type == "proxy_auth" && has_passwords) return Kind::login;
-  // The last two may hold any other kind.
+  // The last two types combine other ACLs, which may include one that asks for a password.
   const bool may_challenge = http::is_one_of(
       type, {"proxy_auth", "proxy_auth_regex", "external", "max_user_ip", "any-of", "all-of"});
   return may_challenge ? Kind::unknown_login : Kind::unknown;
@@ -91,7 +91,7 @@ bool add_parsed(std::vector<T>& items, std::string_view text) {
 bool add_value(Acl& acl, const Directive& line, const std::string& value) {
   switch (acl.kind) {
     case Kind::src: return add_networks(acl.networks, value);
-    // Squid takes a star for a letter.
+    // Squid treats * as an ordinary character, and not as a wildcard.
     case Kind::dstdomain:
       return value == "-n" || (!value.starts_with('*') && add_parsed(acl.domains, value));
     case Kind::port: return add_parsed(acl.ports, value);
@@ -148,7 +148,7 @@ Acls::Acls(const std::vector<Directive>& directives, bool has_passwords, Draft& 
           {"localhost",
            {.kind = Kind::src, .networks = {*Network::parse("127.0.0.1"), *Network::parse("::1")}}},
           {"connect", {.kind = Kind::method, .words = {"CONNECT"}}},
-          // There is no cache manager to ask for.
+          // dbdcmd has no cache manager, so no request matches.
           {"manager", {.kind = Kind::never}},
           {"to_localhost", {.kind = Kind::local_destination}},
           {"to_linklocal", {.kind = Kind::local_destination}}} {

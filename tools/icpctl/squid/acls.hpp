@@ -20,7 +20,7 @@ struct Acl {
     url_regex,
     local_destination,
     unknown,
-    /// Unknown, and it makes Squid ask for a password.
+    /// A type that we cannot translate, and that makes Squid ask for a password.
     unknown_login,
   };
 
@@ -28,7 +28,7 @@ struct Acl {
   std::vector<Network> networks;
   std::vector<policy::Domain> domains;
   std::vector<policy::PortRange> ports;
-  /// Methods, users (none for any) or expressions.
+  /// Methods, user names or regular expressions. An empty list of users matches any user.
   std::vector<std::string> words;
 };
 

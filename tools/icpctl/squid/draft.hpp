@@ -13,7 +13,7 @@ class Draft {
  public:
   struct Table {
     std::string name;
-    /// The line that it stands for.
+    /// The squid.conf line that this was translated from.
     std::string source;
     std::vector<std::pair<std::string, std::string>> values;
 
@@ -23,13 +23,14 @@ class Draft {
     }
   };
 
-  /// `key` has its table, as in "cache.memory". A later value replaces an earlier one.
+  /// `key` includes its table, as in "cache.memory". A later value replaces an earlier one.
   void set(const std::string& key, std::string value) { values_[key] = std::move(value); }
   bool has(const std::string& key) const { return values_.contains(key); }
   Table& add(std::string name, std::string source) {
     return tables_.emplace_back(Table{.name = std::move(name), .source = std::move(source)});
   }
-  /// It never repeats the line's words, which may hold a password.
+  /// Records a remark on a directive. The directive's words are left out, since they may hold a
+  /// password.
   void note(const Directive& directive, std::string_view remark);
   void note(std::string remark) { notes_.push_back(std::move(remark)); }
 

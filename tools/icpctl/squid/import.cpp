@@ -32,7 +32,8 @@ void write_passwords(const std::vector<Directive>& directives, Draft& draft) {
   }
 }
 
-/// Squid puts a login's name in lower case, so the file's other names never got in.
+/// Squid lower-cases a login name, so users whose names in the password file have capitals could
+/// never log in. They stay denied.
 void deny_names_with_capitals(const std::vector<Directive>& directives,
                               std::vector<squid::SourcedRule>& rules, Draft& draft) {
   const Directive* program = nullptr;

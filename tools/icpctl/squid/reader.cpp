@@ -36,7 +36,7 @@ std::vector<fs::path> matches_of(const std::string& pattern) {
   return paths;
 }
 
-/// As the first and only worker would.
+/// Evaluates an `if` line as Squid would with a single worker.
 std::optional<bool> decide(const Directive& condition) {
   if (condition.word(0) == "true" || condition.word(0) == "false")
     return condition.word(0) == "true";
@@ -57,7 +57,7 @@ class Reader {
     std::string joined;
     unsigned number = 0;
     unsigned first_number = 0;
-    // The empty line lets a last line that ends in a backslash end.
+    // The extra line end completes a last line that ends in a backslash.
     const std::string lines = *text + '\n';
     for (Halves rest = split_once(lines, '\n'); rest.after; rest = split_once(*rest.after, '\n')) {
       const std::string_view line = trim(rest.before);
@@ -103,7 +103,7 @@ class Reader {
   std::optional<Error> include(const Directive& directive, unsigned depth) {
     for (const std::string& pattern : directive.words) {
       const std::vector<fs::path> files = matches_of(directive.path(pattern));
-      // Going on without it could leave out a rule that denies.
+      // A missing file is an error, since skipping it could drop a rule that denies access.
       if (files.empty())
         return Error{fmt::format("{}: no file matches {}", directive.place(), quote(pattern))};
       files_ += files.size();

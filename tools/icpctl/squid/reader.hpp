@@ -15,7 +15,7 @@ struct Directive {
   std::string name;
   std::vector<std::string> words;
 
-  /// Empty past the last.
+  /// Returns an empty string if there is no such word.
   std::string_view word(std::size_t place) const {
     return place < words.size() ? std::string_view{words[place]} : "";
   }
@@ -24,7 +24,7 @@ struct Directive {
   bool has(std::string_view wanted) const {
     return std::ranges::find(words, wanted) != words.end();
   }
-  /// A path that it names, which may be relative to its file.
+  /// Resolves a path in this directive, which may be relative to the directive's file.
   std::string path(std::string_view text) const;
   std::string place() const;
 };

@@ -226,7 +226,7 @@ class Topology {
       if (has_icp) draft_.note(*icp_port_, "with no sibling, the port stays shut");
       return;
     }
-    // Nodes agree on no owner until they share one peer list.
+    // The other modes need all nodes to share one peer list, in order to agree on a URL's owner.
     draft_.set("mesh.mode", quote("squid"));
     const Endpoint listen{.address = icp_address_.value_or(forward_.value().address),
                           .port = static_cast<std::uint16_t>(port)};

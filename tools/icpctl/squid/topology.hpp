@@ -4,8 +4,8 @@
 
 namespace dbdcm::icpctl::squid {
 
-/// Carries over the ports, the peers and the way out. Returns false if Squid may never go direct
-/// and none of its parents could be carried over.
+/// Translates the ports, the peers and the choice between parents and origins. Returns false if
+/// Squid may never go direct and none of its parents could be translated.
 bool write_topology(const std::vector<Directive>& directives, const Acls& acls,
                     const std::vector<SourcedRule>& rules, Draft& draft);
 

@@ -48,7 +48,8 @@ bool is_for_every_host(const AccessRule& rule) {
   return rule.domains.empty() && rule.except_domains.empty();
 }
 
-/// The rules still decide each tunnel. This list only has to leave them the ports.
+/// The rules decide on each tunnel, so this list only needs to include every port that they may
+/// allow.
 void write_connect_ports(const std::vector<SourcedRule>& rules, Draft& draft) {
   std::vector<const AccessRule*> deciding;
   for (const AccessRule& rule : rules) {
@@ -70,7 +71,8 @@ void write_connect_ports(const std::vector<SourcedRule>& rules, Draft& draft) {
       "access.connect_ports");
 }
 
-/// access.purge knows only addresses, so it ends at the first rule that might deny one of them.
+/// access.purge lists only addresses, so translation stops at the first rule that might deny one of
+/// them.
 std::vector<Network> purgers_of(const std::vector<SourcedRule>& rules) {
   std::vector<Network> purgers;
   for (const AccessRule& rule : rules) {
