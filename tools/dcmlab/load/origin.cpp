@@ -39,8 +39,6 @@ struct Session {
   std::optional<net::BodyDecoder> request_body;
 
   std::string unsent_head;
-  /// The body is this block, sent as often as needed.
-  std::string body_block;
   std::uint64_t body_size = 0;
   std::uint64_t body_sent = 0;
 };
@@ -71,6 +69,7 @@ class Server {
       if (fd >= 0) {
         auto session = std::make_unique<Session>(io_);
         session->socket.assign(protocol_, fd);
+        session->socket.non_blocking(true);
         net::set_option(fd, IPPROTO_TCP, TCP_NODELAY, 1);
         read(std::move(session));
       } else if (errno == EMFILE || errno == ENFILE) {
@@ -134,7 +133,6 @@ class Server {
     head += "\r\n";
     session->body_size = unchanged || request.method == "HEAD" ? 0 : size;
     session->body_sent = 0;
-    repeat_path(request.target, std::min(session->body_size, largest_write), session->body_block);
     ++requests_;
     if (!options_.quiet) {
       fmt::print("{} {} {}\n", request.method, percent_escape(request.target),
@@ -144,28 +142,27 @@ class Server {
     write(std::move(session));
   }
 
-  /// Other connections get their turn between two writes, so a large body delays no small one.
+  /// Writes directly, which most often sends the whole response. Otherwise it waits for room, and
+  /// other connections get their turn, so that a large body delays no small one.
   void write(SessionPtr owner) {
     Session& session = *owner;
-    const std::string_view block = session.body_block;
-    const std::array<asio::const_buffer, 2> pieces{
-        asio::buffer(session.unsent_head),
-        asio::buffer(
-            block.substr(session.body_sent % block.size(), session.body_size - session.body_sent))};
-    session.socket.async_write_some(
-        pieces, [this, owner = std::move(owner)](error_code error, std::size_t sent) mutable {
-          if (!error) on_written(std::move(owner), sent);
-        });
-  }
-
-  void on_written(SessionPtr session, std::size_t sent) {
-    const std::size_t of_head = std::min(sent, session->unsent_head.size());
-    session->unsent_head.erase(0, of_head);
-    session->body_sent += sent - of_head;
-    if (!session->unsent_head.empty() || session->body_sent < session->body_size) {
-      write(std::move(session));
-    } else if (http::keeps_alive(session->request.version, session->request.fields)) {
-      parse_request(std::move(session));
+    const std::string& path = session.request.target;
+    const std::size_t skip = session.body_sent % (path.size() + 1);
+    const std::size_t part = std::min(session.body_size - session.body_sent, largest_write);
+    repeat_path(path, skip + part, body_);
+    const std::array pieces{asio::buffer(session.unsent_head), asio::buffer(&body_[skip], part)};
+    error_code error;
+    const std::size_t sent = session.socket.write_some(pieces, error);
+    if (error && error != asio::error::would_block) return;
+    const std::size_t of_head = std::min(sent, session.unsent_head.size());
+    session.unsent_head.erase(0, of_head);
+    session.body_sent += sent - of_head;
+    if (!session.unsent_head.empty() || session.body_sent < session.body_size) {
+      session.socket.async_wait(
+          Socket::wait_write,
+          [this, owner = std::move(owner)](error_code) mutable { write(std::move(owner)); });
+    } else if (http::keeps_alive(session.request.version, session.request.fields)) {
+      parse_request(std::move(owner));
     }
   }
 
@@ -180,6 +177,8 @@ class Server {
   asio::io_context io_{1};
   asio::ip::tcp protocol_;
   asio::ip::tcp::acceptor acceptor_;
+  /// All sessions share it, so that it stays in the CPU's cache.
+  std::string body_;
   WallTime date_time_;
   std::string date_;
 };
