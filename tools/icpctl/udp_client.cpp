@@ -19,11 +19,11 @@ UdpClient::UdpClient(const Endpoint& server, std::optional<Address> source)
     : state_{std::make_unique<State>()} {
   const asio::ip::udp::endpoint target{asio::ip::make_address(server.address.text()), server.port};
   auto& [io, socket, error] = *state_;
-  socket.open(target.protocol(), error);
+  std::ignore = socket.open(target.protocol(), error);
   if (error) return;
   // If the address cannot be used, the system picks one.
-  if (source) socket.bind({asio::ip::make_address(source->text()), 0}, error);
-  socket.connect(target, error);
+  if (source) std::ignore = socket.bind({asio::ip::make_address(source->text()), 0}, error);
+  std::ignore = socket.connect(target, error);
 }
 
 UdpClient::~UdpClient() = default;

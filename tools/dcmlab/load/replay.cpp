@@ -229,7 +229,7 @@ class Generator {
 
   void close(const ConnectionPtr& connection) {
     error_code ignored;
-    connection->socket.close(ignored);
+    std::ignore = connection->socket.close(ignored);
     std::erase(idle_[connection->node], connection);
     connections_.erase(connection);
   }
