@@ -1,6 +1,7 @@
 #include "support/origin.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "base/text.hpp"
 #include "net/socket_address.hpp"

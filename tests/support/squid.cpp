@@ -1,6 +1,7 @@
 #include "support/squid.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <unistd.h>
 
 namespace dbdcm::scenario {

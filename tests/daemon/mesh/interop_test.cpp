@@ -1,4 +1,6 @@
 // The mesh with other people's programs: Squid, curl, apt and tshark.
+#include <fmt/ranges.h>
+
 #include "net/socket_address.hpp"
 #include "protocol/icp/message.hpp"
 #include "support/scenario.hpp"

@@ -1,4 +1,6 @@
 // The modes other than dbdcm, parents, redirects and the PAC file.
+#include <fmt/ranges.h>
+
 #include "support/scenario.hpp"
 #include "support/squid.hpp"
 

@@ -1,4 +1,6 @@
 // icpctl status, peers, stats and doctor, against daemons with real faults between them.
+#include <fmt/ranges.h>
+
 #include "net/socket_address.hpp"
 #include "support/admin.hpp"
 #include "support/lan.hpp"

@@ -1,4 +1,6 @@
 // icpctl import-squid, judged by a real Squid, and the move of a whole mesh under load.
+#include <fmt/ranges.h>
+
 #include "protocol/http/basic_auth.hpp"
 #include "support/https.hpp"
 #include "support/squid.hpp"

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <fmt/ranges.h>
+
 #include "tools/dcmlab/command_line/shared.hpp"
 #include "tools/dcmlab/compare/prepare.hpp"
 #include "tools/dcmlab/load/origin.hpp"

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <fmt/ranges.h>
+
 #include "protocol/mesh/peers.hpp"
 #include "tools/dcmlab/advise/advise.hpp"
 #include "tools/dcmlab/command_line/shared.hpp"

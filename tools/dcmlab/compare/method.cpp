@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "tools/dcmlab/compare/configuration.hpp"
 #include "tools/dcmlab/compare/programs.hpp"

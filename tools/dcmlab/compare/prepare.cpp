@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "protocol/mesh/algorithms.hpp"
 #include "tools/dcmlab/compare/child.hpp"

@@ -1,6 +1,7 @@
 #include "tools/icpctl/squid/draft.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 namespace dbdcm::icpctl::squid {
 

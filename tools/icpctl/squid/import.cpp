@@ -1,6 +1,7 @@
 #include "tools/icpctl/squid/import.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "base/text_file.hpp"
 #include "tools/icpctl/squid/topology.hpp"

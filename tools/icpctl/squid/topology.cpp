@@ -3,6 +3,7 @@
 #include <set>
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "protocol/http/basic_auth.hpp"
 #include "protocol/http/fields.hpp"

@@ -1,6 +1,7 @@
 #include "tools/icpctl/squid/tuning.hpp"
 
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "base/units.hpp"
 #include "protocol/http/fields.hpp"
