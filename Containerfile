@@ -1,8 +1,11 @@
-FROM debian:12 AS build
+# The package links against the libraries of the release that built it, so both stages use one.
+ARG DEBIAN=13
+
+FROM debian:${DEBIAN} AS build
 COPY . /src
 RUN /src/tools/dev package
 
-FROM debian:12-slim
+FROM debian:${DEBIAN}-slim
 COPY --from=build /src/build/package/dbdcm_*.deb /tmp/
 # A fixed number lets an orchestrator see that the user is not root, and hand it a volume.
 RUN useradd --uid 10001 --user-group --home-dir /nonexistent --shell /usr/sbin/nologin dbdcm \

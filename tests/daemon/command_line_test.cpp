@@ -214,5 +214,33 @@ TEST(Demo, ShowsAMissASiblingHitAndALocalHit) {
                    ".*local hit.*0 for the lookup.*origin: 1\\..*curl "));
 }
 
+/// What tools/dev would install for a build on a bare system with this /etc/debian_version.
+Outcome packages_on(const std::string& version) {
+  write_file(scratch() / "version", version + "\n");
+  return run({"unshare", "-rm", "bash", "-ec", R"(
+      mount --bind "$0" /etc/debian_version
+      . "$1"
+      dpkg-query() { false; }
+      install_without_services() { :; }
+      need "${build_packages[@]}")",
+              scratch() / "version", source_root / "tools/dev.d/packages.sh"});
+}
+
+TEST(Systems, EachGetsABoostThatIsNewEnough) {
+  EXPECT_THAT(packages_on("12.11"), Ends(0, "^Installing: .* libboost1.81-dev "));
+  for (const char* version : {"13.1", "trixie/sid", "forky/sid"}) {
+    EXPECT_THAT(packages_on(version), Ends(0, "^Installing: .* libboost-dev ")) << version;
+  }
+}
+
+TEST(Systems, OneThatIsTooOldIsToldBeforeAnythingIsInstalled) {
+  // The last two are Ubuntu 20.04 and 22.04.
+  for (const char* version : {"9.13", "11.9", "bullseye/sid", "bookworm/sid"}) {
+    const Outcome outcome = packages_on(version);
+    EXPECT_THAT(outcome, Ends(1, "is too old: .*Debian 12, Ubuntu 24.04")) << version;
+    EXPECT_THAT(outcome.output, Not(HasSubstr("Installing"))) << version;
+  }
+}
+
 }  // namespace
 }  // namespace dbdcm::scenario

@@ -1,24 +1,40 @@
 # shellcheck shell=bash disable=SC2034 # tools/dev uses the lists
-# The Debian 12 packages behind each command, and how they are installed.
+# The packages behind each command on Debian and Ubuntu, and how they are installed.
+
+# Systems that derive from Debian name their base here: Ubuntu 22.04 has bookworm/sid, and 24.04 trixie/sid.
+debian_version=$(cat /etc/debian_version 2>/dev/null || true)
+
+boost_package=libboost-dev
+# Debian 12's default is Boost 1.74.
+if [[ $debian_version == 12.* ]]; then boost_package=libboost1.81-dev; fi
+
+browser_packages=(chromium chromium-driver)
+# Ubuntu has Chromium only as a snap, which cannot be installed in a container. There any
+# chromedriver that is already on the path serves instead.
+if grep -qsE '^ID(_LIKE)?=.*ubuntu' /etc/os-release; then
+  browser_packages=()
+  command -v chromedriver >/dev/null || browser_packages=(chromium-browser chromium-chromedriver)
+fi
 
 build_packages=(
-  g++ cmake ninja-build pkg-config ccache mold libboost1.81-dev libc-ares-dev libcli11-dev
+  g++ cmake ninja-build pkgconf ccache mold "$boost_package" libc-ares-dev libcli11-dev
   libcpp-httplib-dev libfmt-dev libspdlog-dev libsqlite3-dev libsqlitecpp-dev libssl-dev
   libgumbo-dev liblemon-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev
   libaprutil1-dev libre2-dev
 )
 test_packages=(
   libgtest-dev libgmock-dev librapidcheck-dev curl squid tshark wireshark-common apt-utils
-  nginx-light openssl apache2-utils python3-pip
-  iproute2 nftables dnsmasq-base libpacparser1 calamaris chromium chromium-driver prometheus
+  nginx openssl apache2-utils python3-pip
+  iproute2 nftables dnsmasq-base libpacparser1 calamaris "${browser_packages[@]}" prometheus
   libfaketime
 )
 lint_packages=(git jq clang-22 clang-format-22 clang-tidy-22 shellcheck eslint node-typescript)
 package_packages=(build-essential debhelper lintian)
 install_packages=(adduser curl git iproute2 logrotate mandoc systemd)
+debian13_packages=(debootstrap debian-archive-keyring git iproute2 rsync)
 fuzz_packages=(clang-22 libclang-rt-22-dev)
 conformance_packages=(curl iproute2 jq)
-bench_packages=(jq vde-switch vde-wirefilter nginx-light varnish trafficserver wrk curl procps iproute2 time)
+bench_packages=(jq vde-switch vde-wirefilter nginx varnish trafficserver wrk curl procps iproute2 time)
 
 as_root() {
   if [[ $EUID -eq 0 ]]; then "$@"; else sudo "$@"; fi
@@ -45,12 +61,27 @@ install_without_services() (
   done
 )
 
+system_name() {
+  sed -n 's/^PRETTY_NAME="\(.*\)"$/\1/p' /etc/os-release
+}
+
+refuse_old_system() {
+  case $debian_version in
+    [0-9].* | 1[01].* | stretch/* | buster/* | bullseye/* | bookworm/*)
+      echo "$(system_name) is too old: dbdcm needs g++ 12, CMake 3.25 and Boost 1.81, which" \
+        "Debian 12, Ubuntu 24.04 and later releases have. Nothing was installed." >&2
+      exit 1
+      ;;
+  esac
+}
+
 # need PACKAGE...
 need() {
   if ! command -v dpkg-query >/dev/null; then
     echo "This is not Debian. It needs the equivalents of: $*" >&2
     return
   fi
+  refuse_old_system
   local missing=() package
   for package in "$@"; do
     [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed* ]] || missing+=("$package")
