@@ -16,15 +16,20 @@ target_precompile_headers(test_main PRIVATE
 # The tests that start no program of ours.
 add_custom_target(unit_tests)
 
-# dbdcm_test(NAME SOURCES file... USES target...)
-function(dbdcm_test name)
+# dbdcm_test_program(NAME SOURCES file... USES target...)
+function(dbdcm_test_program name)
   cmake_parse_arguments(TEST "" "" "SOURCES;USES" ${ARGN})
   add_executable(${name} ${TEST_SOURCES})
   set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY "${CMAKE_BINARY_DIR}/tests")
   target_link_libraries(${name} PRIVATE test_main ${TEST_USES})
   target_precompile_headers(${name} REUSE_FROM test_main)
+endfunction()
+
+# The same, with its tests given to ctest.
+function(dbdcm_test name)
+  dbdcm_test_program(${name} ${ARGN})
   set(kind scenario)
-  if(NOT scenario_support IN_LIST TEST_USES)
+  if(NOT scenario_support IN_LIST ARGN)
     set(kind unit)
     add_dependencies(unit_tests ${name})
   endif()
@@ -36,3 +41,4 @@ foreach(folder IN ITEMS support base directory protocol/http protocol/icp protoc
                         protocol/policy net daemon tools conf)
   add_subdirectory(${folder})
 endforeach()
+add_subdirectory(compat)

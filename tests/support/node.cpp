@@ -47,7 +47,7 @@ fs::path Node::configure(const Settings& settings) {
 
 void Node::start(const Settings& settings, std::vector<std::string> wrapper) {
   if (network_) wrapper = {"nsenter", "-t", std::to_string(*network_), "-n"};
-  wrapper.insert(wrapper.end(), {program("dbdcmd"), "--config", configure(settings)});
+  wrapper.insert(wrapper.end(), {daemon, "--config", configure(settings)});
   process_ = std::make_unique<Process>(wrapper, folder / "stderr");
   const auto ready = [this] { return log().find("is ready") != std::string::npos; };
   eventually([&] { return ready() || !process_->is_running(); });

@@ -70,6 +70,8 @@ class Node {
   const Endpoint icp{host, icp_port};
   const Endpoint reverse{host, reverse_port};
   const fs::path folder = scratch() / host.text();
+  /// The program that the next start runs.
+  fs::path daemon = program("dbdcmd");
 
  private:
   Endpoint admin() const;
