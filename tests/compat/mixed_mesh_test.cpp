@@ -8,6 +8,10 @@ struct Mixture {
   const char* name;
   bool a_is_old;
   bool has_key;
+
+  friend std::ostream& operator<<(std::ostream& out, const Mixture& mixture) {
+    return out << mixture.name;
+  }
 };
 
 /// Nodes a and c run one release, and b and d the other. In each story a acts and b responds, so a
@@ -52,7 +56,7 @@ INSTANTIATE_TEST_SUITE_P(From, MixedMesh,
                                          Mixture{"NewToOld", false, false},
                                          Mixture{"OldToNewWithKey", true, true},
                                          Mixture{"NewToOldWithKey", false, true}),
-                         [](const auto& mixture) { return std::string{mixture.param.name}; });
+                         testing::PrintToStringParamName());
 
 TEST_P(MixedMesh, AgreesOnOwners) {
   const Mesh mesh = start_mesh(4);
