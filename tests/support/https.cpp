@@ -12,13 +12,15 @@ Authority::Authority(const std::string& name) : file{scratch() / (name + ".pem")
                    file.string()));
 }
 
-fs::path Authority::issue(const std::string& names, int days) {
+fs::path Authority::issue(const std::string& names, int days_ago) {
   std::string issued = fmt::format("{}.{}", file.string(), ++issued_);
+  // OpenSSL 3.0 has no option for the start date, and 3.5 refuses a negative -days.
   must(fmt::format(
       "openssl req -new {0} -subj /CN=number{1} -addext subjectAltName={2} -keyout {3} |"
-      "openssl x509 -req -CA {4} -CAkey {4}.key -copy_extensions copy -days {5} >{3}.crt; cat "
-      "{3}.crt >>{3}",
-      new_key, issued_, names, issued, file.string(), days));
+      "FAKETIME=-{5}d LD_PRELOAD='/usr/$LIB/faketime/libfaketime.so.1' "
+      "openssl x509 -req -CA {4} -CAkey {4}.key -copy_extensions copy -days 1 >{3}.crt;"
+      "cat {3}.crt >>{3}",
+      new_key, issued_, names, issued, file.string(), days_ago));
   return issued;
 }
 

@@ -10,7 +10,8 @@ class Authority {
   explicit Authority(const std::string& name = "authority");
 
   /// A file with a certificate and its key. `names` is like "IP:127.0.0.1,DNS:localhost".
-  fs::path issue(const std::string& names, int days = 1);
+  /// It is valid for one day, which began `days_ago` days ago.
+  fs::path issue(const std::string& names, int days_ago = 0);
   fs::path issue(const Address& address) { return issue("IP:" + address.text()); }
   /// The setting by which a node trusts it for origins.
   std::string trusted() const { return "upstream.ca_file = " + quote(file.string()); }

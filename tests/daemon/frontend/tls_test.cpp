@@ -50,7 +50,7 @@ TEST_F(Tls, TheNameIsSentAndChecked) {
 TEST_F(Tls, AFailedVerificationSaysWhy) {
   HttpsOrigin secure{authority};
   const Endpoint old{new_host(), 23443};
-  const HttpsOrigin expired{old, authority.issue("IP:" + old.address.text(), -1)};
+  const HttpsOrigin expired{old, authority.issue("IP:" + old.address.text(), /*days_ago=*/2)};
   const auto url = secure.serve("/a", cacheable("a"));
   Node node;
   EXPECT_THAT(node.get(url).body, HasSubstr("unable to get local issuer certificate"));

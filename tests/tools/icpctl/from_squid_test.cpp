@@ -50,9 +50,13 @@ class Successor {
 
 TEST(ImportSquid, DebiansStockFileStaysClosedToTheLocalNetwork) {
   const Imported imported = import_file("/etc/squid/squid.conf");
-  EXPECT_THAT(imported.toml, AllOf(HasSubstr("[access]\nclients = [\"127.0.0.1\", "
-                                             "\"::1\"]\nconnect_ports = [443]\npurge = []\n"),
-                                   HasSubstr(R"(listen = "0.0.0.0:3128")"),
+  // From Squid 6 on, the file also denies requests for local addresses.
+  const bool denies_local =
+      occurrences(read_file("/etc/squid/squid.conf"), "\nhttp_access deny to_localhost") > 0;
+  const std::string access = fmt::format(
+      "[access]\n{}clients = [\"127.0.0.1\", \"::1\"]\nconnect_ports = [443]\npurge = []\n",
+      denies_local ? "allow_local_origins = false\n" : "");
+  EXPECT_THAT(imported.toml, AllOf(HasSubstr(access), HasSubstr(R"(listen = "0.0.0.0:3128")"),
                                    HasSubstr(R"("1025-65535")"), Not(HasSubstr("192.168"))));
   EXPECT_THAT(
       imported.notes,
