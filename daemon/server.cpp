@@ -1,50 +1,43 @@
 #include "daemon/server.hpp"
 
-#include <csignal>
 #include <deque>
-#include <future>
 #include <list>
 #include <random>
 #include <thread>
 
+#include <fmt/ranges.h>
+
 #include "daemon/admin/admin.hpp"
 #include "daemon/config/print.hpp"
+#include "daemon/frontend/listener.hpp"
 #include "daemon/io/descriptor_limit.hpp"
-#include "daemon/mesh/multicast.hpp"
-#include "daemon/mesh/roster.hpp"
-#include "daemon/proxy/listener.hpp"
-#include "daemon/store/heap.hpp"
-#include "daemon/store/store.hpp"
-#include "daemon/telemetry/log.hpp"
+#include "daemon/io/signals.hpp"
+#include "daemon/mesh/membership.hpp"
+#include "daemon/network_thread.hpp"
+#include "daemon/store/memory/heap.hpp"
 #include "daemon/telemetry/supervisor.hpp"
-#include "daemon/upstream/background.hpp"
+#include "daemon/upstream/digests.hpp"
+#include "daemon/upstream/pushes.hpp"
 #include "net/socket_address.hpp"
 
 namespace dbdcm {
 namespace {
 
-sigset_t handled_signals() {
-  sigset_t signals{};
-  sigemptyset(&signals);
-  for (const int signal : {SIGTERM, SIGINT, SIGHUP, SIGUSR1}) sigaddset(&signals, signal);
-  return signals;
-}
-
-/// The parts of the daemon. Each outlives those that are declared after it.
+/// The parts of the daemon, and its life from start to stop. The main thread runs the control loop,
+/// which takes the signals and does what may block. Each part outlives those declared after it.
 class Server {
  public:
-  explicit Server(const Configuration& configuration) : config_{configuration} {
-    services_.policy = std::make_shared<const ReloadableConfig>(configuration);
-  }
+  Server(const Configuration& configuration, const ReadConfiguration& read_again)
+      : config_{configuration}, read_again_{read_again} {}
   Server(const Server&) = delete;
   Server& operator=(const Server&) = delete;
 
   ~Server() {
     admin_.reset();
     for (io::Loop& loop : loops_) loop.stop();
-    threads_.clear();
+    running_.clear();
     store_.stop();
-    services_.password_thread.finish();
+    logins_.stop();
     listeners_.clear();
     for (io::Loop& loop : loops_) loop.cancel_tasks();
   }
@@ -52,173 +45,198 @@ class Server {
   /// Takes every port and file first, so that a daemon that cannot start has said nothing to
   /// anyone.
   std::optional<Error> open() {
-    if (auto error =
-            config_.http_listen ? listen(listeners_, *config_.http_listen, false) : std::nullopt)
-      return error;
+    if (config_.http_listen) {
+      if (auto error = listen(listeners_, *config_.http_listen, false)) return error;
+    }
     for (const Site& site : config_.sites) {
       if (auto error = listen(listeners_, site.listen, true)) return error;
     }
     if (auto error = store_.claim_disk()) return error;
-    if (auto error = config_.has_mesh ? open_link() : std::nullopt) return error;
-    auto admin = admin::Admin::open(services_, loops_.front());
-    if (!admin) return admin.error();
-    admin_ = std::move(*admin);
+    if (config_.has_mesh) {
+      auto sockets = mesh::IcpSockets::open(config_);
+      if (!sockets) return sockets.error();
+      mesh_ = std::make_unique<mesh::MeshDriver>(config_, loops_.front(), std::move(*sockets),
+                                                 store_, metrics_, boot_);
+      inspector_ = std::make_unique<mesh::Inspector>(*mesh_);
+    }
+    purges_.emplace(config_.name, store_, mesh_.get());
+    if (auto error = open_admin()) return error;
     if (config_.access_log) {
-      auto log = AccessLog::open(*config_.access_log, config_.log_format, metrics_);
+      auto log = AccessLog::open(*config_.access_log, config_.log_format, loops_.size(), metrics_);
       if (!log) return log.error();
       access_log_ = std::move(*log);
-      services_.access_log = access_log_.get();
     }
-    store_.start(store_listener());
+    store_.start(mesh_ ? mesh_->store_listener() : store::Listener{});
     return open_messages();
   }
 
-  void start() {
-    for (io::Loop& loop : loops_) {
-      workers_.emplace_back(services_, loop, (shares_.idle_upstream / loops_.size()) + 1);
-    }
-    if (link_) {
-      link_->run_on(loops_.front());
-      loops_.front().spawn(link::keep_roster(workers_.front(), *link_));
-      if (link_->own_digest())
-        loops_.back().spawn(upstream::fetch_digests(workers_.back(), *link_));
-      if (config_.replicates())
-        loops_.back().spawn(upstream::fetch_shipments(workers_.back(), *link_));
-    }
-    for (proxy::Listener& listener : listeners_) listener.start();
-    for (io::Loop& loop : loops_) threads_.emplace_back([&loop] { loop.run(); });
+  /// Returns once the daemon has been told to stop, and has drained.
+  void run() {
+    make_threads();
+    if (mesh_) start_mesh();
+    for (frontend::Listener& listener : listeners_) start(listener);
+    for (io::Loop& loop : loops_) running_.emplace_back([&loop] { loop.run(); });
     if (admin_) admin_->start();
     log::info("dbdcmd {} is ready as {}: {}", DBDCM_VERSION, quote(config_.name), describe());
     notify_supervisor("READY=1\nSTATUS=" + describe());
-  }
-
-  void run_until_told_to_stop(const std::function<Result<Configuration>()>& read_again) {
-    const sigset_t signals = handled_signals();
-
-    for (int signal = 0; signal != SIGTERM && signal != SIGINT;) {
-      const timespec pause{.tv_nsec = heap_.tidy(store_.budget()) / 1ns};
-      signal = ::sigtimedwait(&signals, nullptr, &pause);
-      if (signal == SIGHUP) {
-        const auto wanted = read_again();
-        if (const auto error = wanted ? reload(*wanted) : wanted.error()) {
-          log::warning("the old settings stay: {}", error->message);
-          metrics_.add(Counter::failed_reloads);
-        }
-      }
-      if (signal == SIGUSR1) reopen_logs();
-      if (admin_) admin_->on_time();
-    }
-  }
-
-  /// Takes no more work, and gives the requests under way their time. A second signal ends it.
-  void drain() {
-    services_.draining = true;
-    notify_supervisor("STOPPING=1");
-    if (link_) link_->leave();
-    loops_.front().post([this] {
-      for (proxy::Listener& listener : listeners_) listener.stop();
-    });
-    for (Worker& worker : workers_) {
-      worker.loop.post([&worker] {
-        for (io::Socket* idle : worker.idle_clients) idle->shut_down_reading();
-      });
-    }
-    const sigset_t signals = handled_signals();
-    const timespec pause{.tv_nsec = 5'000'000};
-    const Instant deadline = io::now() + config_.drain_timeout;
-    // A fetch that no client waits for is given only the time to finish its writing.
-    Instant last_client = io::now();
-    while (io::now() < deadline) {
-      const int signal = ::sigtimedwait(&signals, nullptr, &pause);
-      if (signal == SIGTERM || signal == SIGINT) break;
-      if (signal == SIGUSR1) reopen_logs();
-      if (services_.clients > 0) last_client = io::now();
-      if (services_.clients == 0 && (services_.fetches == 0 || io::now() - last_client > 1s)) break;
-    }
+    control_.spawn(keep_house());
+    signals_.start([this](int signal) { on_signal(signal); });
+    control_.run();
+    signals_.stop();
+    log::info("stopping");
   }
 
  private:
-  std::optional<Error> open_link() {
-    auto socket = net::bind_socket(config_.mesh_listen.value(), SOCK_DGRAM | SOCK_NONBLOCK);
-    if (!socket) return socket.error();
-    net::set_option(socket->get(), SOL_SOCKET, SO_RCVBUF, 4 * mebibyte);
-    const mesh::Search search = config_.algorithms().search;
-    auto group_socket = config_.group && search == mesh::Search::multicast
-                            ? link::join_group(config_, socket->get())
-                            : net::Descriptor{};
-    if (!group_socket) return group_socket.error();
-    std::unique_ptr<link::HintFile> hints;
-    if (search == mesh::Search::read_hint && config_.disk_path) {
-      auto file = link::HintFile::open(std::filesystem::path{*config_.disk_path} / "hints",
-                                       config_.hint_size);
-      if (file) hints = std::move(*file);
-      if (!file) log::warning("{}; the hints are kept in memory", file.error().message);
-    }
-    link_ = std::make_unique<link::Link>(config_, loops_.front(), std::move(*socket),
-                                         std::move(*group_socket), store_, metrics_, boot_,
-                                         std::move(hints));
-    services_.link = link_.get();
+  std::optional<Error> open_admin() {
+    auto admin = admin::Admin::open(
+        config_, latest_,
+        {.config = config_,
+         .counters = metrics_,
+         .past = history_,
+         .store = store_,
+         .mesh = inspector_.get(),
+         .is_draining = clients_.is_draining},
+        {.config = config_, .latest = latest_, .counters = metrics_, .mesh = inspector_.get()},
+        {.config = config_,
+         .latest = latest_,
+         .store = store_,
+         .purges = *purges_,
+         .recent_fetches = recent_fetches_,
+         .mesh = inspector_.get(),
+         .loop = loops_.front()});
+    if (!admin) return admin.error();
+    admin_ = std::move(*admin);
     return std::nullopt;
   }
 
-  store::Store::Listener store_listener() const {
-    link::Link* link = link_.get();
-    if (!link)
-      return {.on_gone = [](KeyHash) {},
-              .on_disk_loaded = [] {},
-              .on_departure = [](const icp::ObjectInfo&, Millis) {}};
-    store::Store::Listener listener{
-        .on_gone = std::bind_front(&link::Link::on_evicted, link),
-        .on_disk_loaded = std::bind_front(&link::Link::on_store_loaded, link),
-        .on_departure = std::bind_front(&link::Link::on_departure, link)};
-    if (link->own_digest()) listener.on_found = std::bind_front(&link::Link::on_stored, link);
-    return listener;
+  void make_threads() {
+    const NetworkThread::Parts parts{
+        .config = config_,
+        .signature = signature_,
+        .metrics = metrics_,
+        .recent_fetches = recent_fetches_,
+        .access_log = access_log_.get(),
+        .resolver = resolver_,
+        .store = store_,
+        .fetch_table = fetch_table_,
+        .mesh = mesh_.get(),
+        .purges = *purges_,
+        .parents = parents_,
+        .siblings = siblings_,
+        .origin_times = origin_times_,
+        .logins = logins_,
+        .clients = clients_,
+        .most_idle_upstream = (shares_.idle_upstream / loops_.size()) + 1};
+    for (io::Loop& loop : loops_) threads_.emplace_back(loop, threads_.size(), parts, latest_);
   }
 
-  std::optional<Error> listen(std::list<proxy::Listener>& listeners, const Endpoint& endpoint,
-                              bool is_reverse) {
+  /// The first thread receives the datagrams, so the last one does the background fetches.
+  void start_mesh() {
+    NetworkThread& last = threads_.back();
+    mesh_->start([this, &last](mesh::AcceptedPush accepted) {
+      loops_.back().post([this, &last, push = std::move(accepted)] {
+        if (!upstream::fetch_push(push, last.current, signature_, store_, last.fetcher)) {
+          metrics_.add(Counter::declined_offers);
+        }
+      });
+    });
+    membership_.emplace(loops_.front(), config_, threads_.front().current, resolver_, *mesh_);
+    loops_.front().spawn(membership_->run());
+    if (config_.algorithms().search != mesh::Search::read_digests) return;
+    digests_.emplace(last.client, last.current, *mesh_, metrics_);
+    loops_.back().spawn(digests_->run(loops_.back(), config_.digest_interval));
+  }
+
+  static std::optional<Error> listen(std::list<frontend::Listener>& listeners,
+                                     const Endpoint& endpoint, bool is_reverse) {
     auto socket = net::bind_socket(endpoint, SOCK_STREAM | SOCK_NONBLOCK);
     if (!socket) return socket.error();
-    listeners.emplace_back(std::move(*socket), is_reverse ? std::optional{endpoint} : std::nullopt,
-                           workers_, shares_.clients);
+    listeners.emplace_back(std::move(*socket), is_reverse ? std::optional{endpoint} : std::nullopt);
     return std::nullopt;
   }
 
-  static void run_on(io::Loop& loop, const std::function<void()>& work) {
-    std::promise<void> done;
-    loop.post([&] {
-      work();
-      done.set_value();
+  void start(frontend::Listener& listener) {
+    std::vector<frontend::Frontend*> frontends;
+    for (NetworkThread& thread : threads_) frontends.push_back(&thread.frontend);
+    listener.start(std::move(frontends), [this] {
+      post_to_each([](NetworkThread& thread) {
+        thread.pool.close_idle();
+        thread.frontend.shed_idle_client();
+      });
     });
-    done.get_future().wait();
+  }
+
+  void post_to_each(void (*work)(NetworkThread&)) {
+    for (NetworkThread& thread : threads_) {
+      thread.frontend.loop().post([work, &thread] { work(thread); });
+    }
+  }
+
+  io::Task<> keep_house() {
+    for (;;) {
+      history_.on_time(metrics_, net::now());
+      co_await io::sleep(control_, heap_.tidy(store_.budget()));
+    }
+  }
+
+  void on_signal(int signal) {
+    if (signal == SIGUSR1) return reopen_logs();
+    // A second SIGTERM or SIGINT cuts the draining short.
+    if (signal != SIGHUP) return clients_.is_draining ? control_.stop() : control_.spawn(drain());
+    if (clients_.is_draining) return;
+    const auto wanted = read_again_();
+    if (const auto error = wanted ? reload(*wanted) : wanted.error()) {
+      log::warning("the old settings stay: {}", error->message);
+      metrics_.add(Counter::failed_reloads);
+    }
+  }
+
+  /// Takes no more work, gives the requests under way their time, and stops the control loop.
+  io::Task<> drain() {
+    clients_.is_draining = true;
+    notify_supervisor("STOPPING=1");
+    if (mesh_) mesh_->leave();
+    loops_.front().post([this] { listeners_.clear(); });
+    post_to_each([](NetworkThread& thread) { thread.frontend.close_idle(); });
+    const Instant deadline = net::now() + config_.drain_timeout;
+    // A fetch that no client waits for is given only the time to finish its writing.
+    for (Instant last_client = net::now(); net::now() < deadline;) {
+      co_await io::sleep(control_, 5ms);
+      if (metrics_.gauge(Gauge::client_connections) > 0) {
+        last_client = net::now();
+      } else if (metrics_.gauge(Gauge::fetches) == 0 || net::now() - last_client > 1s) {
+        break;
+      }
+    }
+    control_.stop();
   }
 
   /// It changes nothing unless all that can fail has succeeded.
   std::optional<Error> reload(const Configuration& wanted) {
-    std::list<proxy::Listener> added;
+    std::list<frontend::Listener> added;
     for (const Site& site : wanted.sites) {
-      if (services_.policy.load()->site_at(site.listen)) continue;
+      if (latest_.load()->site_at(site.listen)) continue;
       if (auto error = listen(added, site.listen, true)) return error;
     }
-    const auto policy = std::make_shared<const ReloadableConfig>(wanted);
-    services_.policy = policy;
-    if (link_) link_->set_clients(wanted.clients);
-    for (Worker& worker : workers_) {
-      run_on(worker.loop, [&] {
-        worker.adopt(policy);
-        worker.connector.close_idle();
-      });
+    const auto config = std::make_shared<const ReloadableConfig>(wanted);
+    latest_ = config;
+    parents_.clear();
+    if (mesh_) mesh_->drive([&](mesh::Node& node, Instant) { node.set_clients(wanted.clients); });
+    for (NetworkThread& thread : threads_) {
+      thread.frontend.loop().call([&] { thread.reload(config); });
     }
-    run_on(loops_.front(), [&] {
-      listeners_.remove_if([&](const proxy::Listener& listener) {
-        return listener.reverse_listen() && !policy->site_at(*listener.reverse_listen());
+    loops_.front().call([&] {
+      if (membership_) membership_->on_reload();
+      listeners_.remove_if([&](const frontend::Listener& listener) {
+        return listener.reverse_listen() && !config->site_at(*listener.reverse_listen());
       });
-      for (proxy::Listener& listener : added) listener.start();
+      for (frontend::Listener& listener : added) start(listener);
       listeners_.splice(listeners_.end(), added);
     });
     const std::vector<std::string> fixed = config::changes_that_need_a_restart(config_, wanted);
-    if (!fixed.empty())
+    if (!fixed.empty()) {
       log::warning("only a restart changes {}", fmt::format("{}", fmt::join(fixed, ", ")));
+    }
     log::info("reloaded the settings");
     metrics_.add(Counter::reloads);
     return std::nullopt;
@@ -250,43 +268,49 @@ class Server {
     return fmt::format("{}", fmt::join(parts, ", "));
   }
 
-  /// As it was at the start. Its ReloadableConfig is out of date after a reload.
+  /// As it was at the start. Its reloadable half is out of date after a reload.
   const Configuration& config_;
+  const ReadConfiguration& read_again_;
+  admin::LatestConfig latest_{std::make_shared<const ReloadableConfig>(config_)};
+  // These three come before anything that starts a thread.
   store::HeapTrimmer heap_;
+  io::Loop control_;
+  io::Signals signals_{control_, {SIGTERM, SIGINT, SIGHUP, SIGUSR1}};
+
   std::uint32_t boot_ = std::random_device{}();
   io::DescriptorShares shares_ = io::descriptor_shares();
   http::Signature signature_{config_.name, boot_};
   Metrics metrics_;
-  std::deque<io::Loop> loops_{config_.threads};
-  store::Store store_{config_, metrics_};
-  io::Resolver resolver_{config_.dns_servers};
-  std::unique_ptr<link::Link> link_;
+  History history_{net::now()};
+  RecentFetches recent_fetches_;
   std::unique_ptr<AccessLog> access_log_;
-  Services services_{.config = config_,
-                     .signature = signature_,
-                     .metrics = metrics_,
-                     .store = store_,
-                     .resolver = resolver_};
-  std::deque<Worker> workers_;
-  std::list<proxy::Listener> listeners_;
+  std::deque<io::Loop> loops_{config_.threads};
+  io::Resolver resolver_{config_.dns_servers};
+  store::Store store_{config_, metrics_};
+  store::FetchTable fetch_table_{store_.memory()};
+  std::unique_ptr<mesh::MeshDriver> mesh_;
+  std::unique_ptr<mesh::Inspector> inspector_;
+  std::optional<mesh::Purges> purges_;
+  upstream::ParentHealth parents_;
+  upstream::SiblingHealth siblings_;
+  upstream::OriginTimes origin_times_;
+  proxy::Logins logins_;
+  frontend::SharedState clients_{.most_clients = shares_.clients};
+  std::deque<NetworkThread> threads_;
+  std::optional<mesh::Membership> membership_;
+  std::optional<upstream::DigestFetcher> digests_;
+  std::list<frontend::Listener> listeners_;
   std::unique_ptr<admin::Admin> admin_;
-  std::vector<std::jthread> threads_;
+  std::vector<std::jthread> running_;
 };
 
 }  // namespace
 
 std::optional<Error> serve(const Configuration& configuration,
-                           const std::function<Result<Configuration>()>& read_again) {
-  // Threads inherit the mask, which leaves the signals to this one.
-  const sigset_t signals = handled_signals();
-  ::pthread_sigmask(SIG_BLOCK, &signals, nullptr);
-
-  Server server{configuration};
+                           const ReadConfiguration& read_again) {
+  Server server{configuration, read_again};
   if (auto error = server.open()) return error;
-  server.start();
-  server.run_until_told_to_stop(read_again);
-  server.drain();
-  log::info("stopping");
+  server.run();
   return std::nullopt;
 }
 

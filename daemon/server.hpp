@@ -8,9 +8,10 @@
 
 namespace dbdcm {
 
+using ReadConfiguration = std::function<Result<Configuration>()>;
+
 /// Runs the daemon until SIGTERM or SIGINT. Returns an error if it cannot start.
 /// SIGHUP makes it call `read_again`.
-std::optional<Error> serve(const Configuration& configuration,
-                           const std::function<Result<Configuration>()>& read_again);
+std::optional<Error> serve(const Configuration& configuration, const ReadConfiguration& read_again);
 
 }  // namespace dbdcm

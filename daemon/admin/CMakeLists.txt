@@ -1,3 +1,6 @@
+find_package(nlohmann_json REQUIRED)
+pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
+
 # The status page goes into the program.
 set(page_files "")
 foreach(name IN ITEMS index.html icon.svg style.css api.js chart.js explain.js format.js main.js mesh.js)
@@ -7,6 +10,8 @@ foreach(name IN ITEMS index.html icon.svg style.css api.js chart.js explain.js f
 endforeach()
 configure_file(page.cpp.in page.cpp @ONLY)
 
-target_sources(dbdcm_daemon PRIVATE admin.cpp gate.cpp http_exchange.cpp http_server.cpp
-                                    mesh_routes.cpp node_routes.cpp object_routes.cpp reasons.cpp
-                                    reply.cpp routes.cpp "${CMAKE_CURRENT_BINARY_DIR}/page.cpp")
+dbdcm_layer(daemon/admin
+  SOURCES admin.cpp guard.cpp http_exchange.cpp http_server.cpp mesh_routes.cpp node_routes.cpp
+          object_routes.cpp reasons.cpp reply.cpp routes.cpp "${CMAKE_CURRENT_BINARY_DIR}/page.cpp"
+  USES dbdcm_daemon_mesh
+  HIDES nlohmann_json::nlohmann_json OpenSSL::Crypto PkgConfig::httplib)

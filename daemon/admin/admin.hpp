@@ -2,36 +2,43 @@
 
 #include <memory>
 
-#include "daemon/telemetry/history.hpp"
-#include "daemon/worker.hpp"
+#include "daemon/admin/guard.hpp"
+#include "daemon/admin/routes.hpp"
 
 namespace dbdcm::admin {
 
 class HttpServer;
 
-/// What the routes answer from.
-struct Context {
-  Services& services;
-  /// For the work that only a loop can do.
-  io::Loop& loop;
-  Instant started;
-  History history{started};
-};
-
-/// The admin port, on threads of its own. It must end before the loop stops.
+/// The admin port, on threads of its own. It must end before the loops stop.
 class Admin {
  public:
   /// Null if the port is off, or if it has the default address and that is taken.
-  static Result<std::unique_ptr<Admin>> open(Services& services, io::Loop& loop);
-  Admin(net::Descriptor listener, Services& services, io::Loop& loop);
+  static Result<std::unique_ptr<Admin>> open(const StartupConfig& config,
+                                             const LatestConfig& latest, const NodeRoutes& node,
+                                             const MeshRoutes& mesh, const ObjectRoutes& objects);
   ~Admin();
 
   void start();
-  /// Call it several times a second.
-  void on_time();
 
  private:
-  Context context_;
+  struct Route {
+    std::string_view path;
+    Sensitivity sensitivity;
+    std::function<Reply(const Request&)> answer;
+    /// The names that its query may have, as a list.
+    std::string_view parameters;
+  };
+
+  Admin(net::Descriptor listener, const StartupConfig& config, const LatestConfig& latest,
+        std::vector<Route> routes);
+
+  /// Finds the route, and takes it if the guard allows.
+  Reply answer(const Request& request) const;
+  Reply page(const Request& request) const;
+
+  const StartupConfig& config_;
+  const LatestConfig& latest_;
+  std::vector<Route> routes_;
   std::unique_ptr<HttpServer> server_;
 };
 

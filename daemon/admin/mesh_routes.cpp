@@ -1,10 +1,9 @@
-// The routes that describe the mesh, as this node sees it.
 #include <fmt/format.h>
 
 #include "daemon/admin/reply.hpp"
 #include "daemon/admin/routes.hpp"
 #include "daemon/admin/url_location.hpp"
-#include "daemon/io/clock.hpp"
+#include "net/clock.hpp"
 
 namespace dbdcm::admin {
 namespace {
@@ -18,19 +17,19 @@ std::string_view name_of(mesh::DatagramAuthenticator::Verdict refusal) {
   return refusal == Verdict::clock_skew ? "clock_skew" : "wrong_key";
 }
 
-Json to_json(const link::PeerView& peer, Instant probed_at) {
+Json to_json(const mesh::PeerView& peer, Instant probed_at) {
   const mesh::Contact& contact = peer.contact;
   const bool answered = contact.last_answer >= probed_at;
   Json json = admin::to_json(peer.member.node);
   json["weight"] = peer.member.weight;
   json["location"] = peer.location.empty() ? Json() : Json(peer.location);
-  json["state"] = link::peer_state_names[peer.state];
+  json["state"] = mesh::peer_status_names[peer.state];
   json["answered"] = answered;
-  json["rtt_ms"] = contact.round_trip && peer.state != link::PeerState::down
+  json["rtt_ms"] = contact.round_trip && peer.state != mesh::PeerStatus::down
                        ? Json(milliseconds(*contact.round_trip))
                        : Json();
   json["silence_ms"] =
-      contact.last_arrival ? Json((io::now() - *contact.last_arrival) / 1ms) : Json();
+      contact.last_arrival ? Json((net::now() - *contact.last_arrival) / 1ms) : Json();
   json["dropped"] =
       !answered && contact.last_refusal >= probed_at ? Json(name_of(contact.refusal)) : Json();
   return json;
@@ -38,54 +37,51 @@ Json to_json(const link::PeerView& peer, Instant probed_at) {
 
 }  // namespace
 
-Reply peers(Context& context, const Request& request) {
+Reply MeshRoutes::peers(const Request& request) const {
   const auto wait = request.parameter("wait");
   const std::optional<Millis> asked = parse_duration(wait.value_or("0s"));
   if (!asked || *asked > longest_wait) {
     return refusal(400, "wait must be a time with its unit, of at most 10s.");
   }
-  link::MeshView view;
+  mesh::MeshView view;
   Instant probed_at;
-  if (link::Link* link = context.services.link) {
-    link::Inspector inspector{*link};
-    probed_at = inspector.probe(wait ? *asked : peer_timeout_of(context.services.config));
-    view = inspector.view();
+  if (mesh) {
+    probed_at = mesh->probe(wait ? *asked : peer_timeout_of(config));
+    view = mesh->view();
   }
   Json json{{"peers", Json::array()},
             {"unresolved", view.unresolved},
             {"unlisted", Json::array()},
             {"digest", fmt::format("{:016x}", view.digest)},
             {"source", view.source ? Json(view.source->text()) : Json()}};
-  for (const link::PeerView& peer : view.members) {
+  for (const mesh::PeerView& peer : view.members) {
     json["peers"].push_back(to_json(peer, probed_at));
   }
   for (const Endpoint& node : view.outsiders) json["unlisted"].push_back(node.text());
   return json_reply(json);
 }
 
-Reply directory(Context& context, const Request& request) {
-  const Services& services = context.services;
-  if (!services.link || services.config.algorithms().search != mesh::Search::ask_owner) {
+Reply MeshRoutes::directory(const Request& request) const {
+  if (!mesh || config.algorithms().search != mesh::Search::ask_owner) {
     return refusal(404, "Only a mesh in dbdcm mode has a directory.");
   }
-  link::Inspector inspector{*services.link};
   const auto url = request.parameter("url");
   if (!url) {
-    const link::MeshView view = inspector.view();
+    const mesh::MeshView view = mesh->view();
     return json_reply({{"entries", view.directory_entries},
                        {"bytes", view.directory_bytes},
-                       {"right", services.metrics.total(Counter::right_listings)},
-                       {"wrong", services.metrics.total(Counter::wrong_listings)}});
+                       {"right", counters.total(Counter::right_listings)},
+                       {"wrong", counters.total(Counter::wrong_listings)}});
   }
-  const auto key = key_of(services, *url);
+  const auto key = key_of(latest, *url);
   if (!key) return refusal(400, key.error().message);
   if (key->size() > icp::longest_url) return refusal(400, "The url is too long for the mesh.");
   Json json{{"key", *key}};
-  add_entry(json, inspector.read_directory(*key, peer_timeout_of(services.config)));
+  add_entry(json, mesh->read_directory(*key, peer_timeout_of(config)));
   return json_reply(json);
 }
 
-void add_entry(Json& json, const link::UrlLocation& found) {
+void add_entry(Json& json, const mesh::UrlLocation& found) {
   json["owner"] = found.owner ? to_json(*found.owner) : Json();
   json["filler"] = found.entry && found.entry->filler ? to_json(*found.entry->filler) : Json();
   json["listed"] = found.entry ? Json::array() : Json();

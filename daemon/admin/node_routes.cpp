@@ -1,35 +1,33 @@
-// The routes that describe this node.
 #include "daemon/admin/reply.hpp"
 #include "daemon/admin/routes.hpp"
-#include "daemon/io/clock.hpp"
-#include "daemon/mesh/link.hpp"
 #include "daemon/store/store.hpp"
+#include "net/clock.hpp"
 
 namespace dbdcm::admin {
 namespace {
 
-std::string_view state_of(const Services& services) {
-  if (services.draining) return "draining";
-  return services.link && !services.link->is_caught_up() ? "catching up" : "ready";
+std::string_view state_of(const NodeRoutes& node) {
+  if (node.is_draining) return "draining";
+  return node.mesh && !node.mesh->is_caught_up() ? "catching up" : "ready";
 }
 
-std::uint64_t uptime_of(const Context& context) {
-  return static_cast<std::uint64_t>((io::now() - context.started) / 1s);
+std::uint64_t uptime_of(const NodeRoutes& node) {
+  return static_cast<std::uint64_t>((net::now() - node.started) / 1s);
 }
 
-std::string render_metrics(const Context& context) {
-  const Services& services = context.services;
-  return services.metrics.render() +
+std::string render_metrics(const NodeRoutes& node) {
+  return node.counters.render() +
          render_sample("dbdcm_build_info{version=\"" DBDCM_VERSION "\"}", "gauge",
                        "Always 1; its label has the version.", 1) +
-         render_sample("dbdcm_uptime_seconds", "gauge", "Time since the start.",
-                       uptime_of(context)) +
+         render_sample("dbdcm_uptime_seconds", "gauge", "Time since the start.", uptime_of(node)) +
          render_sample("dbdcm_client_connections", "gauge", "Open client connections.",
-                       services.clients) +
-         render_sample("dbdcm_fetches", "gauge", "Fills under way.", services.fetches) +
+                       node.counters.gauge(Gauge::client_connections)) +
+         render_sample("dbdcm_fetches", "gauge", "Fills under way.",
+                       node.counters.gauge(Gauge::fetches)) +
          render_sample("dbdcm_waiting_requests", "gauge",
-                       "Requests that wait for the head of a fill.", services.waiting) +
-         services.store.render_gauges() + (services.link ? services.link->render_gauges() : "");
+                       "Requests that wait for the head of a fill.",
+                       node.counters.gauge(Gauge::waiting_requests)) +
+         node.store.render_gauges() + (node.mesh ? node.mesh->render_gauges() : "");
 }
 
 struct Sample {
@@ -65,21 +63,21 @@ Json to_json(const Served& served) {
 
 }  // namespace
 
-Reply health(Context& /*context*/, const Request& /*request*/) {
+Reply NodeRoutes::health(const Request& /*request*/) {
   return {.body = "ok\n"};
 }
 
-Reply readiness(Context& context, const Request& /*request*/) {
-  const std::string_view state = state_of(context.services);
+Reply NodeRoutes::readiness(const Request& /*request*/) const {
+  const std::string_view state = state_of(*this);
   return {.status = state == "ready" ? 200 : 503, .body = std::string{state} + '\n'};
 }
 
-Reply metrics(Context& context, const Request& /*request*/) {
-  return {.type = "text/plain; version=0.0.4", .body = render_metrics(context)};
+Reply NodeRoutes::metrics(const Request& /*request*/) const {
+  return {.type = "text/plain; version=0.0.4", .body = render_metrics(*this)};
 }
 
-Reply stats(Context& context, const Request& /*request*/) {
-  const std::string text = render_metrics(context);
+Reply NodeRoutes::stats(const Request& /*request*/) const {
+  const std::string text = render_metrics(*this);
   Json list = Json::array();
   for (const Sample& sample : samples_in(text)) {
     list.push_back({{"series", sample.series}, {"value", sample.value}, {"help", sample.help}});
@@ -87,11 +85,8 @@ Reply stats(Context& context, const Request& /*request*/) {
   return json_reply({{"stats", std::move(list)}});
 }
 
-Reply status(Context& context, const Request& /*request*/) {
-  const Services& services = context.services;
-  const StartupConfig& config = services.config;
-  const Metrics& counters = services.metrics;
-  const std::string text = render_metrics(context);
+Reply NodeRoutes::status(const Request& /*request*/) const {
+  const std::string text = render_metrics(*this);
   const std::vector<Sample> samples = samples_in(text);
   const auto gauge = [&](std::string_view series) {
     const auto found = std::ranges::find(samples, series, &Sample::series);
@@ -108,17 +103,17 @@ Reply status(Context& context, const Request& /*request*/) {
   const std::uint64_t sent = std::max(shared + saved, counters.total(Counter::sent_bytes));
   Json json{{"name", config.name},
             {"version", DBDCM_VERSION},
-            {"state", state_of(services)},
-            {"time_ms", io::wall_now().time_since_epoch().count()},
-            {"uptime_s", uptime_of(context)},
+            {"state", state_of(*this)},
+            {"time_ms", net::wall_now().time_since_epoch().count()},
+            {"uptime_s", uptime_of(*this)},
             {"http", config.http_listen ? Json(config.http_listen->text()) : Json()},
-            {"connections", services.clients.load()},
+            {"connections", counters.gauge(Gauge::client_connections).load()},
             {"requests", to_json(Served::so_far(counters))},
             {"bytes", {{"to_clients", sent - shared}, {"saved", saved}, {"to_siblings", shared}}},
             {"memory", tier("memory", config.memory)},
             {"disk", config.disk_path ? tier("disk", config.disk_size) : Json()},
             {"mesh", nullptr}};
-  if (services.link) {
+  if (mesh) {
     json["mesh"] = {{"mode", mesh::mode_names[config.mode]},
                     {"timeout_ms", config.timeout.count()},
                     {"has_key", !config.keys.empty()},
@@ -140,11 +135,11 @@ Reply status(Context& context, const Request& /*request*/) {
   return json_reply(json);
 }
 
-Reply history(Context& context, const Request& /*request*/) {
+Reply NodeRoutes::history(const Request& /*request*/) const {
   Json scales = Json::array();
   for (std::size_t i = 0; i < History::steps.size(); ++i) {
     Json steps = Json::array();
-    for (const Served& served : context.history.series(i, context.services.metrics)) {
+    for (const Served& served : past.series(i, counters)) {
       steps.push_back(to_json(served));
     }
     scales.push_back({{"step_s", History::steps.at(i).count()}, {"requests", std::move(steps)}});

@@ -1,4 +1,3 @@
-// The routes that look at stored objects, and remove them.
 #include <future>
 
 #include <fmt/format.h>
@@ -7,10 +6,10 @@
 #include "daemon/admin/reply.hpp"
 #include "daemon/admin/routes.hpp"
 #include "daemon/admin/url_location.hpp"
-#include "daemon/io/clock.hpp"
 #include "daemon/store/disk/disk.hpp"
 #include "daemon/telemetry/log.hpp"
 #include "daemon/telemetry/redact.hpp"
+#include "net/clock.hpp"
 
 namespace dbdcm::admin {
 namespace {
@@ -36,13 +35,13 @@ T run_on(io::Loop& loop, std::function<io::Task<T>()> make) {
 }
 
 Json to_json(const store::Object& object, const store::Store& store, std::string_view tier) {
-  const WallTime now = io::wall_now();
+  const WallTime now = net::wall_now();
   const http::Fields& fields = object.head.fields;
   return {{"tier", object.body->file() ? "disk" : tier},
           {"status", object.head.status},
           {"bytes", or_null(object.body->length())},
           {"complete", object.body->is_complete()},
-          {"fresh", object.fresh_until() > now && !store.distrusts(object)},
+          {"fresh", object.fresh_until() > now && object.age.received > store.distrusted_until()},
           {"age_s", object.age.at(now) / 1s},
           {"ttl_s", (object.fresh_until() - now) / 1s},
           {"content_type", or_null(fields.first("Content-Type"))},
@@ -50,15 +49,14 @@ Json to_json(const store::Object& object, const store::Store& store, std::string
           {"vary", object.variant.names}};
 }
 
-/// Every variant that this node has. Looking is no use of them, and brings none into memory.
-Json copies_of(Context& context, const std::string& url) {
-  store::Store& store = context.services.store;
+/// Every variant that this node has. Looking does not count as a use, and brings none into memory.
+Json copies_of(store::Store& store, io::Loop& loop, const std::string& url) {
   const store::Key key{url};
   std::vector<store::ObjectPtr> objects = store.peek(key);
   const bool on_disk = objects.empty() && store.disk() && store.disk()->index().may_have(key.hash);
   if (on_disk) {
-    objects = run_on<std::vector<store::ObjectPtr>>(
-        context.loop, [&] { return store.disk()->load(context.loop, key); });
+    objects =
+        run_on<std::vector<store::ObjectPtr>>(loop, [&] { return store.disk()->load(loop, key); });
   }
   Json copies = Json::array();
   for (const store::ObjectPtr& object : objects) {
@@ -67,8 +65,8 @@ Json copies_of(Context& context, const std::string& url) {
   return copies;
 }
 
-/// Adds who has a fresh copy, by their own word.
-void add_holders(Json& json, const link::UrlLocation& found) {
+/// Adds the peers that say that they have a fresh copy, and those that did not answer.
+void add_holders(Json& json, const mesh::UrlLocation& found) {
   for (const auto& [node, answer] : found.answers) {
     if (!answer) json["silent"].push_back(node.name);
     if (answer && *answer <= icp::Answer::hit_promised) json["holders"].push_back(node.name);
@@ -101,20 +99,7 @@ Reason reason_for(const Json& copies, bool is_held, const std::optional<FetchRec
               "for it through this node, and look again."};
 }
 
-io::Task<mesh::PurgeReport> purge_everywhere(Context& context, icp::Purge order) {
-  const Services& services = context.services;
-  mesh::PurgeReport report;
-  if (services.link) {
-    report = co_await services.link->purge(context.loop, order.url, order.prefix);
-  } else {
-    services.store.purge(order);
-    report.purged.push_back(services.config.name);
-  }
-  co_await services.store.flush(context.loop);
-  co_return report;
-}
-
-Result<icp::Purge> read_order(const Services& services, const std::string& body) {
+Result<icp::Purge> read_order(const LatestConfig& latest, const std::string& body) {
   // Values nested deeper are dropped as they are read.
   const auto shallow = [](int depth, Json::parse_event_t, Json&) { return depth <= 1; };
   const Json json = Json::parse(body, shallow, false);
@@ -123,18 +108,18 @@ Result<icp::Purge> read_order(const Services& services, const std::string& body)
       (has_prefix && !json["prefix"].is_boolean())) {
     return Error{R"(The body must be like {"url": "http://a.test/dists/", "prefix": true}.)"};
   }
-  const auto key = key_of(services, json["url"].get<std::string>());
+  const auto key = key_of(latest, json["url"].get<std::string>());
   if (!key) return key.error();
   return icp::Purge{.prefix = json.value("prefix", false), .url = *key};
 }
 
 }  // namespace
 
-Reply objects(Context& context, const Request& request) {
+Reply ObjectRoutes::objects(const Request& request) const {
   if (const auto url = request.parameter("url")) {
-    const auto key = key_of(context.services, *url);
+    const auto key = key_of(latest, *url);
     if (!key) return refusal(400, key.error().message);
-    Json copies = copies_of(context, *key);
+    Json copies = copies_of(store, loop, *key);
     for (Json& copy : copies) copy["url"] = *key;
     return json_reply({{"objects", std::move(copies)}, {"more", false}});
   }
@@ -143,8 +128,13 @@ Reply objects(Context& context, const Request& request) {
   const std::string_view prefix = request.parameter("prefix").value_or("");
   // It would let a query be guessed letter by letter.
   if (without_query(prefix) != prefix) return refusal(400, "prefix cannot reach into a query.");
-  store::Store& store = context.services.store;
-  auto found = store.list(prefix, *limit + 1);
+  std::vector<std::pair<std::string, store::ObjectPtr>> found;
+  store.memory().for_each([&](const store::Entry& entry) {
+    if (entry.has_objects() && entry.url().starts_with(prefix)) {
+      found.emplace_back(entry.url(), entry.objects().back());
+    }
+    return found.size() <= *limit;
+  });
   Json json{{"objects", Json::array()}, {"more", found.size() > *limit}};
   found.resize(std::min<std::size_t>(found.size(), *limit));
   for (const auto& [url, object] : found) {
@@ -154,23 +144,22 @@ Reply objects(Context& context, const Request& request) {
   return json_reply(json);
 }
 
-Reply explain(Context& context, const Request& request) {
-  const Services& services = context.services;
-  const auto key = key_of(services, request.parameter("url").value_or(""));
+Reply ObjectRoutes::explain(const Request& request) const {
+  const auto key = key_of(latest, request.parameter("url").value_or(""));
   if (!key) return refusal(400, key.error().message);
-  const Json copies = copies_of(context, *key);
+  const Json copies = copies_of(store, loop, *key);
   Json json{
       {"key", *key}, {"copies", copies}, {"holders", Json::array()}, {"silent", Json::array()}};
   const auto is_usable = [](const Json& copy) { return copy["fresh"] && copy["complete"]; };
-  if (std::ranges::any_of(copies, is_usable)) json["holders"].push_back(services.config.name);
-  link::UrlLocation found;
-  if (services.link && key->size() <= icp::longest_url) {
-    found = link::Inspector{*services.link}.locate(*key, peer_timeout_of(services.config));
+  if (std::ranges::any_of(copies, is_usable)) json["holders"].push_back(config.name);
+  mesh::UrlLocation found;
+  if (mesh && key->size() <= icp::longest_url) {
+    found = mesh->locate(*key, peer_timeout_of(config));
   }
   add_holders(json, found);
   add_entry(json, found);
 
-  const auto fetch = services.recent_fetches.find(hash_text(*key), io::now());
+  const auto fetch = recent_fetches.find(hash_text(*key), net::now());
   const Reason reason = reason_for(copies, !json["holders"].empty(), fetch);
   json["cacheable"] = or_null(reason.cacheable);
   json["reason"] = reason.code;
@@ -180,18 +169,17 @@ Reply explain(Context& context, const Request& request) {
   return json_reply(json);
 }
 
-Reply purge(Context& context, const Request& request) {
-  const ReloadableConfigPtr policy = context.services.policy;
-  const auto order = read_order(context.services, request.body);
+Reply ObjectRoutes::purge(const Request& request) const {
+  const ReloadableConfigPtr settings = latest;
+  const auto order = read_order(latest, request.body);
   if (!order) return refusal(400, order.error().message);
-  const auto report =
-      run_on<mesh::PurgeReport>(context.loop, [&] { return purge_everywhere(context, *order); });
+  const auto report = run_on<mesh::PurgeReport>(loop, [&] { return purges.purge(loop, *order); });
   log::info("{} purged {}{} through the admin port", request.client.text(),
             order->prefix ? "all that starts with " : "", order->url);
   Json json{{"url", order->url},       {"prefix", order->prefix},
             {"purged", report.purged}, {"unreached", report.unreached},
             {"plain", report.plain},   {"parents", Json::array()}};
-  for (const ParentConfig& parent : policy->parents) json["parents"].push_back(parent.host);
+  for (const ParentConfig& parent : settings->parents) json["parents"].push_back(parent.host);
   return json_reply(json, report.unreached.empty() ? 200 : 504);
 }
 

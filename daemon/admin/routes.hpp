@@ -1,32 +1,67 @@
 #pragma once
 
-#include "daemon/admin/admin.hpp"
-#include "daemon/admin/request.hpp"
+#include <atomic>
 
+#include "daemon/admin/request.hpp"
+#include "daemon/mesh/inspector.hpp"
+#include "daemon/mesh/purges.hpp"
+#include "daemon/telemetry/history.hpp"
+#include "daemon/telemetry/recent_fetches.hpp"
+
+// The routes of the admin port, in three groups. They run on its threads, and may block. In each
+// group, `mesh` is null for a lone cache.
 namespace dbdcm::admin {
 
-/// Finds the route, and takes it if the gate allows.
-Reply answer(Context& context, const Request& request);
+/// The settings that a reload replaces, for threads that have no loop.
+using LatestConfig = std::atomic<ReloadableConfigPtr>;
 
-// node_routes.cpp
-Reply health(Context& context, const Request& request);
-Reply readiness(Context& context, const Request& request);
-Reply metrics(Context& context, const Request& request);
-Reply stats(Context& context, const Request& request);
-Reply status(Context& context, const Request& request);
-Reply history(Context& context, const Request& request);
+/// Those that describe this node.
+struct NodeRoutes {
+  static Reply health(const Request& request);
+  Reply readiness(const Request& request) const;
+  Reply metrics(const Request& request) const;
+  Reply stats(const Request& request) const;
+  Reply status(const Request& request) const;
+  Reply history(const Request& request) const;
 
-// mesh_routes.cpp
-Reply peers(Context& context, const Request& request);
-Reply directory(Context& context, const Request& request);
+  const StartupConfig& config;
+  Metrics& counters;
+  const History& past;
+  store::Store& store;
+  mesh::Inspector* mesh;
+  const std::atomic<bool>& is_draining;
+  Instant started = net::now();
+};
 
-// object_routes.cpp
-Reply objects(Context& context, const Request& request);
-Reply explain(Context& context, const Request& request);
-Reply purge(Context& context, const Request& request);
+/// Those that describe the mesh, as this node sees it.
+struct MeshRoutes {
+  Reply peers(const Request& request) const;
+  Reply directory(const Request& request) const;
+
+  const StartupConfig& config;
+  const LatestConfig& latest;
+  const Metrics& counters;
+  mesh::Inspector* mesh;
+};
+
+/// Those that look at stored objects, and remove them.
+struct ObjectRoutes {
+  Reply objects(const Request& request) const;
+  Reply explain(const Request& request) const;
+  Reply purge(const Request& request) const;
+
+  const StartupConfig& config;
+  const LatestConfig& latest;
+  store::Store& store;
+  mesh::Purges& purges;
+  const RecentFetches& recent_fetches;
+  mesh::Inspector* mesh;
+  /// For the work that only a loop can do.
+  io::Loop& loop;
+};
 
 /// The key under which the cache keeps what a client asks for by this URL.
-Result<std::string> key_of(const Services& services, std::string_view url);
+Result<std::string> key_of(const LatestConfig& latest, std::string_view url);
 
 /// How long an operator's question waits for the peers.
 Duration peer_timeout_of(const StartupConfig& config);

@@ -7,6 +7,6 @@
 namespace dbdcm::admin {
 
 /// Adds `owner`, `filler` and `listed` to a reply.
-void add_entry(nlohmann::ordered_json& json, const link::UrlLocation& found);
+void add_entry(nlohmann::ordered_json& json, const mesh::UrlLocation& found);
 
 }  // namespace dbdcm::admin

@@ -10,16 +10,16 @@ namespace {
 
 using io::TlsContext;
 
-void anchor_paths(ReloadableConfig& policy, const Source& source) {
-  for (auto* path : {&policy.password_file, &policy.ca_file, &policy.mesh_certificate_file,
-                     &policy.mesh_key_file, &policy.mesh_ca_file}) {
+void anchor_paths(ReloadableConfig& config, const Source& source) {
+  for (auto* path : {&config.password_file, &config.ca_file, &config.mesh_certificate_file,
+                     &config.mesh_key_file, &config.mesh_ca_file}) {
     source.anchor(*path);
   }
-  for (ReverseConfig& reverse : policy.reverse) {
+  for (ReverseConfig& reverse : config.reverse) {
     source.anchor(reverse.certificate_file);
     source.anchor(reverse.key_file);
   }
-  for (ParentConfig& parent : policy.parents) source.anchor(parent.login_file);
+  for (ParentConfig& parent : config.parents) source.anchor(parent.login_file);
 }
 
 std::optional<Error> check_url_rule(const policy::UrlRule& rule, std::size_t index,
@@ -43,10 +43,10 @@ std::optional<Error> check_url_rule(const policy::UrlRule& rule, std::size_t ind
   return std::nullopt;
 }
 
-std::optional<Error> complete_access(ReloadableConfig& policy, const Source& source) {
-  for (std::size_t i = 0; i < policy.access_rules.size(); ++i) {
-    const policy::AccessRule& rule = policy.access_rules[i];
-    if (!rule.users.empty() && !policy.password_file) {
+std::optional<Error> complete_access(ReloadableConfig& config, const Source& source) {
+  for (std::size_t i = 0; i < config.access_rules.size(); ++i) {
+    const policy::AccessRule& rule = config.access_rules[i];
+    if (!rule.users.empty() && !config.password_file) {
       return source.error(indexed_key("acl.users", i), "it needs access.password_file");
     }
     // As "nobody" it would close what the key's absence leaves open, and as "anybody" the reverse.
@@ -62,10 +62,10 @@ std::optional<Error> complete_access(ReloadableConfig& policy, const Source& sou
       }
     }
   }
-  if (!policy.password_file) return std::nullopt;
-  auto passwords = Passwords::read(*policy.password_file);
+  if (!config.password_file) return std::nullopt;
+  auto passwords = read_passwords(*config.password_file);
   if (!passwords) return source.error("access.password_file", passwords.error().message);
-  policy.passwords = std::move(*passwords);
+  config.passwords = std::move(*passwords);
   return std::nullopt;
 }
 
@@ -92,11 +92,11 @@ bool overlap(const policy::Route& a, const policy::Route& b) {
                               std::ranges::find_first_of(a.hosts, b.hosts) != a.hosts.end());
 }
 
-std::optional<Error> add_to_site(ReloadableConfig& policy, std::size_t index,
+std::optional<Error> add_to_site(ReloadableConfig& config, std::size_t index,
                                  const Source& source) {
-  const ReverseConfig& reverse = policy.reverse[index];
-  auto site = std::ranges::find(policy.sites, reverse.listen, &Site::listen);
-  if (site == policy.sites.end()) site = policy.sites.insert(site, Site{.listen = reverse.listen});
+  const ReverseConfig& reverse = config.reverse[index];
+  auto site = std::ranges::find(config.sites, reverse.listen, &Site::listen);
+  if (site == config.sites.end()) site = config.sites.insert(site, Site{.listen = reverse.listen});
   if (std::ranges::any_of(site->routes,
                           [&](const policy::Route& route) { return overlap(route, reverse); })) {
     return source.error(indexed_key("reverse.listen", index),
@@ -120,49 +120,49 @@ std::optional<Error> add_to_site(ReloadableConfig& policy, std::size_t index,
   return std::nullopt;
 }
 
-std::optional<Error> complete_sibling_tls(ReloadableConfig& policy, const Source& source) {
-  if (!policy.mesh_certificate_file && !policy.mesh_key_file && !policy.mesh_ca_file)
+std::optional<Error> complete_sibling_tls(ReloadableConfig& config, const Source& source) {
+  if (!config.mesh_certificate_file && !config.mesh_key_file && !config.mesh_ca_file)
     return std::nullopt;
-  if (!policy.mesh_certificate_file || !policy.mesh_ca_file) {
+  if (!config.mesh_certificate_file || !config.mesh_ca_file) {
     return source.error(
-        policy.mesh_ca_file ? "mesh.certificate_file" : "mesh.ca_file",
+        config.mesh_ca_file ? "mesh.certificate_file" : "mesh.ca_file",
         "it is missing; TLS between siblings needs mesh.certificate_file and mesh.ca_file");
   }
   const TlsContext::Identity identity{
-      .certificate_file = *policy.mesh_certificate_file,
-      .key_file = policy.mesh_key_file.value_or(*policy.mesh_certificate_file)};
-  const TlsContext::Trust trust{.ca_file = policy.mesh_ca_file};
+      .certificate_file = *config.mesh_certificate_file,
+      .key_file = config.mesh_key_file.value_or(*config.mesh_certificate_file)};
+  const TlsContext::Trust trust{.ca_file = config.mesh_ca_file};
   const auto server = TlsContext::for_server(identity, trust);
   const auto client = server ? TlsContext::for_client(trust, identity) : server;
   if (!client) return source.error("mesh.certificate_file", client.error().message);
-  policy.from_siblings = *server;
-  policy.to_siblings = *client;
+  config.from_siblings = *server;
+  config.to_siblings = *client;
   return std::nullopt;
 }
 
 }  // namespace
 
-std::optional<Error> complete_reloadable(ReloadableConfig& policy, const Source& source) {
-  anchor_paths(policy, source);
-  for (std::size_t i = 0; i < policy.rules.size(); ++i) {
-    if (auto error = check_url_rule(policy.rules[i], i, source)) return error;
+std::optional<Error> complete_reloadable(ReloadableConfig& config, const Source& source) {
+  anchor_paths(config, source);
+  for (std::size_t i = 0; i < config.rules.size(); ++i) {
+    if (auto error = check_url_rule(config.rules[i], i, source)) return error;
   }
-  for (std::size_t i = 0; i < policy.reverse.size(); ++i) {
-    if (auto error = add_to_site(policy, i, source)) return error;
+  for (std::size_t i = 0; i < config.reverse.size(); ++i) {
+    if (auto error = add_to_site(config, i, source)) return error;
   }
-  for (std::size_t i = 0; i < policy.parents.size(); ++i) {
-    if (auto error = complete_parent(policy.parents[i], i, source)) return error;
+  for (std::size_t i = 0; i < config.parents.size(); ++i) {
+    if (auto error = complete_parent(config.parents[i], i, source)) return error;
   }
-  if (policy.never_direct && policy.parents.empty()) {
+  if (config.never_direct && config.parents.empty()) {
     return source.error("upstream.never_direct",
                         "there is no [[parent]], so there would be no way out");
   }
   const auto to_origins =
-      TlsContext::for_client({.ca_file = policy.ca_file, .verifies = policy.verify});
+      TlsContext::for_client({.ca_file = config.ca_file, .verifies = config.verify});
   if (!to_origins) return source.error("upstream.ca_file", to_origins.error().message);
-  policy.to_origins = *to_origins;
-  if (auto error = complete_access(policy, source)) return error;
-  return complete_sibling_tls(policy, source);
+  config.to_origins = *to_origins;
+  if (auto error = complete_access(config, source)) return error;
+  return complete_sibling_tls(config, source);
 }
 
 }  // namespace dbdcm::config

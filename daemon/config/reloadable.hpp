@@ -1,21 +1,18 @@
 #pragma once
 
-#include <atomic>
 #include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "daemon/config/passwords.hpp"
 #include "daemon/io/tls.hpp"
-#include "daemon/telemetry/throttle.hpp"
 #include "protocol/http/basic_auth.hpp"
 #include "protocol/policy/access.hpp"
 #include "protocol/policy/routes.hpp"
 #include "protocol/policy/url_rules.hpp"
 
 namespace dbdcm {
-
-class Passwords;
 
 inline constexpr std::uint16_t default_http_port = 3128;
 inline constexpr std::uint16_t default_icp_port = 3130;
@@ -36,11 +33,6 @@ struct PeerConfig {
   std::string location;
 };
 
-struct ParentHealth {
-  std::atomic<bool> down = false;
-  Throttle probes{2s};
-};
-
 struct ParentConfig {
   std::string host;
   std::uint16_t http_port = default_http_port;
@@ -49,7 +41,6 @@ struct ParentConfig {
 
   /// The value of Proxy-Authorization, if there is a login.
   std::string authorization;
-  std::shared_ptr<ParentHealth> health = std::make_shared<ParentHealth>();
 
   HostPort server() const { return {.host = host, .port = http_port}; }
 };
@@ -86,9 +77,9 @@ struct ReloadableConfig {
   std::optional<std::string> ca_file;
   bool verify = true;
 
-  // Made from the above, and from the files that they name.
+  // Made from the above, and from the files that they name. None of it changes afterwards.
   std::vector<Site> sites;
-  std::shared_ptr<Passwords> passwords;
+  std::optional<PasswordHashes> passwords;
   std::optional<io::TlsContext> to_origins;
   std::optional<io::TlsContext> to_siblings;
   std::optional<io::TlsContext> from_siblings;
@@ -99,7 +90,7 @@ struct ReloadableConfig {
   }
   policy::AccessDecision check_access(const policy::Requester& requester, std::string_view method,
                                       const HostPort& server) const {
-    return policy::check_access(access_rules, passwords != nullptr, requester, method, server);
+    return policy::check_access(access_rules, passwords.has_value(), requester, method, server);
   }
 };
 

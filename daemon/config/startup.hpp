@@ -6,6 +6,7 @@
 
 #include "base/address.hpp"
 #include "base/units.hpp"
+#include "daemon/telemetry/access_record.hpp"
 #include "directory/replacement/policy.hpp"
 #include "protocol/http/url.hpp"
 #include "protocol/mesh/settings.hpp"
@@ -14,9 +15,6 @@ namespace dbdcm {
 
 enum class Redirect : std::uint8_t { nobody, capable, everybody };
 inline constexpr auto redirect_names = names<Redirect>("never", "capable", "always");
-
-enum class LogFormat : std::uint8_t { squid, json };
-inline constexpr auto log_format_names = names<LogFormat>("squid", "json");
 
 /// The settings that hold until the daemon ends.
 struct StartupConfig : mesh::Settings {

@@ -3,7 +3,7 @@
 #include <boost/asio/post.hpp>
 
 #include "daemon/io/asio.hpp"
-#include "daemon/io/clock.hpp"
+#include "net/clock.hpp"
 
 namespace dbdcm::io {
 
@@ -36,7 +36,7 @@ AsyncEvent::Wait::~Wait() {
 
 Task<> sleep(Loop& loop, Duration time) {
   AsyncEvent event{loop};
-  co_await event.wait(now() + time);
+  co_await event.wait(net::now() + time);
 }
 
 }  // namespace dbdcm::io

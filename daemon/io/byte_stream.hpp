@@ -9,6 +9,9 @@
 
 namespace dbdcm::io {
 
+/// What the other end of a connection has done, as far as one can tell without reading.
+enum class PeerState : std::uint8_t { quiet, sent_data, closed, reset };
+
 /// Bytes in both directions with no framing: one end of a tunnel.
 class ByteStream {
  public:

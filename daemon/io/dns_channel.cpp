@@ -8,7 +8,7 @@
 #include <fmt/format.h>
 
 #include "daemon/io/asio.hpp"
-#include "daemon/io/clock.hpp"
+#include "net/clock.hpp"
 #include "net/socket_address.hpp"
 
 namespace dbdcm::io {
@@ -122,7 +122,7 @@ void DnsChannel::process(int readable, int writable) {
   ares_process_fd(channel_, readable, writable);
   timeval left{};
   timer_.fire_at(ares_timeout(channel_, nullptr, &left)
-                     ? now() + Seconds{left.tv_sec} + std::chrono::microseconds{left.tv_usec}
+                     ? net::now() + Seconds{left.tv_sec} + std::chrono::microseconds{left.tv_usec}
                      : never);
 }
 

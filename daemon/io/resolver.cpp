@@ -5,8 +5,8 @@
 #include <thread>
 
 #include "daemon/io/async_event.hpp"
-#include "daemon/io/clock.hpp"
 #include "daemon/io/dns_channel.hpp"
+#include "net/clock.hpp"
 
 namespace dbdcm::io {
 namespace {
@@ -44,7 +44,7 @@ class Resolver::Cache {
     const std::scoped_lock lock{mutex_};
     if (entries_.size() >= most_cached_names) entries_.clear();
     std::shared_ptr<Entry>& entry = entries_[question];
-    if (!entry || now() >= entry->expires) {
+    if (!entry || net::now() >= entry->expires) {
       entry = std::make_shared<Entry>();
       loop_.post([this, question, entry] {
         channel_.ask(question,
@@ -57,7 +57,7 @@ class Resolver::Cache {
 
   void keep(Entry& entry, DnsAnswer answer) {
     const std::scoped_lock lock{mutex_};
-    entry.expires = now() + std::clamp(answer.time_to_live, shortest_life, longest_life);
+    entry.expires = net::now() + std::clamp(answer.time_to_live, shortest_life, longest_life);
     entry.answer = std::move(answer);
     entry.is_answered = true;
     wake_all(std::exchange(entry.askers, {}));

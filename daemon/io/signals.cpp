@@ -14,13 +14,11 @@ Signals::Signals(Loop& loop, std::initializer_list<int> numbers)
     : set_{std::make_unique<Set>(executor_of(loop))} {
   sigemptyset(&mask_);
   for (const int number : numbers) sigaddset(&mask_, number);
-  ::pthread_sigmask(SIG_BLOCK, &mask_, nullptr);
+  stop();
   for (const int number : numbers) set_->add(number);
 }
 
-Signals::~Signals() {
-  ::pthread_sigmask(SIG_BLOCK, &mask_, nullptr);
-}
+Signals::~Signals() = default;
 
 void Signals::start(std::function<void(int)> handler) {
   handler_ = std::move(handler);
@@ -32,7 +30,7 @@ void Signals::wait() {
   set_->async_wait([this](boost::system::error_code error, int number) {
     if (error) return;
     // The handler may block, and its system calls must not be interrupted by the next signal.
-    ::pthread_sigmask(SIG_BLOCK, &mask_, nullptr);
+    stop();
     handler_(number);
     wait();
     ::pthread_sigmask(SIG_UNBLOCK, &mask_, nullptr);

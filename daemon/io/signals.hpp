@@ -14,11 +14,12 @@ namespace dbdcm::io {
 class Signals {
  public:
   Signals(Loop& loop, std::initializer_list<int> numbers);
-  /// The signals stay blocked, so that a late one cannot cut the shutdown short.
   ~Signals();
 
   /// Calls the handler for each signal from now on, and for those that came before.
   void start(std::function<void(int)> handler);
+  /// Blocks the signals again, so that a late one cannot interrupt the shutdown.
+  void stop() const { ::pthread_sigmask(SIG_BLOCK, &mask_, nullptr); }
 
  private:
   struct Set;

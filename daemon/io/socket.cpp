@@ -122,7 +122,7 @@ Task<std::optional<char>> Socket::peek(Instant deadline) {
 void Socket::check_deadlines() {
   for (const Operation* operation : {state_->reader.operation, state_->writer.operation}) {
     if (!operation) continue;
-    operation->deadline() <= now() ? state_->cancel() : timer_.fire_by(operation->deadline());
+    operation->deadline() <= net::now() ? state_->cancel() : timer_.fire_by(operation->deadline());
   }
 }
 
@@ -165,7 +165,7 @@ Task<std::error_code> Socket::send_all(Send send, Duration stall) {
     sent_this_turn_ = 0;
     Operation waiting{*this, state_->writer,
                       sent->bytes == 0 ? Operation::Kind::writable : Operation::Kind::yield,
-                      now() + stall};
+                      net::now() + stall};
     const IoResult waited = co_await waiting;
     has_timed_out = waited.timed_out();
   }

@@ -8,6 +8,7 @@
 #include <system_error>
 
 #include "base/address.hpp"
+#include "daemon/io/byte_stream.hpp"
 #include "daemon/io/timer.hpp"
 #include "net/descriptor.hpp"
 #include "protocol/failure.hpp"
@@ -23,9 +24,6 @@ struct IoResult {
 
   bool timed_out() const { return error == std::errc::timed_out; }
 };
-
-/// What the other end of a connection has done, as far as one can tell without reading.
-enum class PeerState : std::uint8_t { quiet, sent_data, closed, reset };
 
 /// An Asio TCP socket with deadlines, and with or without TLS. One task may read while another
 /// writes. A deadline that passes gives errc::timed_out and leaves the socket usable.

@@ -6,8 +6,8 @@
 #include <boost/asio/post.hpp>
 
 #include "daemon/io/asio.hpp"
-#include "daemon/io/clock.hpp"
 #include "daemon/io/socket.hpp"
+#include "net/clock.hpp"
 
 // How a task awaits an Asio operation on a Socket. Only socket.cpp includes this.
 namespace dbdcm::io {
@@ -98,7 +98,7 @@ class Socket::Operation {
 
   void complete(boost::system::error_code error, std::size_t bytes) {
     if (error == asio::error::operation_aborted) {
-      if (now() < deadline_) return start();
+      if (net::now() < deadline_) return start();
       result_.error = std::make_error_code(std::errc::timed_out);
     } else if (error && error != asio::error::eof) {
       // A connection that the kernel has given up making has timed out like any other.

@@ -4,7 +4,7 @@
 #include <cstring>
 
 #include "base/check.hpp"
-#include "daemon/io/clock.hpp"
+#include "net/clock.hpp"
 
 namespace dbdcm::io {
 
@@ -32,10 +32,11 @@ Task<IoResult> Stream::read_more(Instant deadline) {
 }
 
 Task<IoResult> Stream::read_more(const ReadTimeout& timeout) {
-  const Instant start = now();
-  for (Instant deadline = start + timeout.interval;; deadline = now() + timeout.interval) {
+  const Instant start = net::now();
+  for (Instant deadline = start + timeout.interval;; deadline = net::now() + timeout.interval) {
     const IoResult result = co_await read_more(deadline);
-    if (!result.timed_out() || !timeout.keeps_waiting || !timeout.keeps_waiting(now() - start)) {
+    if (!result.timed_out() || !timeout.keeps_waiting ||
+        !timeout.keeps_waiting(net::now() - start)) {
       co_return result;
     }
   }

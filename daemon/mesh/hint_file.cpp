@@ -13,7 +13,7 @@
 #include "daemon/telemetry/log.hpp"
 #include "net/descriptor.hpp"
 
-namespace dbdcm::link {
+namespace dbdcm::mesh {
 namespace {
 
 constexpr std::uint64_t format_version = 1;
@@ -78,4 +78,4 @@ std::span<HintTable::Set> HintFile::sets() const {
       .subspan(1);
 }
 
-}  // namespace dbdcm::link
+}  // namespace dbdcm::mesh

@@ -7,7 +7,7 @@
 #include "base/result.hpp"
 #include "directory/hint_table.hpp"
 
-namespace dbdcm::link {
+namespace dbdcm::mesh {
 
 /// The memory of a hint table, mapped from a file so that it outlasts the process. A process has
 /// one at most. docs/store.md gives the format.
@@ -28,4 +28,4 @@ class HintFile {
   std::span<std::byte> mapping_;
 };
 
-}  // namespace dbdcm::link
+}  // namespace dbdcm::mesh

@@ -2,80 +2,77 @@
 
 #include <algorithm>
 
-#include "daemon/io/clock.hpp"
+#include "net/clock.hpp"
 #include "protocol/mesh/carp.hpp"
 
-namespace dbdcm::link {
+namespace dbdcm::mesh {
 namespace {
 
-/// Probes go out in bursts whose answers fit the socket's buffer.
-constexpr std::size_t burst = 64;
-constexpr Duration burst_interval = 2ms;
 /// However many operators watch, they cause 500 probes a second at most.
 constexpr Duration time_per_probe = 2ms;
 
-PeerState state_of(const mesh::Peers& peers, PeerId peer) {
-  if (peer == mesh::self) return PeerState::self;
-  if (!peers[peer].up) return PeerState::down;
-  if (peers[peer].boot) return PeerState::dbdcm;
-  return peers[peer].has_spoken ? PeerState::plain : PeerState::unheard;
+PeerStatus state_of(const Peers& peers, PeerId peer) {
+  if (peer == self) return PeerStatus::ourselves;
+  if (!peers[peer].up) return PeerStatus::down;
+  if (peers[peer].boot) return PeerStatus::dbdcm;
+  return peers[peer].has_spoken ? PeerStatus::plain : PeerStatus::unheard;
 }
 
-std::vector<PeerId> others_of(const mesh::Peers& peers) {
+std::vector<PeerId> others_of(const Peers& peers) {
   std::vector<PeerId> others = peers.in_listed_order();
-  std::erase(others, mesh::self);
+  std::erase(others, self);
   return others;
 }
 
-PeerId carp_member(const mesh::Peers& peers, std::string_view url) {
-  const std::vector<PeerId> above = mesh::members_above_us(peers, url);
+PeerId carp_member(const Peers& peers, std::string_view url) {
+  const std::vector<PeerId> above = members_above_us(peers, url);
   const auto live = std::ranges::find_if(above, [&](PeerId peer) { return peers[peer].up; });
-  return live == above.end() ? mesh::self : *live;
+  return live == above.end() ? self : *live;
 }
 
 }  // namespace
 
 MeshView Inspector::view() {
-  const Lock lock{link_.mutex_};
-  const mesh::Node& node = link_.node_;
-  const mesh::Peers& peers = node.peers();
-  MeshView view{.digest = mesh::digest_of(peers, node.settings().mode),
-                .source = link_.source_,
-                .unresolved = link_.unresolved_,
-                .outsiders = link_.contacts_.outsiders(io::now()),
+  const Lock lock{mesh_.mutex_};
+  const Node& node = mesh_.node_;
+  const Peers& peers = node.peers();
+  MeshView view{.digest = digest_of(peers, node.settings().mode),
+                .source = mesh_.transport_.source(),
+                .unresolved = mesh_.unresolved_,
+                .outsiders = mesh_.inquiries_.contacts().outsiders(net::now()),
                 .directory_entries = node.owner().entries(),
                 .directory_bytes = node.owner().bytes()};
   view.members.reserve(peers.in_listed_order().size());
   for (const PeerId peer : peers.in_listed_order()) {
     view.members.push_back({.member = *peers[peer].member,
                             .state = state_of(peers, peer),
-                            .contact = link_.contacts_.of(peer),
+                            .contact = mesh_.inquiries_.contacts().of(peer),
                             .location = std::string{peers.location(peer)}});
   }
   return view;
 }
 
 Instant Inspector::probe(Duration timeout) {
-  Lock lock{link_.mutex_};
-  const std::vector<PeerId> peers = others_of(link_.node_.peers());
-  const Instant last = link_.probed_at_;
+  Lock lock{mesh_.mutex_};
+  const std::vector<PeerId> peers = others_of(mesh_.node_.peers());
+  const Instant last = probed_at_;
   const Instant earliest = last + (time_per_probe * static_cast<int>(peers.size()));
   // The last round serves if its answers have had their time before the next is due.
-  if (io::now() < earliest && last + timeout < earliest) {
-    link_.answered_.wait_until(lock, last + timeout, [] { return false; });
+  if (net::now() < earliest && last + timeout < earliest) {
+    pause_.wait_until(lock, last + timeout, [] { return false; });
     return last;
   }
-  const Instant start = link_.probed_at_ = std::max(earliest, io::now());
-  link_.answered_.wait_until(lock, start, [] { return false; });
-  ask(lock, peers, icp::Query{.url = std::string{icp::probe_url}}, timeout);
+  const Instant start = probed_at_ = std::max(earliest, net::now());
+  pause_.wait_until(lock, start, [] { return false; });
+  mesh_.inquiries_.ask(lock, peers, icp::Query{.url = std::string{icp::probe_url}}, timeout);
   return start;
 }
 
 UrlLocation Inspector::read_directory(const std::string& url, Duration timeout) {
-  Lock lock{link_.mutex_};
-  const mesh::Node& node = link_.node_;
-  const mesh::Search search = node.settings().algorithms().search;
-  if (search == mesh::Search::hash_to_member) {
+  Lock lock{mesh_.mutex_};
+  const Node& node = mesh_.node_;
+  const Search search = node.settings().algorithms().search;
+  if (search == Search::hash_to_member) {
     return {.owner = node.peers().record(carp_member(node.peers(), url))};
   }
   if (node.settings().algorithms().searches_locally()) {
@@ -86,14 +83,14 @@ UrlLocation Inspector::read_directory(const std::string& url, Duration timeout) 
     return found;
   }
   const auto owner = node.peers().owner(hash_text(url));
-  if (search != mesh::Search::ask_owner || !owner) return {};
+  if (search != Search::ask_owner || !owner) return {};
   UrlLocation found{.owner = node.peers().record(*owner)};
   const icp::DirGet get{.url = url, .read_only = true};
-  if (owner == mesh::self) {
-    found.entry = node.owner().inspect(get, io::now());
+  if (owner == self) {
+    found.entry = node.owner().inspect(get, net::now());
     return found;
   }
-  for (const auto& [peer, body] : ask(lock, {*owner}, get, timeout)) {
+  for (const auto& [peer, body] : mesh_.inquiries_.ask(lock, {*owner}, get, timeout)) {
     if (const auto* data = std::get_if<icp::DirData>(&body)) found.entry = *data;
   }
   return found;
@@ -101,8 +98,8 @@ UrlLocation Inspector::read_directory(const std::string& url, Duration timeout) 
 
 UrlLocation Inspector::locate(const std::string& url, Duration timeout) {
   UrlLocation found = read_directory(url, timeout);
-  Lock lock{link_.mutex_};
-  const mesh::Peers& peers = link_.node_.peers();
+  Lock lock{mesh_.mutex_};
+  const Peers& peers = mesh_.node_.peers();
   std::vector<PeerId> asked = others_of(peers);
   std::erase_if(asked, [&](PeerId peer) { return !peers[peer].up; });
   const auto is_likely = [&](PeerId peer) {
@@ -119,7 +116,8 @@ UrlLocation Inspector::locate(const std::string& url, Duration timeout) {
   found.answers.reserve(asked.size());
   for (const PeerId peer : asked) found.answers.emplace_back(peers.record(peer), std::nullopt);
 
-  const Link::Answers answers = ask(lock, asked, icp::Query{.url = url}, timeout);
+  const Inquiries::Answers answers =
+      mesh_.inquiries_.ask(lock, asked, icp::Query{.url = url}, timeout);
   for (std::size_t i = 0; i < asked.size(); ++i) {
     const auto answer = answers.find(asked[i]);
     const auto* reply =
@@ -129,26 +127,21 @@ UrlLocation Inspector::locate(const std::string& url, Duration timeout) {
   return found;
 }
 
-Link::Answers Inspector::ask(Lock& lock, const std::vector<PeerId>& peers,
-                             const icp::Body& question, Duration timeout) {
-  const mesh::Peers& members = link_.node_.peers();
-  const std::uint32_t number =
-      mesh::first_inquiry + (link_.inquiries_made_++ % mesh::inquiry_numbers);
-  const std::string bytes =
-      icp::encode({.number = number, .boot = members[mesh::self].boot, .body = question});
-  const Link::Answers& answers = link_.inquiries_[number];
-  std::size_t sent = 0;
-  for (const PeerId peer : peers) {
-    if (!members[peer].listed) continue;
-    mesh::Datagram datagram{
-        .to = members.record(peer).icp, .bytes = bytes, .traffic = mesh::Traffic::probe};
-    link_.authenticator_.seal(datagram, io::wall_now());
-    link_.contacts_.on_asked(peer, number, io::now());
-    link_.send({std::move(datagram)}, nullptr);
-    if (++sent % burst == 0) link_.answered_.wait_for(lock, burst_interval, [] { return false; });
-  }
-  link_.answered_.wait_for(lock, timeout, [&] { return answers.size() >= sent; });
-  return std::move(link_.inquiries_.extract(number).mapped());
+std::string Inspector::render_gauges() {
+  const Lock lock{mesh_.mutex_};
+  const Node& node = mesh_.node_;
+  const Peers& peers = node.peers();
+  const std::size_t dbdcm = peers.owners().size() - 1;
+  const std::size_t plain = peers.live_plain().size();
+  return render_sample(R"(dbdcm_peers{state="dbdcm"})", "gauge", "Peers, by what is known of them.",
+                       dbdcm) +
+         render_sample(R"(dbdcm_peers{state="plain"})", "gauge", "", plain) +
+         render_sample(R"(dbdcm_peers{state="down"})", "gauge", "",
+                       peers.in_listed_order().size() - 1 - dbdcm - plain) +
+         render_sample("dbdcm_peer_digests", "gauge", "Peers whose digest is in use.",
+                       node.wide().digests()) +
+         render_sample("dbdcm_directory_entries", "gauge",
+                       "URLs in this node's share of the directory.", node.owner().entries());
 }
 
-}  // namespace dbdcm::link
+}  // namespace dbdcm::mesh

@@ -1,17 +1,17 @@
 #pragma once
 
-#include "daemon/mesh/link.hpp"
+#include "daemon/mesh/driver.hpp"
 
-namespace dbdcm::link {
+namespace dbdcm::mesh {
 
-enum class PeerState : std::uint8_t { self, dbdcm, plain, unheard, down };
-inline constexpr auto peer_state_names =
-    names<PeerState>("self", "dbdcm", "plain", "unheard", "down");
+enum class PeerStatus : std::uint8_t { ourselves, dbdcm, plain, unheard, down };
+inline constexpr auto peer_status_names =
+    names<PeerStatus>("self", "dbdcm", "plain", "unheard", "down");
 
 struct PeerView {
-  mesh::Member member;
-  PeerState state = PeerState::unheard;
-  mesh::Contact contact;
+  Member member;
+  PeerStatus state = PeerStatus::unheard;
+  Contact contact;
   std::string location;
 };
 
@@ -39,13 +39,12 @@ struct UrlLocation {
   std::optional<std::vector<std::string>> likely;
 };
 
-/// An operator's questions to the mesh. They leave from the node's own socket, so they fare as its
-/// lookups do, but their silence counts against nobody. They block, so no loop may ask them.
+/// Shows the mesh to an operator. Its calls block while they ask the peers, so no loop may use it.
 class Inspector {
  public:
   static constexpr std::size_t most_queried = 64;
 
-  explicit Inspector(Link& link) : link_{link} {}
+  explicit Inspector(MeshDriver& mesh) : mesh_{mesh} {}
 
   MeshView view();
   /// Measures every peer's round trip, unless that was done moments ago. Returns when the probes
@@ -54,15 +53,18 @@ class Inspector {
   UrlLocation locate(const std::string& url, Duration timeout);
   /// The same without the queries.
   UrlLocation read_directory(const std::string& url, Duration timeout);
+  /// In Prometheus's text format.
+  std::string render_gauges();
+  bool is_caught_up() const { return mesh_.is_caught_up(); }
 
  private:
   using Lock = std::unique_lock<std::mutex>;
 
-  /// It lets go of the lock while it waits.
-  Link::Answers ask(Lock& lock, const std::vector<PeerId>& peers, const icp::Body& question,
-                    Duration timeout);
-
-  Link& link_;
+  MeshDriver& mesh_;
+  /// The driver's lock guards it.
+  Instant probed_at_;
+  /// Never notified: waiting on it sleeps without the lock.
+  std::condition_variable pause_;
 };
 
-}  // namespace dbdcm::link
+}  // namespace dbdcm::mesh

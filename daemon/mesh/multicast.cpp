@@ -9,7 +9,7 @@
 
 #include "net/socket_address.hpp"
 
-namespace dbdcm::link {
+namespace dbdcm::mesh {
 namespace {
 
 /// Zero, which leaves the choice to the routing table, if no interface has one of the addresses.
@@ -79,4 +79,4 @@ Result<net::Descriptor> join_group(const Configuration& config, int icp_socket) 
                                  : net::last_error().message());
 }
 
-}  // namespace dbdcm::link
+}  // namespace dbdcm::mesh

@@ -1,61 +1,51 @@
 #include "daemon/proxy/tunnel.hpp"
 
-#include "daemon/proxy/admission.hpp"
-#include "daemon/upstream/route.hpp"
-
 namespace dbdcm::proxy {
 namespace {
 
-struct Tunnel {
-  Duration timeout;
-  Instant last_use = io::now();
+/// Both directions share it, so that bytes in either keep the tunnel open.
+struct IdleTimeout {
+  Duration limit;
+  Instant last_use = net::now();
+
+  Instant deadline() const { return last_use + limit; }
 };
 
-/// Starts with what is in the buffer already. Returns the number of bytes copied.
-io::Task<std::uint64_t> copy(Tunnel& tunnel, io::Stream& from, io::Stream& to) {
-  for (std::uint64_t copied = 0;;) {
-    std::error_code error = co_await to.socket().write(from.text(), tunnel.timeout);
-    copied += from.text().size();
-    from.consume(from.text().size());
-    io::IoResult read;
-    if (!error) read = co_await from.read_more(tunnel.last_use + tunnel.timeout);
-    if (read.bytes > 0) tunnel.last_use = io::now();
-    if (read.bytes > 0 || (read.timed_out() && io::now() < tunnel.last_use + tunnel.timeout)) {
+io::Task<> copy(IdleTimeout& timeout, io::ByteStream& from, io::ByteStream& to,
+                std::uint64_t& copied) {
+  for (;;) {
+    const auto bytes = co_await from.read_some(timeout.deadline());
+    if (!bytes && bytes.error() == std::errc::timed_out && net::now() < timeout.deadline())
       continue;
+    if (!bytes || bytes->empty()) {
+      to.shut_down_writing();
+      if (!bytes) to.shut_down_reading();
+      co_return;
     }
+    timeout.last_use = net::now();
+    copied += bytes->size();
     // What the far side sent before it stopped listening must still arrive, so a failed write
     // leaves the other direction alone.
-    if (!error) to.socket().shut_down_writing();
-    if (read.error) to.socket().shut_down_reading();
-    co_return copied;
+    const std::error_code error = co_await to.write(*bytes, timeout.limit);
+    if (error) co_return;
   }
 }
 
 }  // namespace
 
-io::Task<> open_tunnel(Exchange& exchange) {
-  exchange.provenance.forward = Provenance::Forward::method;
-  if (const auto loop = refuse_loop(exchange)) co_return co_await exchange.fail(*loop);
-  upstream::Route route{exchange.worker, exchange.policy, exchange.url, exchange.may_reach_local};
-  const auto opened = co_await route.open_tunnel();
-  if (!opened) co_return co_await exchange.fail(opened.error());
-  exchange.provenance.hop = opened->hop;
-  const http::ResponseHead head{.reason = "Connection established"};
-  co_await run_tunnel(exchange, head, opened->connection->stream);
-}
-
-io::Task<> run_tunnel(Exchange& exchange, const http::ResponseHead& head, io::Stream& server) {
-  exchange.provenance.is_tunnel = true;
-  exchange.responder.begin_tunnel(head);
-  exchange.add_cache_status();
-  const bool open = co_await exchange.responder.finish();
-  if (!open) co_return;
-  Tunnel tunnel{.timeout = exchange.worker.config.tunnel_timeout};
-  auto outward = copy(tunnel, exchange.client.stream, server);
-  outward.start();
-  const std::uint64_t received = co_await copy(tunnel, server, exchange.client.stream);
-  exchange.responder.count_bytes(received);
-  co_await outward;
+io::Task<> run_tunnel(RequestContext& context, const http::ResponseHead& head,
+                      io::ByteStream& server, Duration timeout) {
+  context.cache_status.is_tunnel = true;
+  context.responder.begin_tunnel(head);
+  const bool is_open = co_await context.responder.finish();
+  if (!is_open) co_return;
+  io::ByteStream& client = context.session.tunnel();
+  IdleTimeout idle{.limit = timeout};
+  std::uint64_t uploaded = 0;
+  auto upload = copy(idle, client, server, uploaded);
+  upload.start();
+  co_await copy(idle, server, client, context.responder.tunnel_bytes);
+  co_await upload;
 }
 
 }  // namespace dbdcm::proxy

@@ -1,13 +1,12 @@
 #pragma once
 
-#include "daemon/proxy/exchange.hpp"
+#include "daemon/proxy/context.hpp"
 
 namespace dbdcm::proxy {
 
-/// Answers a CONNECT.
-io::Task<> open_tunnel(Exchange& exchange);
-
-/// Sends `head` to the client, and then copies bytes both ways until both sides have finished.
-io::Task<> run_tunnel(Exchange& exchange, const http::ResponseHead& head, io::Stream& server);
+/// Sends `head` to the client, and then copies bytes both ways until both sides have finished, or
+/// neither has sent anything for `timeout`.
+io::Task<> run_tunnel(RequestContext& context, const http::ResponseHead& head,
+                      io::ByteStream& server, Duration timeout);
 
 }  // namespace dbdcm::proxy

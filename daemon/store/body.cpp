@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <span>
 
-#include "daemon/store/memory_file.hpp"
+#include "daemon/store/memory/memory_file.hpp"
 
 namespace dbdcm::store {
 namespace {
@@ -11,7 +11,7 @@ namespace {
 constexpr std::uint64_t largest_block = 64 * kibibyte;
 constexpr std::uint64_t smallest_guess = 4 * kibibyte;
 constexpr std::uint64_t largest_file_portion = mebibyte;
-/// Below the first, sendfile gains nothing. Above the second, merging holds a thread up too long.
+/// A smaller body gains nothing from sendfile, and merging a larger one holds a thread up too long.
 constexpr std::uint64_t smallest_merged = 256 * kibibyte;
 constexpr std::uint64_t largest_merged = 16 * mebibyte;
 /// Merging costs about what it saves on this many hits.
@@ -114,6 +114,15 @@ void Body::Writer::finish() {
   claim_->end = claim_->begin;
   if (!body_->length_) body_->length_ = claim_->end;
   body_->changed();
+}
+
+cache::BodyState Body::state() const {
+  const std::scoped_lock lock{mutex_};
+  return {.length = length_,
+          .bytes_present = present_.bytes(),
+          .runs = present_.runs().size(),
+          .is_in_file = file_ != nullptr,
+          .is_abandoned = window_ || broken_};
 }
 
 std::optional<std::uint64_t> Body::length() const {
@@ -296,7 +305,8 @@ void Body::slide_window(std::uint64_t read_at) {
     changed();
   }
   // A lone reader needs nothing before its own place, even if it trailed another that has left.
-  window_floor_ = readers_ == 1 ? read_at : furthest_read_ - std::min(furthest_read_, window_trail);
+  window_floor_ =
+      readers_ == 1 ? read_at : furthest_read_ - std::min(furthest_read_, cache::window_trail);
   drop_blocks_below(window_floor_);
 }
 
@@ -315,7 +325,7 @@ void Body::drop_blocks_below(std::uint64_t offset) {
 void Body::update_charge() {
   // A window's usual size is a cost of the connection, and must not drive objects from the cache.
   const std::uint64_t exempt =
-      window_ ? std::min(block_bytes_, window_trail + (4 * window_lead)) : 0;
+      window_ ? std::min(block_bytes_, cache::window_trail + (4 * window_lead)) : 0;
   charge_.set(body_overhead + file_charge_ + block_bytes_ - exempt);
 }
 

@@ -11,7 +11,8 @@
 
 #include "base/units.hpp"
 #include "daemon/io/async_event.hpp"
-#include "daemon/store/budget.hpp"
+#include "daemon/store/memory/budget.hpp"
+#include "protocol/cache/store_decision.hpp"
 #include "protocol/http/extents.hpp"
 
 namespace dbdcm::store {
@@ -23,9 +24,6 @@ class BodyFile;
 /// that is not being stored keeps only a window, which moves at the pace of its fastest reader.
 class Body {
  public:
-  /// How far a reader of a window may trail the fastest one.
-  static constexpr std::uint64_t window_trail = 8 * mebibyte;
-
   /// What a reader can send next.
   struct Portion {
     enum class State : std::uint8_t {
@@ -97,6 +95,7 @@ class Body {
   /// A complete one.
   Body(Budget& budget, std::string bytes);
 
+  cache::BodyState state() const;
   std::optional<std::uint64_t> length() const;
   bool is_complete() const;
   /// Whether it is complete or a fill is bringing all that it lacks.
@@ -109,8 +108,8 @@ class Body {
   std::uint64_t memory_used() const;
   /// The bytes in memory, which must start at zero and have no gap.
   std::string copy() const;
-  /// All of the body, if it is complete and one block. A large one that is asked for again and
-  /// again becomes so, in a MemoryFile.
+  /// All of the body, if it is complete and in one block. A large body that is asked for often is
+  /// merged into one block, which lies in a MemoryFile.
   std::optional<Piece> in_one_piece();
 
   /// The first stretch of `wanted` that is neither here nor within `reach` of a fill.

@@ -4,16 +4,8 @@
 
 namespace dbdcm::store {
 
-Object::Object(Budget& budget, http::ResponseHead stored_head, http::Age its_age,
-               http::Variant its_variant, std::shared_ptr<Body> its_body, ObjectSource its_source)
-    : head{std::move(stored_head)},
-      age{its_age},
-      variant{std::move(its_variant)},
-      body{std::move(its_body)},
-      source{its_source},
-      freshness_{http::freshness_of(head, http::Role::proxy, age.received),
-                 http::freshness_of(head, http::Role::gateway, age.received)},
-      charge_{budget} {
+Object::Object(Budget& budget, cache::StoredResponse response, std::shared_ptr<Body> its_body)
+    : StoredResponse{std::move(response)}, body{std::move(its_body)}, charge_{budget} {
   constexpr std::size_t allocator_overhead = 64;
   head.fields.shrink_to_fit();
   // The names of a variant take about as much as the selector, which repeats them.
@@ -29,14 +21,6 @@ std::optional<icp::ObjectInfo> Object::info(std::string_view url, WallTime now) 
                          .for_gateway = http::judge({}, freshness(http::Role::proxy),
                                                     age.at(now)) != http::Reuse::fresh,
                          .from_local_address = source.from_local_address};
-}
-
-WallTime Object::fresh_until() const {
-  Seconds longest{0};
-  for (const http::Freshness& each : freshness_) {
-    if (!each.refusal) longest = std::max(longest, each.lifetime);
-  }
-  return age.received + longest - age.initial;
 }
 
 }  // namespace dbdcm::store

@@ -1,59 +1,56 @@
 #pragma once
 
-#include <atomic>
+#include <condition_variable>
+#include <deque>
 #include <memory>
+#include <mutex>
 #include <string>
+#include <thread>
 
 #include "base/result.hpp"
-#include "daemon/config/startup.hpp"
-#include "daemon/io/thread_pool.hpp"
 #include "daemon/telemetry/access_record.hpp"
 #include "daemon/telemetry/metrics.hpp"
 #include "net/descriptor.hpp"
 
 namespace dbdcm {
 
-/// The log file, written by a thread of its own so that a slow disk delays no request.
+/// The log file. Each network thread gathers lines in a buffer of its own, and the log's thread
+/// writes them out, so that a slow disk delays no request.
 class AccessLog {
  public:
-  /// `target` is "stdout" or a path.
+  /// `target` is "stdout" or a path. `threads` is the number of buffers.
   static Result<std::unique_ptr<AccessLog>> open(const std::string& target, LogFormat format,
-                                                 Metrics& metrics);
-  AccessLog(std::string target, net::Descriptor file, LogFormat format, Metrics& metrics)
-      : target_{std::move(target)}, file_{std::move(file)}, format_{format}, metrics_{metrics} {}
+                                                 std::size_t threads, Metrics& metrics);
+  AccessLog(std::string target, net::Descriptor file, LogFormat format, std::size_t threads,
+            Metrics& metrics);
 
-  LogFormat format() const { return format_; }
-  /// Drops the lines if the file has fallen far behind.
-  void write(std::string lines);
+  /// Drops the line if the file has fallen far behind.
+  void add(std::size_t thread, const AccessRecord& record);
   /// Opens the path afresh after the lines so far. If that fails, the old file stays in use.
   void reopen();
 
  private:
-  void lose(std::string_view lines, std::string_view cause);
+  struct alignas(64) Buffer {
+    std::mutex mutex;
+    std::string lines;
+  };
+
+  void run(const std::stop_token& stop);
+  void write_buffers();
+  void lose(std::uint64_t lines, std::string_view cause);
 
   std::string target_;
   net::Descriptor file_;
   LogFormat format_;
   Metrics& metrics_;
-  std::atomic<std::size_t> backlog_ = 0;
-  std::atomic<bool> complained_ = false;
-  io::ThreadPool writer_{1};
-};
+  std::deque<Buffer> buffers_;
+  std::atomic<bool> has_complained_ = false;
 
-/// One thread's lines, handed to the log in blocks.
-class AccessLogBuffer {
- public:
-  AccessLogBuffer(io::Loop& loop, AccessLog& log) : log_{log}, timer_{loop, [this] { flush(); }} {}
-  ~AccessLogBuffer() { flush(); }
-
-  void add(const AccessRecord& record);
-
- private:
-  void flush();
-
-  AccessLog& log_;
-  io::Timer timer_;
-  std::string lines_;
+  std::mutex mutex_;
+  std::condition_variable_any changed_;
+  bool has_lines_ = false;
+  bool must_reopen_ = false;
+  std::jthread writer_;
 };
 
 }  // namespace dbdcm

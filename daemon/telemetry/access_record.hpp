@@ -5,9 +5,13 @@
 #include <string_view>
 
 #include "base/address.hpp"
+#include "base/names.hpp"
 #include "base/time.hpp"
 
 namespace dbdcm {
+
+enum class LogFormat : std::uint8_t { squid, json };
+inline constexpr auto log_format_names = names<LogFormat>("squid", "json");
 
 /// What the access log says of one request.
 struct AccessRecord {

@@ -64,12 +64,16 @@ enum class Counter : std::uint8_t {
       count_
 };
 
-/// Counters that any thread may add to. Threads keep to their own cache lines.
+/// Things of which there are some at any moment.
+enum class Gauge : std::uint8_t { client_connections, fetches, waiting_requests, count_ };
+
+/// Counters and gauges that any thread may add to. Threads keep to their own cache lines.
 class Metrics {
  public:
   void add(Counter counter, std::uint64_t amount = 1);
   std::uint64_t total(Counter counter) const;
-  /// In Prometheus's text format.
+  std::atomic<std::size_t>& gauge(Gauge which) { return gauges_[static_cast<std::size_t>(which)]; }
+  /// The counters, in Prometheus's text format.
   std::string render() const;
 
  private:
@@ -77,6 +81,19 @@ class Metrics {
     std::array<std::atomic<std::uint64_t>, static_cast<std::size_t>(Counter::count_)> values{};
   };
   std::array<Stripe, 32> stripes_;
+  std::array<std::atomic<std::size_t>, static_cast<std::size_t>(Gauge::count_)> gauges_{};
+};
+
+/// Adds one to a count for as long as it lives.
+class CountGuard {
+ public:
+  explicit CountGuard(std::atomic<std::size_t>& count) : count_{count} { ++count_; }
+  CountGuard(const CountGuard&) = delete;
+  CountGuard& operator=(const CountGuard&) = delete;
+  ~CountGuard() { --count_; }
+
+ private:
+  std::atomic<std::size_t>& count_;
 };
 
 /// One sample in Prometheus's text format. With `help`, it opens its family.

@@ -41,7 +41,7 @@ std::optional<FetchRecord> RecentFetches::find(KeyHash key, Instant now) const {
   const auto packed =
       std::bit_cast<Packed>(words_[key % words_.size()].load(std::memory_order_relaxed));
   if (packed.tag != tag_of(key)) return std::nullopt;
-  // A verdict may have been noted since `now` was read.
+  // A fetch may have been noted since `now` was read.
   const std::uint64_t age = (second_of(now) + 1 - packed.second) & second_mask;
   return FetchRecord{.kind = static_cast<FetchRecord::Kind>(packed.kind),
                      .reason = static_cast<http::Uncacheable>(packed.reason),

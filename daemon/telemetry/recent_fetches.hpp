@@ -20,7 +20,7 @@ struct FetchRecord {
   Seconds age{0};
 };
 
-/// The last verdict on each of the URLs that were fetched lately. A new one may displace an old
+/// What became of the last fetch of each URL that was fetched lately. A new one may displace an old
 /// one. Each is a single word, so any thread may use the table without a lock.
 class RecentFetches {
  public:

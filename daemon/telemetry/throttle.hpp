@@ -2,7 +2,7 @@
 
 #include <atomic>
 
-#include "daemon/io/clock.hpp"
+#include "net/clock.hpp"
 
 namespace dbdcm {
 
@@ -13,7 +13,7 @@ class Throttle {
 
   bool passes() {
     Instant due = next_;
-    return io::now() >= due && next_.compare_exchange_strong(due, io::now() + interval_);
+    return net::now() >= due && next_.compare_exchange_strong(due, net::now() + interval_);
   }
 
  private:

@@ -1,262 +1,260 @@
 #include "daemon/upstream/fetch.hpp"
 
-#include "daemon/upstream/appraisal.hpp"
-#include "daemon/upstream/intake.hpp"
-#include "daemon/upstream/prefix_check.hpp"
-#include "daemon/upstream/sources.hpp"
-#include "protocol/http/validation.hpp"
+#include "daemon/mesh/lookup.hpp"
+#include "daemon/store/body_writer.hpp"
+#include "protocol/cache/resumption.hpp"
+#include "protocol/http/storing.hpp"
 
 namespace dbdcm::upstream {
-namespace {
 
-constexpr unsigned most_resumptions = 4;
-
-/// One fill from its request to its last byte.
-class Fetch {
+/// Does the I/O that one cache::Fill asks for, from the request to the last byte.
+class Fetcher::Fetch {
  public:
-  Fetch(Worker& worker, store::FillPtr fill)
-      : worker_{worker},
-        store_{worker.services.store},
-        order_{fill->shared_order()},
-        fill_{std::move(fill)},
-        key_{order_->url.text()},
-        sources_{
-            worker,
-            *order_,
-            {.is_wanted = [this] { return intake_ ? intake_->is_wanted() : fill_->is_wanted(); },
-             .on_interim =
-                 [this](http::ResponseHead head) {
-                   if (fill_) fill_->add_interim(std::move(head));
-                 },
-             .on_unshareable = [this] { release_waiters(); }}} {}
+  Fetch(const Fetcher& owner, store::PendingFetchPtr pending)
+      : owner_{owner},
+        job_{pending->job()},
+        pending_{std::move(pending)},
+        lookup_{begin_lookup()},
+        fill_{{.lookup = owner.config_.timeout,
+               .connect = owner.config_.connect_timeout,
+               .origin = owner.config_.origin_timeout},
+              lookup_.get(),
+              job_->may_redirect} {
+    request_.timeout.keeps_waiting = [this](Duration silence) {
+      return is_wanted() && fill_.keeps_waiting(silence);
+    };
+    request_.is_wanted = [this] { return is_wanted(); };
+    request_.on_interim = [this](http::ResponseHead head) { return on_interim(std::move(head)); };
+  }
   Fetch(const Fetch&) = delete;
   Fetch& operator=(const Fetch&) = delete;
 
+  /// After a failure, an exception or a cancellation, this tells the waiters, the store and the
+  /// mesh.
   ~Fetch() {
-    if (fill_) {
-      fail({.status = 503, .type = "proxy_internal_error", .sentence = "The fetch was given up."});
-    }
+    if (pending_) fail({.kind = Failure::Kind::overloaded, .message = "The fetch was given up."});
+    writer_.reset();
+    fill_.close(false);
   }
 
   io::Task<> run() {
-    auto response = co_await sources_.first(first_request());
-    if (!response) co_return fail(response.error());
-    // The budget has paid for what was offered, and no more.
-    if (order_->push && response->call->framing().known_length().value_or(UINT64_MAX) >
-                            order_->push->offer.object_info.size) {
-      co_return fail({.type = "http_protocol_error", .sentence = "It is not what was offered."});
+    using State = cache::Fill::State;
+    while (!fill_.has_ended()) {
+      if (fill_.state() == State::locating) {
+        const mesh::NextSource next = co_await lookup_->next_source();
+        fill_.on_next_source(next);
+      } else if (fill_.state() == State::asking_sibling) {
+        co_await ask_sibling();
+      } else if (fill_.state() == State::asking_upstream) {
+        co_await ask_upstream();
+      } else {
+        const bool is_whole = co_await receive_body();
+        exchange_.reset();
+        is_whole ? fill_.on_body_end() : fill_.on_break(is_wanted());
+      }
     }
-    if (response->redirect) co_return deliver({.redirect = response->redirect});
-    Appraisal appraisal =
-        appraise(*order_, *response, worker_.config, store_.budget(), store_.largest_body());
-    const store::ObjectPtr object = appraisal.delivery.object;
-
-    if (appraisal.reveals_change && worker_.services.link) {
-      worker_.services.link->on_invalidated(order_->url.text());
-    }
-    const bool stored = publish(std::move(appraisal));
-    if (intake_) {
-      co_await take_body(std::move(*response), *object);
-    } else if (stored) {
-      store_.settle(key_, *object->body);
-    }
-    if (stored && (!intake_ || intake_->is_stored()) && object->body->is_complete()) {
-      announce(*object);
+    if (fill_.state() == State::complete) {
+      co_await complete();
+    } else if (fill_.state() == State::redirected) {
+      const icp::NodeRecord& sibling = fill_.source().node;
+      deliver({.redirect = Endpoint{.address = sibling.icp.address, .port = sibling.http_port}});
+    } else if (pending_) {
+      fail({.kind = Failure::Kind::unavailable, .message = "What was offered has gone."});
     }
   }
 
  private:
-  http::RequestHead plain_request() const {
-    http::RequestHead request = forwarded(order_->request, order_->source(),
-                                          order_->cache_policy.role, worker_.services.signature);
-    request.method = "GET";
-    return request;
+  std::unique_ptr<mesh::MeshLookup> begin_lookup() const {
+    const store::FetchJob& job = *job_;
+    if (!owner_.mesh_ || !job.uses_mesh || job.key.text().size() > icp::longest_url) return nullptr;
+    return std::make_unique<mesh::MeshLookup>(
+        *owner_.mesh_, owner_.loop_,
+        mesh::LookupRequest{.url = job.key.text(),
+                            .variant = job.variant,
+                            .accepts_copies = !job.cache_policy.directives.is_reload(),
+                            .from_member = job.from_member,
+                            .origin_time = owner_.sources_.origin_time(job),
+                            .has_old_copy = job.base && !job.gap,
+                            .from = job.push ? std::optional{job.push->from} : std::nullopt});
   }
 
-  http::RequestHead request_for(http::ByteRange range, const store::Object& version) const {
-    http::RequestHead request = plain_request();
-    http::remove_conditions(request.fields);
-    request.fields.set("Range", http::format_range({.bytes = range}));
-    request.fields.set(
-        "If-Range", http::strong_validator(version.head.fields, version.age.received).value_or(""));
-    return request;
+  bool is_wanted() const { return writer_ ? writer_->is_wanted() : pending_->is_wanted(); }
+
+  io::Task<> on_interim(http::ResponseHead head) {
+    if (pending_) pending_->add_interim(std::move(head));
+    co_return;
   }
 
-  http::RequestHead first_request() const {
-    const store::Order& order = *order_;
-    if (order.gap) return request_for(*order.gap, *order.base);
-    http::RequestHead request = plain_request();
-    // A 304 to the client's own condition would leave us, and those who wait, with nothing.
-    if (order.shared || order.base) http::remove_conditions(request.fields);
-    if (order.base) http::add_conditions(request.fields, order.base->head.fields);
-    // Of several ranges, the first brings the head. The others are fetched as they are needed.
-    const auto ranges = http::parse_range(request.fields.first("Range").value_or(""));
-    if (ranges.size() > 1) request.fields.set("Range", http::format_range(ranges.front()));
-    return request;
+  Request& next_request() {
+    request_.head = assembler_ ? assembler_->request_for_rest(*job_) : cache::first_request(*job_);
+    request_.timeout.interval = fill_.check_interval();
+    return request_;
   }
 
-  /// Updates the store, and then hands the head to the waiting clients.
-  bool publish(Appraisal appraisal) {
-    store::Delivery& delivery = appraisal.delivery;
-    const store::ObjectPtr object = delivery.object;
-    if (appraisal.range) {
-      intake_.emplace(worker_, key_, object->body, *appraisal.range, appraisal.is_new_body);
+  io::Task<> ask_sibling() {
+    auto exchange = co_await owner_.sources_.ask_sibling(*job_, fill_, next_request());
+    if (exchange) co_return on_head(std::move(*exchange));
+    if (exchange.error().is_unshareable) {
+      owner_.table_.hit_for_pass().add(key_.hash);
+      if (pending_) pending_->release_waiters();
     }
-    if (appraisal.unshareable_for_all) {
-      store_.note_unshareable(key_.hash, *appraisal.unshareable_for_all);
+    owner_.metrics_.add(Counter::false_hits);
+    fill_.on_refusal(exchange.error().failure);
+  }
+
+  io::Task<> ask_upstream() {
+    auto exchange = co_await owner_.sources_.ask_upstream(*job_, next_request());
+    exchange ? on_head(std::move(*exchange)) : fail(exchange.error());
+  }
+
+  void on_head(ExchangePtr exchange) {
+    exchange_ = std::move(exchange);
+    cache::UpstreamResponse& response = exchange_->response();
+    if (assembler_) {
+      const bool continues = assembler_->resume_with(response, object_->body->length());
+      return continues ? tell_fill_of_head() : fill_.on_failure();
     }
-    if (appraisal.supersedes_base) store_.discard(key_, *order_->base->body);
-    if (link::Search* search = sources_.search()) {
-      search->on_head(hash_variant(object->variant.selector));
+    if (cache::exceeds_offer(*job_, response)) {
+      return fail({.kind = Failure::Kind::bad_response, .message = "It is not what was offered."});
     }
-    delivery.hold.emplace(object->body);
-    if (intake_ && appraisal.storable) intake_->prepare_to_store();
-    delivery.stored = appraisal.storable && store_.publish(key_, *fill_, object);
-    if (intake_) intake_->set_stored(delivery.stored);
-    const bool stored = delivery.stored;
-    deliver(std::move(delivery));
-    // The mesh must not send others here for what we do not keep. A sibling source is still
-    // watched.
-    if (!stored && !object->source.from_sibling) sources_.end_search();
-    return stored;
+    const StartupConfig& config = owner_.config_;
+    // A cookie on a sibling's copy was meant for someone else.
+    if (response.hop.kind == cache::Hop::Kind::sibling && !config.keep_set_cookie) {
+      http::remove_cookies(response.head.fields);
+    }
+    store::FetchResult result{.hop = response.hop, .upstream_status = response.head.status};
+    publish(cache::decide_storage(*job_, job_->base ? job_->base_body->state() : cache::BodyState{},
+                                  std::move(response),
+                                  {.largest_body = store_.largest_body(),
+                                   .has_disk = store_.disk() != nullptr,
+                                   .keep_set_cookie = config.keep_set_cookie,
+                                   .wants_copy = fill_.source().keep}),
+            std::move(result));
   }
 
-  void deliver(store::Delivery delivery) {
-    if (!delivery.stored) store_.close(key_, *fill_);
-    delivery.hop.after_timeout = sources_.timed_out();
-    std::exchange(fill_, nullptr)->deliver(std::move(delivery));
+  void tell_fill_of_head() {
+    fill_.on_head(hash_variant(object_->variant.selector),
+                  assembler_ && assembler_->is_resumable());
   }
 
-  void release_waiters() {
-    store_.note_unshareable(key_.hash, true);
-    if (fill_) fill_->release_waiters();
+  /// Updates the store and the mesh, and then hands the head to the waiting clients.
+  void publish(cache::StoreDecision decision, store::FetchResult result) {
+    const auto body = decision.uses_base_body
+                          ? job_->base_body
+                          : std::make_shared<store::Body>(store_.budget(), decision.total);
+    object_ = std::make_shared<store::Object>(store_.budget(), std::move(decision.response), body);
+    if (decision.reveals_change && owner_.mesh_) {
+      owner_.mesh_->drive(
+          [this](mesh::Node& node, Instant now) { node.on_invalidated(job_->key.text(), now); });
+    }
+    if (decision.range) {
+      assembler_.emplace(*object_, *decision.range);
+      writer_.emplace(owner_.loop_, store_, key_, body, *decision.range, !decision.uses_base_body);
+    }
+    if (const auto passes = decision.is_hit_for_pass) {
+      store::RecentKeys& keys = owner_.table_.hit_for_pass();
+      *passes ? keys.add(key_.hash) : keys.remove(key_.hash);
+    }
+    if (decision.drops_base) store_.discard(key_, *job_->base_body);
+    tell_fill_of_head();
+
+    result.hold.emplace(body);
+    if (writer_ && decision.is_storable) writer_->prepare_to_store();
+    is_stored_ = decision.is_storable && store_.publish(key_, *pending_, object_);
+    if (writer_) writer_->set_stored(is_stored_);
+    result.object = object_;
+    result.uncacheable = decision.uncacheable;
+    result.is_shareable = decision.is_shareable;
+    result.is_stored = is_stored_;
+    result.personal = std::move(decision.personal);
+    deliver(std::move(result));
+    if (!is_stored_) fill_.on_not_stored();
   }
 
-  void fail(Failure failure) { deliver({.failure = std::move(failure)}); }
+  void deliver(store::FetchResult result) {
+    if (!result.is_stored) owner_.table_.close(key_, *pending_);
+    result.hop.after_timeout = fill_.source().timed_out;
+    std::exchange(pending_, nullptr)->set_result(std::move(result));
+  }
 
-  io::Task<> take_body(Response response, const store::Object& object) {
-    std::uint64_t position = intake_->remaining().begin;
-    const bool has_validator =
-        http::strong_validator(object.head.fields, object.age.received).has_value();
-    if (!has_validator && position == 0 && object.source.from_sibling) prefix_.emplace();
-    for (unsigned resumptions = 0;; ++resumptions) {
-      const bool whole = co_await pump(*response.call, position);
-      if (whole) {
-        response.call.reset();
-        co_return co_await intake_->finish();
+  /// Once the head has been delivered, clients learn of a failure from the body.
+  void fail(Failure failure) {
+    fill_.on_failure();
+    if (pending_) deliver({.failure = std::move(failure)});
+  }
+
+  /// Moves the current response's body into the store, and returns whether nothing is missing.
+  io::Task<bool> receive_body() {
+    while (writer_) {
+      const auto read = co_await exchange_->read_body();
+      const auto bytes = read ? assembler_->take(*read) : std::nullopt;
+      if (!bytes) co_return false;
+      if (!bytes->empty()) {
+        const bool goes_on = co_await writer_->write(*bytes);
+        if (!goes_on && !exchange_->is_body_read()) co_return false;
       }
-      // An origin that breaks off is not asked again: its client is told, and decides.
-      const bool was_sibling = response.call->hop().kind >= Hop::Kind::sibling;
-      if (!was_sibling || resumptions == most_resumptions || !intake_->is_wanted() ||
-          (!has_validator && !prefix_)) {
-        break;
-      }
-      response.call.reset();
-      const http::RequestHead request = request_for_rest(object);
-      auto next = co_await sources_.next_after_break(request);
-      const auto start = next ? start_of(*next, object) : std::nullopt;
-      if (!start) break;
-      if (link::Search* search = sources_.search()) {
-        search->on_head(hash_variant(object.variant.selector));
-      }
-      position = *start;
-      response = std::move(*next);
+      if (assembler_->has_overrun()) break;
+      if (exchange_->is_body_read()) co_return assembler_->is_whole();
     }
-    intake_.reset();
+    co_return true;
   }
 
-  http::RequestHead request_for_rest(const store::Object& object) const {
-    if (prefix_) {
-      http::RequestHead request = plain_request();
-      http::remove_conditions(request.fields);
-      request.fields.remove("Range");
-      return request;
+  io::Task<> complete() {
+    if (writer_) {
+      co_await writer_->finish();
+      is_stored_ = writer_->is_stored();
+    } else if (is_stored_) {
+      store_.commit(key_, *object_->body);
     }
-    // One byte of overlap makes the range valid even if only the last chunk's end was lost.
-    const http::ByteRange rest = intake_->remaining();
-    return request_for(
-        {.begin = rest.begin - std::min<std::uint64_t>(1, rest.begin), .end = rest.end}, object);
-  }
-
-  /// Where the first byte of a second response belongs, if it may be of the same body.
-  std::optional<std::uint64_t> start_of(const Response& response, const store::Object& object) {
-    if (!prefix_) return continues_at(response, object, intake_->remaining());
-    prefix_->restart();
-    return may_repeat(response, object) ? std::optional<std::uint64_t>{0} : std::nullopt;
-  }
-
-  /// Moves a response's body, whose first byte belongs at `position`, into the intake.
-  io::Task<bool> pump(Call& call, std::uint64_t position) {
-    for (;;) {
-      const auto read = co_await call.read(sources_.patience());
-      if (!read) co_return false;
-      const http::ByteRange wanted = intake_->remaining();
-      std::string_view bytes = *read;
-      bytes.remove_prefix(std::min<std::uint64_t>(bytes.size(), wanted.begin - position));
-      position += read->size();
-      if (prefix_ && !passes_prefix_check(*read, bytes, position >= wanted.begin)) co_return false;
-      const bool overlong = bytes.size() > wanted.size();
-      if (!bytes.empty()) {
-        const bool goes_on = co_await intake_->write(bytes.substr(0, wanted.size()));
-        if (!goes_on && !call.is_done()) co_return false;
-      }
-      if (overlong) co_return true;
-      if (call.is_done()) {
-        co_return wanted.end == http::open_end ? position >= wanted.begin
-                                               : intake_->remaining().empty();
-      }
+    if (!is_stored_ || !object_->body->is_complete()) co_return;
+    // A 304 has no writer, and has cost no bytes.
+    if (job_->push && writer_) count_push();
+    fill_.close(true, owner_.config_.replicates() ? object_->info(key_.url, net::wall_now())
+                                                  : std::nullopt);
+    if (owner_.mesh_ && !lookup_ && job_->may_use_mesh()) {
+      owner_.mesh_->drive([this](mesh::Node& node, Instant now) { node.on_stored(key_.url, now); });
     }
   }
 
-  /// `news` is the end of `read` that we did not have.
-  bool passes_prefix_check(std::string_view read, std::string_view news, bool has_caught_up) {
-    if (read.size() > news.size()) prefix_->on_repeated(read.substr(0, read.size() - news.size()));
-    if (has_caught_up && !prefix_->holds()) return false;
-    prefix_->on_taken(news);
-    return true;
+  void count_push() const {
+    const bool is_loan = job_->push->offer.reason == icp::Offer::Reason::evicted;
+    object_->unrequested = is_loan ? store::Unrequested::lent : store::Unrequested::pushed;
+    owner_.metrics_.add(is_loan ? Counter::lent_bytes : Counter::pushed_bytes,
+                        object_->body->length().value());
   }
 
-  void announce(const store::Object& object) {
-    if (order_->push) {
-      const bool is_loan = order_->push->offer.reason == icp::Offer::Reason::evicted;
-      // A 304 has cost no bytes.
-      if (intake_) {
-        object.unasked = is_loan ? store::Unasked::lent : store::Unasked::pushed;
-        worker_.services.metrics.add(is_loan ? Counter::lent_bytes : Counter::pushed_bytes,
-                                     object.body->length().value());
-      }
-    }
-    if (link::Search* search = sources_.search()) {
-      search->will_end_with(
-          object.source.from_sibling ? mesh::FillOutcome::copied_from_sibling
-                                     : mesh::FillOutcome::fetched_from_upstream,
-          worker_.config.replicates() ? object.info(key_.url, io::wall_now()) : std::nullopt);
-    } else if (link::Link* link = worker_.services.link; link && order_->may_use_mesh()) {
-      link->on_stored(key_.url);
-    }
-  }
+  const Fetcher& owner_;
+  store::Store& store_ = owner_.store_;
+  CountGuard counted_{owner_.metrics_.gauge(Gauge::fetches)};
+  std::shared_ptr<const store::FetchJob> job_;
+  /// Null once it has its result.
+  store::PendingFetchPtr pending_;
+  const store::Key key_{job_->key.text()};
+  /// Null if the mesh is not involved.
+  std::unique_ptr<mesh::MeshLookup> lookup_;
+  cache::Fill fill_;
+  Request request_;
+  ExchangePtr exchange_;
 
-  Worker& worker_;
-  Tally tally_{worker_.services.fetches};
-  store::Store& store_;
-  std::shared_ptr<const store::Order> order_;
-  /// Null once it has been delivered.
-  store::FillPtr fill_;
-  store::Key key_;
-  Sources sources_;
-  std::optional<Intake> intake_;
-  std::optional<PrefixCheck> prefix_;
+  // From the first head on. A 304 has neither assembler nor writer.
+  store::ObjectPtr object_;
+  bool is_stored_ = false;
+  std::optional<cache::BodyAssembler> assembler_;
+  std::optional<store::BodyWriter> writer_;
 };
 
-io::Task<> run_fetch(Worker& worker, store::FillPtr fill) {
-  Fetch fetch{worker, std::move(fill)};
-  co_await fetch.run();
+Fetcher::Joined Fetcher::join_or_start(store::FetchJob job,
+                                       const std::optional<store::ObjectPtr>& seen) {
+  const auto candidate = std::make_shared<store::PendingFetch>(std::move(job));
+  store::PendingFetchPtr fetch = table_.join_or_open(candidate, seen);
+  const bool is_new = fetch == candidate;
+  if (is_new) loop_.spawn(run(fetch));
+  return {.fetch = std::move(fetch), .is_new = is_new};
 }
 
-}  // namespace
-
-void start_fetch(Worker& worker, store::FillPtr fill) {
-  worker.loop.spawn(run_fetch(worker, std::move(fill)));
+io::Task<> Fetcher::run(store::PendingFetchPtr pending) {
+  Fetch fetch{*this, std::move(pending)};
+  co_await fetch.run();
 }
 
 }  // namespace dbdcm::upstream

@@ -1,21 +1,34 @@
 #pragma once
 
-#include "daemon/worker.hpp"
+#include <map>
+#include <mutex>
 
-// Which parents answer. A frozen proxy still takes connections and looks like a slow origin, so it
-// is told apart by a request that it must answer itself.
+#include "base/address.hpp"
+#include "base/time.hpp"
+#include "protocol/failure.hpp"
+
 namespace dbdcm::upstream {
 
-using ParentPtr = std::shared_ptr<const ParentConfig>;
+/// Which parents are down, and when each was last probed. Any thread may use it.
+class ParentHealth {
+ public:
+  bool is_down(const HostPort& parent);
+  /// Returns true at most once in two seconds, to the caller that is to send the probe.
+  bool claim_probe(const HostPort& parent);
+  /// The parent counts as down if the failure is its fault.
+  void on_failure(const HostPort& parent, const Failure& failure);
+  void on_answer(const HostPort& parent);
+  /// After a reload, every parent gets a new chance.
+  void clear();
 
-Destination parent_destination(const StartupConfig& config, const ParentConfig& parent);
+ private:
+  struct State {
+    bool is_down = false;
+    Instant next_probe;
+  };
 
-/// A parent that is down is probed meanwhile, and used again once it answers.
-bool is_parent_usable(Worker& worker, const ParentPtr& parent);
-
-/// To be asked while a hop is silent. It is false for a parent that has also failed its probe.
-bool is_worth_waiting_for(Worker& worker, const Hop& hop);
-
-void mark_parent_down(const ParentConfig& parent, const Failure& failure);
+  std::mutex mutex_;
+  std::map<HostPort, State> parents_;
+};
 
 }  // namespace dbdcm::upstream

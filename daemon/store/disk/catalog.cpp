@@ -7,6 +7,7 @@
 #include <sqlite3.h>
 #include <unistd.h>
 
+#include "base/units.hpp"
 #include "daemon/io/bus_errors.hpp"
 
 namespace dbdcm::store {

@@ -109,8 +109,8 @@ io::Task<std::uint64_t> Disk::reserve(io::Loop& loop, BodyFile& file, std::uint6
 }
 
 void Disk::commit_soon() {
-  if (commit_queued_ && io::now() < commit_due_) return;
-  commit_due_ = io::now() + longest_commit_delay;
+  if (commit_queued_ && net::now() < commit_due_) return;
+  commit_due_ = net::now() + longest_commit_delay;
   if (std::exchange(commit_queued_, true)) return worker_.commit();
   catalog_thread_.post([this] {
     commit_queued_ = false;
@@ -123,7 +123,7 @@ void Disk::load_index() {
   if (stopped_) return;
   if (worker_.load_some_of_index()) {
     index_.finish_loading();
-    listener_.on_loaded();
+    listener_.on_disk_loaded();
     if (listener_.on_found) list_urls();
     return sweep_from(0);
   }

@@ -9,8 +9,6 @@ namespace dbdcm::store {
 /// one thread, so a load sees every put and erase before it.
 class Disk {
  public:
-  using Listener = DiskWorker::Listener;
-
   Disk(Layout layout, const StartupConfig& config, Budget& budget, Metrics& metrics,
        Listener listener);
   ~Disk() { stop(); }

@@ -5,7 +5,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "daemon/io/clock.hpp"
+#include "net/clock.hpp"
 
 namespace dbdcm::store {
 namespace {
@@ -97,7 +97,7 @@ bool DiskWorker::resolve_pending_prefixes() {
     pending_erasures_.insert(keys.begin(), keys.end());
     for (const KeyHash key : keys) {
       index_.set(key, std::nullopt);
-      listener_.on_evicted(key);
+      listener_.on_gone(key);
     }
   }
   return true;
@@ -164,7 +164,7 @@ bool DiskWorker::trim(Catalog& catalog, std::uint64_t incoming) {
     uncommitted_.push_back(*victim);
     catalog.erase(*victim, std::nullopt);
     metrics_.add(Counter::disk_evictions);
-    listener_.on_evicted(*victim);
+    listener_.on_gone(*victim);
     announce_departures(catalog);
     if (catalog.bytes_free() > log_size_) {
       catalog.shrink();
@@ -180,7 +180,7 @@ void DiskWorker::announce_departures(Catalog& catalog) {
     for (Row& row : catalog.rows(departure.key)) {
       const auto object = from_row(row, row_load_);
       if (const auto object_info =
-              object ? (*object)->info(row.url, io::wall_now()) : std::nullopt) {
+              object ? (*object)->info(row.url, net::wall_now()) : std::nullopt) {
         listener_.on_departure(*object_info, departure.idle);
       }
     }
@@ -192,7 +192,7 @@ bool DiskWorker::list_some_urls() {
   std::vector<std::string> urls;
   with_catalog([&](Catalog& catalog) { urls = catalog.urls_after(url_cursor_, urls_per_step); });
   for (const std::string& url : urls) {
-    if (index_.holding(hash_text(url), io::wall_now()) == mesh::Holding::fresh)
+    if (index_.holding(hash_text(url), net::wall_now()) == mesh::Holding::fresh)
       listener_.on_found(url);
   }
   if (!urls.empty()) url_cursor_ = urls.back();
@@ -229,7 +229,7 @@ void DiskWorker::recover_from(const CatalogError& error) {
     pending_erasures_.insert(lost.begin(), lost.end());
     for (const KeyHash key : lost) index_.set(key, std::nullopt);
   }
-  for (const KeyHash key : lost) listener_.on_evicted(key);
+  for (const KeyHash key : lost) listener_.on_gone(key);
 }
 
 bool DiskWorker::erase_pending() {

@@ -5,6 +5,7 @@
 #include "daemon/config/startup.hpp"
 #include "daemon/store/disk/catalog.hpp"
 #include "daemon/store/disk/index.hpp"
+#include "daemon/store/listener.hpp"
 
 namespace dbdcm::store {
 
@@ -12,15 +13,7 @@ namespace dbdcm::store {
 /// disk does. Everything here blocks, and runs on the disk tier's one catalog thread.
 class DiskWorker {
  public:
-  struct Listener {
-    /// A key has left the disk other than by erase().
-    std::function<void(KeyHash)> on_evicted;
-    std::function<void()> on_loaded;
-    std::function<void(const icp::ObjectInfo&, Millis idle)> on_departure;
-    /// If it is set, it is told every URL once the index is loaded.
-    std::function<void(std::string_view)> on_found;
-  };
-
+  /// The listener's on_gone hears of each key that leaves the disk other than by erase().
   DiskWorker(const RowLoad& row_load, Index& index, const StartupConfig& config, Metrics& metrics,
              const Listener& listener);
 

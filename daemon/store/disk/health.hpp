@@ -4,9 +4,9 @@
 #include <optional>
 #include <string_view>
 
-#include "daemon/io/clock.hpp"
 #include "daemon/telemetry/log.hpp"
 #include "daemon/telemetry/metrics.hpp"
+#include "net/clock.hpp"
 
 namespace dbdcm::store {
 
@@ -18,7 +18,7 @@ class DiskHealth {
   void fault(std::string_view what) {
     metrics_.add(Counter::disk_errors);
     const std::scoped_lock lock{mutex_};
-    if (!std::exchange(last_fault_, io::now())) {
+    if (!std::exchange(last_fault_, net::now())) {
       log::warning("disk store: {}; serving goes on, and further faults are only counted", what);
     }
   }
@@ -26,7 +26,7 @@ class DiskHealth {
   void success() {
     constexpr Duration quiet_spell = 1min;
     const std::scoped_lock lock{mutex_};
-    if (!last_fault_ || io::now() - *last_fault_ < quiet_spell) return;
+    if (!last_fault_ || net::now() - *last_fault_ < quiet_spell) return;
     last_fault_.reset();
     log::info("disk store: working again");
   }

@@ -1,11 +1,11 @@
 #include "daemon/store/disk/index.hpp"
 
-#include "daemon/io/clock.hpp"
+#include "net/clock.hpp"
 
 namespace dbdcm::store {
 
 Index::Index(Replacement replacement, bool lends) : residents_{replacement} {
-  if (lends) residents_.announce_departures(io::now);
+  if (lends) residents_.announce_departures(net::now);
 }
 
 std::vector<Departure> Index::take_departures() {

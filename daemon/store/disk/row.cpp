@@ -109,10 +109,11 @@ Result<ObjectPtr, std::error_code> from_row(Row& row, const RowLoad& row_load) {
     body->move_to(std::move(*file), extents, row_load.file_charge);
   }
   http::Variant variant{.names = http::vary_names(head.fields), .selector = row.selector};
-  const ObjectSource source{.from_sibling = (flags & from_sibling) != 0,
-                            .from_local_address = (flags & from_local_address) != 0};
-  return ObjectPtr{std::make_shared<Object>(row_load.budget, std::move(head), age,
-                                            std::move(variant), std::move(body), source)};
+  const cache::ObjectSource source{.from_sibling = (flags & from_sibling) != 0,
+                                   .from_local_address = (flags & from_local_address) != 0};
+  return ObjectPtr{std::make_shared<Object>(
+      row_load.budget, cache::StoredResponse{std::move(head), age, std::move(variant), source},
+      std::move(body))};
 }
 
 }  // namespace dbdcm::store

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <list>
+
+#include "daemon/io/stream.hpp"
+#include "daemon/proxy/session.hpp"
+
+namespace dbdcm::frontend {
+
+/// One thread's connections that wait for a request, longest first. They are the first to be
+/// closed.
+using IdleList = std::list<io::Socket*>;
+
+/// A client's connection, whichever protocol it speaks.
+class ClientConnection {
+ public:
+  /// Lists the connection as idle for as long as it lives.
+  class Idle {
+   public:
+    explicit Idle(ClientConnection& connection)
+        : connection_{connection}, node_{connection.own_node_.begin()} {
+      connection_.idle_.splice(connection_.idle_.end(), connection_.own_node_);
+    }
+    Idle(const Idle&) = delete;
+    Idle& operator=(const Idle&) = delete;
+    ~Idle() { connection_.own_node_.splice(connection_.own_node_.end(), connection_.idle_, node_); }
+
+   private:
+    ClientConnection& connection_;
+    IdleList::iterator node_;
+  };
+
+  ClientConnection(io::Loop& loop, net::Descriptor socket, proxy::ClientInfo its_client,
+                   IdleList& idle)
+      : stream{loop, std::move(socket), smallest_buffer},
+        client{std::move(its_client)},
+        idle_{idle} {}
+
+  io::Stream stream;
+  proxy::ClientInfo client;
+
+ private:
+  static constexpr std::size_t smallest_buffer = 2048;
+
+  IdleList& idle_;
+  /// Its node for that list, so that no request allocates one.
+  IdleList own_node_{&stream.socket()};
+};
+
+}  // namespace dbdcm::frontend

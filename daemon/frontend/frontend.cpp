@@ -1,0 +1,76 @@
+#include "daemon/frontend/frontend.hpp"
+
+#include "daemon/frontend/http1/connection.hpp"
+#include "daemon/telemetry/log.hpp"
+#include "net/clock.hpp"
+
+namespace dbdcm::frontend {
+
+void Frontend::take(net::Descriptor socket, Address address,
+                    std::optional<Endpoint> reverse_listen) {
+  const bool is_one_too_many =
+      metrics_.gauge(Gauge::client_connections) >= shared_.most_clients && !shed_idle_client();
+  loop_.spawn(serve(std::move(socket),
+                    {.address = address,
+                     .address_text = reverse_listen ? address.text() : "",
+                     .reverse_listen = reverse_listen},
+                    is_one_too_many));
+}
+
+bool Frontend::shed_idle_client() {
+  if (idle_.empty()) return false;
+  metrics_.add(Counter::shed_connections);
+  idle_.front()->shut_down();
+  // It leaves the list when its task wakes. Until then the next one is first.
+  idle_.splice(idle_.end(), idle_, idle_.begin());
+  return true;
+}
+
+void Frontend::close_idle() {
+  for (io::Socket* socket : idle_) socket->shut_down_reading();
+}
+
+io::Task<> Frontend::serve(net::Descriptor socket, proxy::ClientInfo client, bool is_one_too_many) {
+  const CountGuard counted{metrics_.gauge(Gauge::client_connections)};
+  ClientConnection connection{loop_, std::move(socket), std::move(client), idle_};
+  Http1Connection http1{connection, config_, proxy_, shared_.is_draining};
+  if (const io::TlsContext* tls = tls_for(connection.client)) {
+    if (is_one_too_many || shared_.is_draining) co_return;
+    const bool is_open = co_await start_tls(connection, *tls);
+    if (!is_open) co_return;
+    if (connection.client.reverse_listen && !connection.client.is_secure) {
+      co_return co_await http1.refuse(refused("this port speaks HTTPS"));
+    }
+  }
+  if (!is_one_too_many) co_return co_await http1.run();
+  metrics_.add(Counter::shed_connections);
+  const Failure failure{.kind = Failure::Kind::no_descriptors,
+                        .message = "This cache has no file descriptors left for another client."};
+  co_await http1.refuse(failure);
+}
+
+const io::TlsContext* Frontend::tls_for(const proxy::ClientInfo& client) const {
+  if (!client.reverse_listen) return current_->from_siblings ? &*current_->from_siblings : nullptr;
+  const Site* site = current_->site_at(*client.reverse_listen);
+  return site && site->tls ? &*site->tls : nullptr;
+}
+
+/// Returns whether the connection is of any use. Its first byte tells TLS from plain HTTP, since
+/// siblings and clients share the forward port.
+io::Task<bool> Frontend::start_tls(ClientConnection& connection, io::TlsContext tls) {
+  constexpr char tls_handshake = 22;
+  const ClientConnection::Idle idle{connection};
+  io::Socket& socket = connection.stream.socket();
+  const std::optional<char> first = co_await socket.peek(net::now() + config_.idle_timeout);
+  if (first != tls_handshake) co_return first.has_value();
+  auto session = tls.accept();
+  const auto failure =
+      co_await socket.start_tls(std::move(session), net::now() + config_.request_timeout);
+  if (failure && !connection.client.reverse_listen && shared_.tls_warnings.passes()) {
+    log::warning("TLS from {} failed: {}", connection.client.address.text(), failure->message);
+  }
+  connection.client.is_secure = !failure;
+  co_return !failure;
+}
+
+}  // namespace dbdcm::frontend

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <atomic>
+
+#include "daemon/config/startup.hpp"
+#include "daemon/frontend/client_connection.hpp"
+#include "daemon/proxy/proxy.hpp"
+#include "daemon/telemetry/throttle.hpp"
+
+namespace dbdcm::frontend {
+
+/// What the front ends of all threads share.
+struct SharedState {
+  /// For all threads together. One more displaces an idle one, or else gets 503.
+  std::size_t most_clients = 0;
+  /// The daemon is stopping, so no connection is kept for another request.
+  std::atomic<bool> is_draining = false;
+  Throttle tls_warnings{1min};
+};
+
+/// One thread's client connections: it starts TLS where that is due, and runs the protocol that
+/// turns bytes into sessions for the proxy. Only its loop's thread may use it.
+class Frontend {
+ public:
+  /// `current` is the pointer that a reload replaces on this loop's thread.
+  Frontend(io::Loop& loop, const StartupConfig& config, const ReloadableConfigPtr& current,
+           proxy::Proxy& proxy, SharedState& shared, Metrics& metrics)
+      : loop_{loop},
+        config_{config},
+        current_{current},
+        proxy_{proxy},
+        shared_{shared},
+        metrics_{metrics} {}
+
+  io::Loop& loop() { return loop_; }
+
+  /// `reverse_listen` is absent for the forward proxy.
+  void take(net::Descriptor socket, Address address, std::optional<Endpoint> reverse_listen);
+  /// Closes the connection that has waited longest for a request. Returns false if none is idle.
+  bool shed_idle_client();
+  /// Ends every idle connection, unless its next request has arrived already.
+  void close_idle();
+
+ private:
+  io::Task<> serve(net::Descriptor socket, proxy::ClientInfo client, bool is_one_too_many);
+  const io::TlsContext* tls_for(const proxy::ClientInfo& client) const;
+  io::Task<bool> start_tls(ClientConnection& connection, io::TlsContext tls);
+
+  io::Loop& loop_;
+  const StartupConfig& config_;
+  const ReloadableConfigPtr& current_;
+  proxy::Proxy& proxy_;
+  SharedState& shared_;
+  Metrics& metrics_;
+  IdleList idle_;
+};
+
+}  // namespace dbdcm::frontend

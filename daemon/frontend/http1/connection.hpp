@@ -1,0 +1,41 @@
+#pragma once
+
+#include <atomic>
+
+#include "daemon/config/startup.hpp"
+#include "daemon/frontend/client_connection.hpp"
+#include "daemon/proxy/proxy.hpp"
+
+namespace dbdcm::frontend {
+
+class Http1Session;
+
+/// HTTP/1.0 and 1.1 on one connection: it reads each request's head, and has the proxy answer it
+/// before it reads the next.
+class Http1Connection {
+ public:
+  Http1Connection(ClientConnection& connection, const StartupConfig& config, proxy::Proxy& proxy,
+                  const std::atomic<bool>& is_draining)
+      : connection_{connection}, config_{config}, proxy_{proxy}, is_draining_{is_draining} {}
+
+  /// Answers requests until the connection ends.
+  io::Task<> run();
+  /// Answers with this failure whatever the client has sent, and ends the connection.
+  io::Task<> refuse(Failure failure);
+
+ private:
+  Http1Session new_session();
+  io::Task<Result<bool, Failure>> read_head();
+  io::Task<> linger(const Http1Session& session);
+  void shrink_buffers();
+
+  ClientConnection& connection_;
+  const StartupConfig& config_;
+  proxy::Proxy& proxy_;
+  const std::atomic<bool>& is_draining_;
+  // Kept from one request to the next, so that their memory is reused.
+  http::RequestHead request_;
+  std::string response_head_;
+};
+
+}  // namespace dbdcm::frontend

@@ -1,0 +1,51 @@
+#include "daemon/mesh/holdings.hpp"
+
+#include "daemon/store/disk/disk.hpp"
+
+namespace dbdcm::mesh {
+
+Holding StoreHoldings::holding_in(const store::Entry* entry, KeyHash key, VariantHash variant) {
+  if (entry && entry->has_objects()) {
+    return entry->holding(variant, net::wall_now(), store_.distrusted_until());
+  }
+  return store_.disk() ? store_.disk()->index().holding(key, net::wall_now()) : Holding::nothing;
+}
+
+Holding StoreHoldings::holding(std::string_view url, VariantHash variant) {
+  const store::Key key{url};
+  const Holding found = holding_in(store_.memory().lock(key).entry(), key.hash, variant);
+  if (found >= Holding::filling) offered_.add(key.hash);
+  return found;
+}
+
+bool StoreHoldings::has_fresh(KeyHash key) {
+  return holding_in(store_.memory().lock(key).entry(), key, 0) == Holding::fresh;
+}
+
+std::vector<KeyHash> StoreHoldings::held_keys() {
+  store::Disk* disk = store_.disk();
+  std::vector<KeyHash> keys = disk ? disk->index().keys() : std::vector<KeyHash>{};
+  for (const KeyHash key : store_.memory().keys()) {
+    if (!disk || !disk->index().has_rows(key)) keys.push_back(key);
+  }
+  return keys;
+}
+
+FreeSpace StoreHoldings::free_space(std::uint64_t size) {
+  if (size > store_.largest_body()) return {.could_hold_it = false};
+  if (store::Disk* disk = store_.disk()) {
+    return {.victim_idle = disk->has_room_for(size) ? std::nullopt : disk->index().victim_idle()};
+  }
+  // A full cache is never quite full, so a little room does not count.
+  const store::Budget& budget = store_.budget();
+  const bool has_room =
+      budget.used() + size + (budget.limit() / Departures::share) < budget.limit();
+  return {.victim_idle = has_room ? std::nullopt : store_.memory().victim_idle()};
+}
+
+void StoreHoldings::purge(const icp::Purge& purge) {
+  const std::vector<KeyHash> gone = store_.purge(purge);
+  if (collects_purged_) purged_.insert(purged_.end(), gone.begin(), gone.end());
+}
+
+}  // namespace dbdcm::mesh

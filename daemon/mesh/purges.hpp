@@ -1,0 +1,25 @@
+#pragma once
+
+#include "daemon/mesh/driver.hpp"
+
+namespace dbdcm::mesh {
+
+/// Removes objects from this node, and from its mesh if it has one. Any thread may use it.
+class Purges {
+ public:
+  /// `mesh` is null for a lone cache.
+  Purges(std::string node_name, store::Store& store, MeshDriver* mesh)
+      : node_name_{std::move(node_name)}, store_{store}, mesh_{mesh} {}
+
+  /// An operator's purge. It has reached this node's disk when the report comes.
+  io::Task<PurgeReport> purge(io::Loop& loop, icp::Purge purge);
+  /// For a URL that an unsafe method has changed. Nothing is acknowledged.
+  void invalidate(const std::string& url);
+
+ private:
+  std::string node_name_;
+  store::Store& store_;
+  MeshDriver* mesh_;
+};
+
+}  // namespace dbdcm::mesh

@@ -1,0 +1,39 @@
+#include "daemon/network_thread.hpp"
+
+namespace dbdcm {
+
+NetworkThread::NetworkThread(io::Loop& loop, std::size_t number, const Parts& parts,
+                             ReloadableConfigPtr config)
+    : pool{loop, parts.resolver, parts.most_idle_upstream},
+      client{loop, pool, parts.parents, parts.signature, parts.config.connect_timeout},
+      sources{client, parts.mesh, parts.siblings, parts.origin_times},
+      fetcher{loop,       parts.config, sources, parts.store, parts.fetch_table,
+              parts.mesh, parts.metrics},
+      authorizer{parts.config, parts.logins, parts.mesh},
+      fills{fetcher, parts.fetch_table, parts.metrics},
+      pass{parts.config, client, parts.store, parts.purges},
+      lookup{parts.config, parts.store, fills, pass, parts.mesh, parts.metrics},
+      local_responses{parts.config, parts.purges, parts.mesh},
+      request_log{parts.metrics, parts.recent_fetches, parts.access_log, number},
+      proxy{loop,
+            current,
+            parts.signature,
+            {.authorize = authorizer,
+             .filters = parts.filters,
+             .lookup = lookup,
+             .pass = pass,
+             .local = local_responses,
+             .log = request_log}},
+      frontend{loop, parts.config, current, proxy, parts.clients, parts.metrics} {
+  reload(std::move(config));
+}
+
+void NetworkThread::reload(ReloadableConfigPtr config) {
+  // Every request copies the pointer, so each thread counts its copies apart.
+  const auto holder = std::make_shared<ReloadableConfigPtr>(std::move(config));
+  current = {holder, holder->get()};
+  // They may have been made with certificates that no longer apply.
+  pool.close_idle();
+}
+
+}  // namespace dbdcm

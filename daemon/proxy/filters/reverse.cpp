@@ -1,0 +1,147 @@
+#include "daemon/proxy/filters/reverse.hpp"
+
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
+#include "daemon/proxy/context.hpp"
+#include "protocol/policy/link_filter.hpp"
+
+namespace dbdcm::proxy {
+namespace {
+
+constexpr std::string_view proto_field = "X-Forwarded-Proto";
+constexpr std::string_view for_field = "X-Forwarded-For";
+
+void add_forwarding_fields(RequestContext& context) {
+  http::Fields& fields = context.request.fields;
+  const ClientInfo& client = context.client;
+  if (!fields.has(proto_field) || !any_contains(context.route->trusted_proxies, client.address)) {
+    fields.set(proto_field, client.is_secure ? "https" : "http");
+  }
+  if (!fields.has(for_field)) return fields.add(for_field, client.address_text);
+  fields.set(for_field,
+             fmt::format("{}, {}", fmt::join(fields.list(for_field), ", "), client.address_text));
+}
+
+/// The listener as this client knows it. An invalid Host field is never copied into a response.
+http::Url own_url(const RequestContext& context) {
+  const http::RequestHead& request = context.request;
+  const bool secure = equals_ignoring_case(request.fields.first(proto_field).value_or(""), "https");
+  const auto with = [secure](std::string_view authority) {
+    return http::Url::parse(fmt::format("{}://{}", secure ? "https" : "http", authority));
+  };
+  const auto absolute = http::Url::parse(request.target);
+  const auto named =
+      with(absolute ? absolute->authority() : request.fields.first("Host").value_or(""));
+  return named ? *named : *with(context.session.local_endpoint().text());
+}
+
+bool has_links(const RequestContext& context, const http::ResponseHead& head) {
+  return context.route->rewrite_links && policy::LinkFilter::suits(head);
+}
+
+class LinkRewriter final : public BodyFilter {
+ public:
+  explicit LinkRewriter(std::vector<policy::Alias> aliases) : links_{std::move(aliases)} {}
+
+  void pass(std::string_view bytes, std::string& out) override { links_.pass(bytes, out); }
+  std::string finish() override { return links_.finish(); }
+
+ private:
+  policy::LinkFilter links_;
+};
+
+}  // namespace
+
+std::optional<Failure> ReverseFilter::on_route(RequestContext& context) const {
+  if (!context.is_reverse()) return std::nullopt;
+  http::RequestHead& request = context.request;
+  if (request.method == "CONNECT") {
+    return Failure{.kind = Failure::Kind::not_a_forward_proxy,
+                   .message = "This server is not a forward proxy."};
+  }
+  std::string_view target =
+      request.target == "*" && request.method == "OPTIONS" ? "/" : std::string_view{request.target};
+  std::string_view authority = request.fields.first("Host").value_or("");
+  std::optional<http::Url> absolute;
+  if (!target.starts_with('/')) {
+    auto parsed = http::Url::parse(target);
+    if (!parsed) return refused("its target is neither a path nor a URL");
+    target = absolute.emplace(std::move(*parsed)).path();
+    authority = absolute->authority();
+  }
+
+  // A reload may have taken the listener away from a connection that is still open.
+  if (const Site* site = context.site = context.config->site_at(*context.client.reverse_listen)) {
+    const bool by_host = std::ranges::any_of(
+        site->routes, [](const policy::Route& route) { return !route.hosts.empty(); });
+    const auto server = by_host ? HostPort::parse(authority, 80) : std::nullopt;
+    context.route =
+        policy::choose_route(site->routes, server ? std::string_view{server->host} : "", target);
+  }
+  const policy::Route* route = context.route;
+  if (!route) {
+    return Failure{.kind = Failure::Kind::not_found,
+                   .message = "No [[reverse]] route has this host and path."};
+  }
+  const bool is_confined =
+      route->origin.path().size() > 1 || route->path.size() > 1 || context.site->routes.size() > 1;
+  if (is_confined && policy::climbs(target)) return refused("its path has a .. segment");
+  context.key = route->url_for(target);
+
+  add_forwarding_fields(context);
+  if (route->rewrite_links) {
+    // Links can be found only in a body that is whole and plain.
+    request.fields.set("Accept-Encoding", "identity");
+    request.fields.remove("Range");
+  }
+  return std::nullopt;
+}
+
+void ReverseFilter::on_upstream_request(const RequestContext& context,
+                                        http::RequestHead& request) const {
+  if (context.cache_policy.role == http::Role::gateway) {
+    request.fields.add("Surrogate-Capability", http::surrogate_capability);
+  }
+}
+
+bool ReverseFilter::wants_response(const RequestContext& context,
+                                   const http::ResponseHead& head) const {
+  return context.route &&
+         ((head.status != 200 && head.fields.has("Location")) || has_links(context, head));
+}
+
+std::unique_ptr<BodyFilter> ReverseFilter::on_response(const RequestContext& context,
+                                                       http::ResponseHead& head) const {
+  const http::Url own = own_url(context);
+  std::vector<policy::Alias> aliases = policy::aliases_of(context.site->routes, own);
+  // Of several ways to one origin, the client stays on its own.
+  const std::string ours = own.with_path(context.route->path).text();
+  std::ranges::stable_sort(aliases, std::greater{}, [&](const policy::Alias& alias) {
+    return std::pair{alias.theirs.size(), alias.ours == ours};
+  });
+
+  const std::string_view location = head.fields.first("Location").value_or("");
+  const bool keeps_paths = context.route->path == context.route->origin.path();
+  const bool is_path = location.starts_with('/') && !location.starts_with("//");
+  const auto target = location.empty() || (is_path && keeps_paths)
+                          ? std::nullopt
+                          : context.asked().resolve(location);
+  if (const auto mapped = target ? policy::through_alias(aliases, target->text()) : std::nullopt) {
+    const std::string_view fragment =
+        location.substr(std::min(location.size(), location.find('#')));
+    head.fields.set("Location", fmt::format("{}{}", *mapped, fragment));
+  }
+
+  if (!has_links(context, head)) return nullptr;
+  head.fields.extract_if([](const http::Field& field) {
+    return http::is_one_of(
+        field.name, {"Accept-Ranges", "Content-MD5", "Content-Digest", "Repr-Digest", "Digest"});
+  });
+  if (const auto tag = head.fields.first("ETag"); tag && tag->starts_with('"')) {
+    head.fields.set("ETag", fmt::format("W/{}", *tag));
+  }
+  return std::make_unique<LinkRewriter>(std::move(aliases));
+}
+
+}  // namespace dbdcm::proxy

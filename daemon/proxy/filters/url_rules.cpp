@@ -1,0 +1,34 @@
+#include "daemon/proxy/filters/url_rules.hpp"
+
+#include <fmt/format.h>
+
+#include "daemon/proxy/context.hpp"
+
+namespace dbdcm::proxy {
+
+std::optional<Failure> UrlRulesFilter::on_route(RequestContext& context) const {
+  if (context.config->rules.empty() || context.action == Action::tunnel || context.asks_by_key) {
+    return std::nullopt;
+  }
+  auto matched = policy::match_rules(context.config->rules, context.key);
+  if (!matched) {
+    return Failure{
+        .kind = Failure::Kind::bad_rule,
+        .message = fmt::format("The request cannot be served: {}.", matched.error().message)};
+  }
+  if (!*matched) return std::nullopt;
+  context.rules = std::move(*matched);
+  const policy::MatchedRules& rules = *context.rules;
+  context.key = rules.key;
+  http::RequestCachePolicy& asked = context.cache_policy;
+  if (rules.shares_authorized) asked.authorized = asked.has_cookie = false;
+  if (rules.ignores_reload && !asked.directives.only_if_cached && !asked.directives.no_store) {
+    context.request.fields.remove("Cache-Control");
+    context.request.fields.remove("Pragma");
+    asked.directives = {};
+  }
+  if (context.action == Action::lookup && !rules.is_cached) context.action = Action::pass;
+  return std::nullopt;
+}
+
+}  // namespace dbdcm::proxy

@@ -1,0 +1,235 @@
+#include "daemon/proxy/object_response.hpp"
+
+#include <random>
+
+#include <fmt/format.h>
+
+#include "daemon/store/disk/body_file.hpp"
+#include "protocol/http/validation.hpp"
+
+namespace dbdcm::proxy {
+namespace {
+
+using State = store::Body::Portion::State;
+
+/// A range further than this ahead of a fill is fetched by itself, if the origin offers ranges.
+constexpr std::uint64_t fill_reach = 8 * mebibyte;
+
+std::string new_boundary() {
+  std::random_device random;
+  return fmt::format("dbdcm-{:08x}{:08x}{:08x}", random(), random(), random());
+}
+
+}  // namespace
+
+ObjectResponse::ObjectResponse(RequestContext& context, store::Store& store, Fills& fills,
+                               store::ObjectPtr object)
+    : context_{context},
+      store_{store},
+      fills_{fills},
+      object_{std::move(object)},
+      reader_{object_->body},
+      length_{object_->body->length()} {}
+
+void ObjectResponse::plan_verbatim() {
+  verbatim_ = true;
+  if (http::is_not_modified(context_.request.fields, object_->head, context_.received)) {
+    kind_ = Kind::not_modified;
+  }
+}
+
+io::Task<> ObjectResponse::plan() {
+  const http::RequestHead& request = context_.request;
+  const http::ResponseHead& head = object_->head;
+  if (http::is_not_modified(request.fields, head, context_.received)) {
+    kind_ = Kind::not_modified;
+    co_return;
+  }
+  const auto range = request.fields.first("Range");
+  if (!range || request.method != "GET" || head.status != 200 ||
+      !http::if_range_holds(request.fields, head.fields, context_.received)) {
+    co_return;
+  }
+  const std::vector<http::RangeSpec> specs = http::parse_range(*range);
+  store::Body& body = reader_.body();
+  for (bool there = true; there && !specs.empty() && !length_; length_ = body.length()) {
+    body.watch(context_.waker());
+    if (body.length()) continue;
+    if (can_decide_on(specs)) break;
+    if (body.is_window() || body.is_broken()) co_return;
+    there = co_await context_.wait();
+  }
+  // A window cannot go back for a second range.
+  if (specs.empty() || length_ == 0 || (!length_ && !can_decide_on(specs)) ||
+      (specs.size() > 1 && body.is_window() && !can_fetch_gaps())) {
+    co_return;
+  }
+  ranges_ = http::resolve(specs, length_.value_or(http::open_end));
+  kind_ = ranges_.empty() ? Kind::unsatisfiable : Kind::ranges;
+}
+
+/// Without a length, a 206 may promise only bytes that are known to exist.
+bool ObjectResponse::can_decide_on(const std::vector<http::RangeSpec>& specs) const {
+  return specs.size() == 1 && !specs.front().suffix &&
+         reader_.body().extents().covers(specs.front().bytes);
+}
+
+http::ByteRange ObjectResponse::first_gap() const {
+  constexpr http::ByteRange none{.end = 0};
+  if (context_.request.method == "HEAD" || kind_ == Kind::not_modified ||
+      kind_ == Kind::unsatisfiable) {
+    return none;
+  }
+  if (kind_ == Kind::whole) return reader_.body().first_gap({}, http::open_end);
+  const bool may_skip_ahead =
+      length_ && can_fetch_gaps() && object_->head.fields.lists("Accept-Ranges", "bytes");
+  for (const http::ByteRange range : ranges_) {
+    const http::ByteRange gap =
+        reader_.body().first_gap(range, may_skip_ahead ? fill_reach : http::open_end);
+    if (!gap.empty()) return gap;
+  }
+  return none;
+}
+
+bool ObjectResponse::can_fetch_gaps() const {
+  return !verbatim_ && !context_.cache_policy.directives.only_if_cached &&
+         object_->head.status == 200 && !reader_.body().is_broken() &&
+         object_->has_strong_validator();
+}
+
+io::Task<> ObjectResponse::send(http::Fields personal) {
+  if (!verbatim_) {
+    const auto age = std::chrono::floor<Seconds>(object_->age.at(net::wall_now()));
+    context_.cache_status.ttl = object_->freshness(context_.cache_policy.role).lifetime - age;
+    // RFC 9111 §5.1: Age says that the origin did not make this response for this request.
+    const CacheStatus& cache_status = context_.cache_status;
+    const bool first_hand = cache_status.hop.kind == cache::Hop::Kind::origin &&
+                            !cache_status.collapsed && !cache_status.served_stale;
+    if (!first_hand || age > 0s) personal.add("Age", fmt::format_int{age.count()}.c_str());
+  }
+  bool complete = true;
+  if (kind_ == Kind::not_modified) {
+    const http::ResponseHead head = http::not_modified(object_->head.fields);
+    context_.responder.begin(head, 0, &personal);
+  } else if (kind_ == Kind::unsatisfiable) {
+    http::ResponseHead head = http::make_response(416);
+    head.fields.add("Content-Range", fmt::format("bytes */{}", length_.value_or(0)));
+    co_return co_await context_.responder.reply(std::move(head),
+                                                "The range lies beyond the end of the body.\n");
+  } else if (kind_ == Kind::ranges) {
+    complete = co_await send_ranges(personal);
+  } else {
+    complete = co_await send_whole(personal);
+  }
+  if (complete) co_await context_.responder.finish();
+}
+
+io::Task<bool> ObjectResponse::send_whole(const http::Fields& extra) {
+  context_.responder.begin(object_->head, length_, &extra);
+  const bool has_body =
+      context_.request.method != "HEAD" && http::status_has_body(object_->head.status);
+  return send_bytes({.end = has_body ? length_.value_or(http::open_end) : 0});
+}
+
+io::Task<bool> ObjectResponse::send_ranges(const http::Fields& extra) {
+  http::ResponseHead head = http::make_response(206);
+  head.fields = object_->head.fields;
+  head.fields.extract_if([](const http::Field& field) {
+    return http::is_one_of(field.name, {"Content-Range", "Content-MD5", "Content-Digest"});
+  });
+  if (ranges_.size() == 1) {
+    head.fields.add("Content-Range", http::format_content_range(ranges_.front(), length_));
+    context_.responder.begin(head, ranges_.front().size(), &extra);
+    co_return co_await send_bytes(ranges_.front());
+  }
+
+  const std::string boundary = new_boundary();
+  const http::Fields type = head.fields.extract_if(
+      [](const http::Field& field) { return equals_ignoring_case(field.name, "Content-Type"); });
+  head.fields.add("Content-Type", "multipart/byteranges; boundary=" + boundary);
+  const auto opening = [&](http::ByteRange range) {
+    return fmt::format("\r\n--{}\r\n{}Content-Range: {}\r\n\r\n", boundary, type.wire(),
+                       http::format_content_range(range, length_));
+  };
+  const std::string closing = fmt::format("\r\n--{}--\r\n", boundary);
+  std::uint64_t total = closing.size();
+  for (const http::ByteRange range : ranges_) total += opening(range).size() + range.size();
+  context_.responder.begin(head, total, &extra);
+  for (const http::ByteRange range : ranges_) {
+    const std::string text = opening(range);
+    bool sent = co_await context_.responder.send(text);
+    if (sent) sent = co_await send_bytes(range);
+    if (!sent) co_return false;
+  }
+  co_return co_await context_.responder.send(closing);
+}
+
+io::Task<bool> ObjectResponse::send_bytes(http::ByteRange range) {
+  Responder& responder = context_.responder;
+  std::optional<std::uint64_t> last_gap;
+  for (bool going = true; going;) {
+    if (range.empty()) co_return true;
+    const store::Body::Portion portion = reader_.read(range, context_.waker());
+    if (portion.state == State::in_memory) {
+      const std::span parts{portion.parts.data(), portion.parts.size()};
+      going = co_await responder.send(parts);
+    } else if (portion.state == State::in_file) {
+      going = co_await send_from_file(portion, range.begin);
+    } else if (portion.state == State::end) {
+      co_return range.end == http::open_end;
+    } else {
+      going = co_await responder.send();
+      if (going && portion.state == State::pending) {
+        going = co_await context_.wait(verbatim_);
+      } else if (going) {
+        // A fetch that brought nothing is not tried again.
+        if (portion.state == State::broken || std::exchange(last_gap, range.begin) == range.begin) {
+          break;
+        }
+        going = co_await fetch_gap(range);
+      }
+    }
+    range.begin += portion.size;
+  }
+  co_return false;
+}
+
+io::Task<bool> ObjectResponse::send_from_file(const store::Body::Portion& portion,
+                                              std::uint64_t offset) {
+  const http::ByteRange bytes{.begin = offset, .end = offset + portion.size};
+  const bool readable = co_await portion.file->warm_up(context_.loop, bytes);
+  if (readable) {
+    co_return co_await context_.responder.send_file(portion.file->fd(), offset, portion.size);
+  }
+  store_.discard(store::Key{context_.key.text()}, reader_.body());
+  co_return false;
+}
+
+/// Gets the missing bytes at the front of `range` under way, and turns the reader to their body.
+io::Task<bool> ObjectResponse::fetch_gap(http::ByteRange range) {
+  if (!can_fetch_gaps()) co_return false;
+  const bool is_personal = context_.cache_policy.authorized;
+  store::FetchJob job = job_for(context_);
+  job.set_base(object_);
+  job.shared = !reader_.body().is_window() && !is_personal;
+  job.uses_mesh = !is_personal && context_.may_use_mesh();
+  job.variant = hash_variant(object_->variant.selector);
+  job.gap = job.shared ? reader_.body().first_gap(range, http::open_end) : range;
+  if (job.gap->empty()) co_return true;
+  const Fills::Joined joined = fills_.join_or_start(std::move(job));
+  const store::FetchResult* result = co_await fills_.await(context_, joined);
+  if (!result || !result->object || result->uncacheable ||
+      (!joined.is_new && !result->is_shareable)) {
+    co_return false;
+  }
+  const store::Object& more = *result->object;
+  if (!http::is_same_version(object_->head.fields, more.head.fields, more.age.received) ||
+      (length_ && more.body->length().value_or(*length_) != *length_)) {
+    co_return false;
+  }
+  object_ = result->object;
+  reader_ = store::Body::Reader{more.body};
+  co_return true;
+}
+
+}  // namespace dbdcm::proxy

@@ -1,0 +1,47 @@
+#pragma once
+
+#include "daemon/proxy/fills.hpp"
+
+namespace dbdcm::proxy {
+
+/// Answers a request from one object: whole, in ranges, or with 304.
+class ObjectResponse {
+ public:
+  ObjectResponse(RequestContext& context, store::Store& store, Fills& fills,
+                 store::ObjectPtr object);
+
+  /// Decides what to send. For a range of a body of unknown length, it waits until it can tell.
+  io::Task<> plan();
+  /// The same, for a response that is passed on as it came.
+  void plan_verbatim();
+
+  /// The first bytes of the plan that no fill is about to bring. Empty if there are none.
+  http::ByteRange first_gap() const;
+  /// Whether missing bytes can be fetched without the risk of mixing versions.
+  bool can_fetch_gaps() const;
+
+  /// Sends the response as its bytes arrive. `personal` fields are added to it.
+  io::Task<> send(http::Fields personal = {});
+
+ private:
+  enum class Kind : std::uint8_t { whole, not_modified, ranges, unsatisfiable };
+
+  bool can_decide_on(const std::vector<http::RangeSpec>& specs) const;
+  io::Task<bool> send_whole(const http::Fields& extra);
+  io::Task<bool> send_ranges(const http::Fields& extra);
+  io::Task<bool> send_bytes(http::ByteRange range);
+  io::Task<bool> send_from_file(const store::Body::Portion& portion, std::uint64_t offset);
+  io::Task<bool> fetch_gap(http::ByteRange range);
+
+  RequestContext& context_;
+  store::Store& store_;
+  Fills& fills_;
+  store::ObjectPtr object_;
+  store::Body::Reader reader_;
+  std::optional<std::uint64_t> length_;
+  Kind kind_ = Kind::whole;
+  std::vector<http::ByteRange> ranges_;
+  bool verbatim_ = false;
+};
+
+}  // namespace dbdcm::proxy

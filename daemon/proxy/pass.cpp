@@ -1,0 +1,121 @@
+#include "daemon/proxy/pass.hpp"
+
+#include "daemon/proxy/tunnel.hpp"
+#include "protocol/cache/store_decision.hpp"
+#include "protocol/http/validation.hpp"
+
+namespace dbdcm::proxy {
+namespace {
+
+upstream::Target target_of(const RequestContext& context) {
+  return {.config = *context.config,
+          .url = context.source(),
+          .may_reach_local = context.may_reach_local};
+}
+
+io::Task<> forward_interim(Session& session, http::ResponseHead head) {
+  co_await session.send_interim(std::move(head));
+}
+
+io::Task<> forward_response(RequestContext& context, upstream::Exchange& exchange) {
+  cache::UpstreamResponse& response = exchange.response();
+  http::Fields& fields = response.head.fields;
+  const auto length = context.request.method == "HEAD"
+                          ? parse_decimal(fields.first("Content-Length").value_or(""))
+                          : response.length;
+  fields.remove("Content-Length");
+  context.responder.begin(response.head, length);
+  bool is_going = true;
+  if (exchange.is_body_pending()) is_going = co_await context.responder.send();
+  while (is_going && !exchange.is_body_read()) {
+    const auto bytes = co_await exchange.read_body();
+    if (!bytes) co_return;
+    is_going = co_await context.responder.send(*bytes);
+  }
+  if (is_going) co_await context.responder.finish();
+}
+
+}  // namespace
+
+io::Task<> Pass::serve(RequestContext& context) {
+  CacheStatus& status = context.cache_status;
+  if (status.forward == CacheStatus::Forward::none) {
+    const bool reads = context.request.method == "GET" || context.request.method == "HEAD";
+    status.forward = reads ? CacheStatus::Forward::bypass : CacheStatus::Forward::method;
+  }
+  auto refusal = context.refuse_loop();
+  if (context.cache_policy.directives.only_if_cached) {
+    refusal = {.kind = Failure::Kind::not_cached,
+               .message = "The request says only-if-cached, but only the origin can answer it."};
+  }
+  if (refusal) co_return co_await context.responder.fail(*refusal);
+
+  bool has_client_left = false;
+  const upstream::Request request = request_for(context, has_client_left);
+  const upstream::Target target = target_of(context);
+  const auto sent = co_await client_.send(target, request);
+  if (!sent) {
+    if (!has_client_left) co_await context.responder.fail(sent.error());
+    co_return;
+  }
+  upstream::Exchange& exchange = **sent;
+  status.upstream_status = exchange.response().head.status;
+  if (status.upstream_status == 101) {
+    io::ByteStream* server = co_await exchange.switch_protocols();
+    co_return co_await run_tunnel(context, exchange.response().head, *server,
+                                  config_.tunnel_timeout);
+  }
+  update_store(context, exchange.response());
+  co_await forward_response(context, exchange);
+}
+
+upstream::Request Pass::request_for(RequestContext& context, bool& has_client_left) const {
+  Session& session = context.session;
+  upstream::Request request{.head = context.upstream_request(),
+                            .content_length = session.content_length(),
+                            .write_timeout = config_.origin_timeout,
+                            .upgrade = session.upgrade()};
+  if (context.request.version == http::Version::http_1_0) request.head.fields.remove("Expect");
+  request.timeout.interval = std::min<Duration>(1s, config_.origin_timeout);
+  request.timeout.keeps_waiting = [this, &context, &has_client_left](Duration silence) {
+    has_client_left = !context.is_client_there(context.responder.status() != 0);
+    return !has_client_left && silence < config_.origin_timeout;
+  };
+  if (session.has_body()) request.read_body = [&session] { return session.read_body(); };
+  request.is_wanted = [&has_client_left] { return !has_client_left; };
+  request.on_connected = [&context](const cache::Hop& hop) { context.cache_status.hop = hop; };
+  request.on_interim = std::bind_front(forward_interim, std::ref(session));
+  return request;
+}
+
+void Pass::update_store(const RequestContext& context, const cache::UpstreamResponse& response) {
+  const http::RequestHead& request = context.request;
+  for (const http::Url& url :
+       http::invalidated_by(request.method, context.asked(), response.head)) {
+    if (const auto key = policy::key_of(context.config->rules, url))
+      purges_.invalidate(key->text());
+  }
+  if (request.method != "HEAD" || response.head.status != 200 || context.cache_policy.authorized) {
+    return;
+  }
+  const store::Key key{context.key.text()};
+  const store::ObjectPtr stored = store_.find(key, request.fields).object;
+  if (!stored) return;
+  cache::HeadUpdate update = cache::update_from_head(context, *stored, stored->body->length(),
+                                                     response, config_.keep_set_cookie);
+  if (update.is_outdated) store_.discard(key, *stored->body);
+  if (update.renewed) store_.replace(key, *stored, std::move(*update.renewed));
+}
+
+io::Task<> Pass::serve_tunnel(RequestContext& context) {
+  context.cache_status.forward = CacheStatus::Forward::method;
+  if (const auto loop = context.refuse_loop()) co_return co_await context.responder.fail(*loop);
+  const upstream::Target target = target_of(context);
+  const auto opened = co_await client_.open_tunnel(target);
+  if (!opened) co_return co_await context.responder.fail(opened.error());
+  context.cache_status.hop = opened->hop;
+  const http::ResponseHead head{.reason = "Connection established"};
+  co_await run_tunnel(context, head, opened->connection->stream, config_.tunnel_timeout);
+}
+
+}  // namespace dbdcm::proxy

@@ -1,0 +1,54 @@
+#include "daemon/proxy/proxy.hpp"
+
+#include "base/scope_exit.hpp"
+#include "daemon/proxy/authorize.hpp"
+#include "daemon/proxy/local_responses.hpp"
+#include "daemon/proxy/lookup.hpp"
+#include "daemon/proxy/route.hpp"
+
+namespace dbdcm::proxy {
+
+io::Task<> Proxy::serve(Session& session, const Failure* refusal) {
+  RequestContext context{loop_, session, current_, signature_, phases_.filters};
+  context.responder.keeps_content_type = phases_.log.wants_content_type();
+  const ScopeExit log_at_end{[&] { log(context); }};
+  if (refusal) co_return co_await context.responder.fail(*refusal);
+
+  auto login = Logins::Outcome::wrong;
+  if (context.config->passwords) login = co_await phases_.authorize.log_in(context);
+  std::optional<Failure> failure = phases_.authorize.authorize(context, login);
+  if (!failure) failure = route(context);
+  io::Task<> answer = failure ? context.responder.fail(*failure) : dispatch(context);
+  co_await answer;
+}
+
+io::Task<> Proxy::dispatch(RequestContext& context) {
+  switch (context.action) {
+    case Action::pass: return phases_.pass.serve(context);
+    case Action::tunnel: return phases_.pass.serve_tunnel(context);
+    case Action::purge: return phases_.local.purge(context);
+    case Action::pac: return phases_.local.pac(context);
+    case Action::digest: return phases_.local.digest(context);
+    case Action::last_hop: return LocalResponses::last_hop(context);
+    case Action::lookup: break;
+  }
+  return phases_.lookup.serve(context);
+}
+
+void Proxy::log(const RequestContext& context) {
+  const Responder& responder = context.responder;
+  phases_.log.add({.request = context.request,
+                   .cache_status = context.cache_status,
+                   .client = context.client.address,
+                   .user = context.requester.user,
+                   .key = context.key.text(),
+                   .url = context.asked().text(),
+                   .is_only_if_cached = context.cache_policy.directives.only_if_cached,
+                   .received = context.received,
+                   .status = responder.status(),
+                   .content_type = responder.content_type,
+                   .bytes_sent = context.session.bytes_sent() + responder.tunnel_bytes,
+                   .is_finished = context.session.is_finished()});
+}
+
+}  // namespace dbdcm::proxy

@@ -1,0 +1,125 @@
+#include "daemon/proxy/respond.hpp"
+
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include "daemon/proxy/context.hpp"
+#include "protocol/http/date.hpp"
+
+namespace dbdcm::proxy {
+
+bool Responder::is_filtered(const http::ResponseHead& head) const {
+  return std::ranges::any_of(context_.filters, [&](const Filter* filter) {
+    return filter->wants_response(context_, head);
+  });
+}
+
+void Responder::begin(const http::ResponseHead& head, std::optional<std::uint64_t> length,
+                      const http::Fields* extra) {
+  if (!is_filtered(head)) return open(head, length, extra);
+  http::ResponseHead changed = head;
+  for (const Filter* filter : context_.filters) {
+    if (!filter->wants_response(context_, changed)) continue;
+    if (auto body = filter->on_response(context_, changed))
+      body_filters_.push_back(std::move(body));
+  }
+  open(changed, body_filters_.empty() ? length : std::nullopt, extra);
+}
+
+void Responder::open(const http::ResponseHead& head, std::optional<std::uint64_t> length,
+                     const http::Fields* extra) {
+  status_ = head.status;
+  context_.session.begin_response(head, length);
+  if (extra) {
+    for (const http::Field field : extra->all())
+      context_.session.add_field(field.name, field.value);
+  }
+  add_own_fields();
+  if (keeps_content_type) content_type = head.fields.first("Content-Type").value_or("");
+}
+
+void Responder::begin_tunnel(const http::ResponseHead& head) {
+  status_ = head.status;
+  context_.session.begin_tunnel(head);
+  add_own_fields();
+}
+
+void Responder::add_own_fields() {
+  context_.session.add_field("Via", context_.signature.response_via());
+  // Each thread reuses one string, so that a hit allocates none.
+  thread_local std::string status;
+  status = context_.signature.item();
+  context_.cache_status.append_parameters(status);
+  context_.session.add_field("Cache-Status", status);
+}
+
+io::Task<bool> Responder::send(std::span<const std::string_view> parts) {
+  return body_filters_.empty() ? context_.session.send(parts) : send_filtered(parts, false);
+}
+
+io::Task<bool> Responder::send(std::string_view bytes) {
+  co_return co_await send(std::span{&bytes, 1});
+}
+
+io::Task<bool> Responder::send_file(int file, std::uint64_t offset, std::size_t size) {
+  return body_filters_.empty() ? context_.session.send_file(file, offset, size)
+                               : send_file_filtered(file, offset, size);
+}
+
+io::Task<bool> Responder::finish() {
+  return body_filters_.empty() ? context_.session.finish() : finish_filtered();
+}
+
+io::Task<bool> Responder::send_filtered(std::span<const std::string_view> parts, bool is_last) {
+  std::string bytes;
+  for (const std::string_view part : parts) bytes += part;
+  for (const auto& filter : body_filters_) {
+    std::string out;
+    filter->pass(bytes, out);
+    bytes = is_last ? out + filter->finish() : std::move(out);
+  }
+  const std::string_view filtered = bytes;
+  co_return co_await context_.session.send(std::span{&filtered, 1});
+}
+
+io::Task<bool> Responder::send_file_filtered(int file, std::uint64_t offset, std::size_t size) {
+  std::string bytes(size, '\0');
+  const ssize_t got = ::pread(file, bytes.data(), size, static_cast<off_t>(offset));
+  if (std::cmp_not_equal(got, size)) co_return false;
+  co_return co_await send(bytes);
+}
+
+io::Task<bool> Responder::finish_filtered() {
+  const bool sent = co_await send_filtered({}, true);
+  if (!sent) co_return false;
+  co_return co_await context_.session.finish();
+}
+
+io::Task<> Responder::reply(http::ResponseHead head, std::string body) {
+  head.fields.add("Date", http::format_date(net::wall_now()));
+  if (!head.fields.has("Content-Type")) {
+    head.fields.add("Content-Type", "text/plain; charset=utf-8");
+  }
+  head.fields.add("X-Content-Type-Options", "nosniff");
+  if (!head.fields.has("Cache-Control")) head.fields.add("Cache-Control", "no-store");
+  begin(head, body.size());
+  const bool sent = co_await send(body);
+  if (sent) co_await finish();
+}
+
+io::Task<> Responder::fail(Failure failure, http::Fields extra) {
+  http::ResponseHead head = http::make_response(failure.status);
+  head.fields = std::move(extra);
+  context_.cache_status.failed = true;
+  if (failure.kind == Failure::Kind::login_required) {
+    head.fields.add("Proxy-Authenticate", fmt::format(R"(Basic realm={}, charset="UTF-8")",
+                                                      quote(context_.config->realm)));
+  }
+  std::string details = failure.message;
+  std::ranges::replace_if(details, [](char c) { return c < ' ' || c > '~'; }, '?');
+  head.fields.add("Proxy-Status", fmt::format("{}; error={}; details={}", context_.signature.item(),
+                                              failure.proxy_status_type(), quote(details)));
+  return reply(std::move(head), failure.message + '\n');
+}
+
+}  // namespace dbdcm::proxy

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <vector>
+
+#include "daemon/proxy/filter.hpp"
+#include "daemon/proxy/session.hpp"
+
+namespace dbdcm::proxy {
+
+/// The respond phase: it takes a response through the filters to the session, and adds Via and
+/// Cache-Status. Each task that sends returns whether the client is still there.
+class Responder {
+ public:
+  explicit Responder(RequestContext& context) : context_{context} {}
+
+  /// Begins the response, with the Cache-Status that the context has now. `extra` fields are added.
+  void begin(const http::ResponseHead& head, std::optional<std::uint64_t> length,
+             const http::Fields* extra = nullptr);
+  void begin_tunnel(const http::ResponseHead& head);
+  /// Whether a filter wants to change this response.
+  bool is_filtered(const http::ResponseHead& head) const;
+
+  /// With no parts, this sends the head if it is still unsent.
+  io::Task<bool> send(std::span<const std::string_view> parts = {});
+  io::Task<bool> send(std::string_view bytes);
+  io::Task<bool> send_file(int file, std::uint64_t offset, std::size_t size);
+  io::Task<bool> finish();
+
+  /// Sends a whole short response of our own.
+  io::Task<> reply(http::ResponseHead head, std::string body);
+  /// Sends an error of our own, with Proxy-Status.
+  io::Task<> fail(Failure failure, http::Fields extra = {});
+
+  /// Zero until a response has been begun.
+  int status() const { return status_; }
+
+  // For the log.
+  bool keeps_content_type = false;
+  std::string content_type;
+  std::uint64_t tunnel_bytes = 0;
+
+ private:
+  void open(const http::ResponseHead& head, std::optional<std::uint64_t> length,
+            const http::Fields* extra);
+  void add_own_fields();
+  io::Task<bool> send_filtered(std::span<const std::string_view> parts, bool is_last);
+  io::Task<bool> send_file_filtered(int file, std::uint64_t offset, std::size_t size);
+  io::Task<bool> finish_filtered();
+
+  RequestContext& context_;
+  std::vector<std::unique_ptr<BodyFilter>> body_filters_;
+  int status_ = 0;
+};
+
+}  // namespace dbdcm::proxy

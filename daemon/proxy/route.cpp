@@ -1,0 +1,24 @@
+#include "daemon/proxy/route.hpp"
+
+#include "daemon/proxy/filters/reverse.hpp"
+#include "daemon/proxy/filters/url_rules.hpp"
+
+namespace dbdcm::proxy {
+
+std::optional<Failure> route(RequestContext& context) {
+  // These two name no object.
+  if (context.action == Action::pac || context.action == Action::digest) return std::nullopt;
+  for (const Filter* filter : context.filters) {
+    if (auto failure = filter->on_route(context)) return failure;
+  }
+  return std::nullopt;
+}
+
+Filters standard_filters() {
+  static const ReverseFilter reverse;
+  static const UrlRulesFilter url_rules;
+  static const std::array<const Filter*, 2> filters{&reverse, &url_rules};
+  return filters;
+}
+
+}  // namespace dbdcm::proxy

@@ -1,0 +1,4 @@
+dbdcm_layer(daemon/upstream
+  SOURCES client.cpp connection_pool.cpp digests.cpp exchange.cpp fetch.cpp handshake.cpp
+          parents.cpp pushes.cpp siblings.cpp sources.cpp
+  USES dbdcm_daemon_mesh)

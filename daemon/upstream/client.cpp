@@ -1,0 +1,137 @@
+#include "daemon/upstream/client.hpp"
+
+namespace dbdcm::upstream {
+namespace {
+
+/// How long a parent may take to accept a connection, and to answer a probe.
+constexpr Duration parent_limit = 2s;
+
+cache::Hop hop_through(const ParentConfig* parent) {
+  if (!parent) return {.kind = cache::Hop::Kind::origin};
+  return {.kind = cache::Hop::Kind::parent, .name = parent->host};
+}
+
+void add_login(http::Fields& fields, const ParentConfig& parent) {
+  if (!parent.authorization.empty()) fields.add("Proxy-Authorization", parent.authorization);
+}
+
+}  // namespace
+
+io::Task<Result<ExchangePtr, Failure>> Client::send(const Target& target, const Request& request) {
+  const bool needs_tunnel = target.url.is_https();
+  std::optional<Failure> failure;
+  for (const ParentConfig* parent : next_hops(target, needs_tunnel)) {
+    std::string_view request_target = request.head.target == "*" ? "*" : target.url.path();
+    http::Fields login;
+    if (parent && !needs_tunnel) {
+      request_target = target.url.text();
+      add_login(login, *parent);
+    }
+    // A frozen parent still takes connections and looks like a slow origin, so it is probed.
+    const auto is_up = [this, parent] {
+      if (parent) probe_if_due(parent->server());
+      return !parent || !parents_.is_down(parent->server());
+    };
+    auto exchange = std::make_unique<Exchange>(pool_, request, hop_through(parent), is_up);
+    Destination destination = destination_of(target, parent, needs_tunnel);
+    failure = co_await exchange->send(std::move(destination), request_target, login);
+    if (failure) {
+      failure = on_connect_failure(parent, std::move(*failure));
+    } else {
+      failure = co_await exchange->read_head();
+    }
+    if (!failure) co_return exchange;
+    if (!failure->may_retry || (request.is_wanted && !request.is_wanted())) break;
+  }
+  co_return failure.value();
+}
+
+io::Task<Result<ExchangePtr, Failure>> Client::send_to(Destination destination, cache::Hop hop,
+                                                       const Request& request) {
+  auto exchange = std::make_unique<Exchange>(pool_, request, std::move(hop));
+  const http::Fields none;
+  auto failure = co_await exchange->send(std::move(destination), request.head.target, none);
+  if (!failure) failure = co_await exchange->read_head();
+  if (failure) co_return *failure;
+  co_return exchange;
+}
+
+io::Task<Result<Tunnel, Failure>> Client::open_tunnel(const Target& target) {
+  std::optional<Failure> failure;
+  for (const ParentConfig* parent : next_hops(target, true)) {
+    const Destination destination = destination_of(target, parent, true);
+    auto connection = co_await pool_.connect(destination, 0s);
+    if (connection) {
+      Tunnel tunnel{.connection = std::move(*connection), .hop = hop_through(parent)};
+      tunnel.hop.address = tunnel.connection->address;
+      co_return tunnel;
+    }
+    failure = on_connect_failure(parent, connection.error());
+  }
+  co_return failure.value();
+}
+
+/// A parent can cache nothing of a tunnel, so it is asked for one only if there is no other way.
+std::vector<const ParentConfig*> Client::next_hops(const Target& target, bool needs_tunnel) {
+  const ReloadableConfig& config = target.config;
+  const bool is_direct = any_contains(config.direct_domains, target.url.server().host);
+  const bool must_use_parent = config.never_direct && !is_direct;
+  std::vector<const ParentConfig*> hops;
+  if (must_use_parent || (!is_direct && !needs_tunnel)) {
+    for (const ParentConfig& parent : config.parents) {
+      parents_.is_down(parent.server()) ? probe_if_due(parent.server()) : hops.push_back(&parent);
+    }
+  }
+  if (!must_use_parent) hops.push_back(nullptr);
+  if (!hops.empty()) return hops;
+  // All parents are down and there is no other way. One may be back before its probe says so.
+  for (const ParentConfig& parent : config.parents) hops.push_back(&parent);
+  return hops;
+}
+
+Destination Client::parent_destination(const HostPort& parent) const {
+  return {.server = parent, .connect_timeout = std::min(connect_timeout_, parent_limit)};
+}
+
+Destination Client::destination_of(const Target& target, const ParentConfig* parent,
+                                   bool needs_tunnel) const {
+  Destination destination = parent ? parent_destination(parent->server())
+                                   : Destination{.connect_timeout = connect_timeout_,
+                                                 .may_be_local = target.may_reach_local};
+  if (parent && !needs_tunnel) return destination;
+  destination.server = target.url.server();
+  destination.handshake_timeout = connect_timeout_;
+  if (target.url.is_https()) destination.tls = target.config.to_origins;
+  if (parent) {
+    destination.via = parent->server();
+    destination.tunnel_fields.add("Via", signature_.request_via(http::Version::http_1_1));
+    add_login(destination.tunnel_fields, *parent);
+  }
+  return destination;
+}
+
+Failure Client::on_connect_failure(const ParentConfig* parent, Failure failure) {
+  if (!parent || failure.at_fault != Failure::Party::next_hop) return failure;
+  parents_.on_failure(parent->server(), failure);
+  // The client knows of no parent, and would take its address for the origin's.
+  failure.message.insert(0, "The parent proxy failed. ");
+  return failure;
+}
+
+void Client::probe_if_due(const HostPort& parent) {
+  if (parents_.claim_probe(parent)) loop_.spawn(probe(parent));
+}
+
+/// Sends a request that the parent must answer itself. Even a refusal shows that it is there.
+io::Task<> Client::probe(HostPort parent) {
+  Request request{.head = {.method = "OPTIONS", .target = "http://" + parent.text() + "/"},
+                  .timeout = {.interval = parent_limit}};
+  request.head.fields.add("Host", parent.text());
+  request.head.fields.add("Max-Forwards", "0");
+  const Destination destination = parent_destination(parent);
+  const cache::Hop no_hop;
+  const auto answer = co_await send_to(destination, no_hop, request);
+  answer ? parents_.on_answer(parent) : parents_.on_failure(parent, answer.error());
+}
+
+}  // namespace dbdcm::upstream

@@ -1,0 +1,59 @@
+#pragma once
+
+#include "daemon/config/reloadable.hpp"
+#include "daemon/upstream/exchange.hpp"
+#include "daemon/upstream/parents.hpp"
+#include "protocol/http/signature.hpp"
+
+namespace dbdcm::upstream {
+
+/// Where a request is bound once it leaves the mesh.
+struct Target {
+  const ReloadableConfig& config;
+  const http::Url& url;
+  bool may_reach_local = false;
+};
+
+struct Tunnel {
+  ConnectionPtr connection;
+  cache::Hop hop;
+};
+
+/// One thread's way to other servers. Every request that the daemon sends goes through it, whatever
+/// its method, and whether it is to be cached or not.
+class Client {
+ public:
+  Client(io::Loop& loop, ConnectionPool& pool, ParentHealth& parents,
+         const http::Signature& signature, Duration connect_timeout)
+      : loop_{loop},
+        pool_{pool},
+        parents_{parents},
+        signature_{signature},
+        connect_timeout_{connect_timeout} {}
+
+  /// Tries each parent that is up, and then the origin itself, until one gives a final head.
+  io::Task<Result<ExchangePtr, Failure>> send(const Target& target, const Request& request);
+  /// The same with one given server, such as a sibling.
+  io::Task<Result<ExchangePtr, Failure>> send_to(Destination destination, cache::Hop hop,
+                                                 const Request& request);
+  /// A connection that carries any bytes to the target's server.
+  io::Task<Result<Tunnel, Failure>> open_tunnel(const Target& target);
+
+ private:
+  /// Null stands for the origin.
+  std::vector<const ParentConfig*> next_hops(const Target& target, bool needs_tunnel);
+  Destination destination_of(const Target& target, const ParentConfig* parent,
+                             bool needs_tunnel) const;
+  Destination parent_destination(const HostPort& parent) const;
+  Failure on_connect_failure(const ParentConfig* parent, Failure failure);
+  void probe_if_due(const HostPort& parent);
+  io::Task<> probe(HostPort parent);
+
+  io::Loop& loop_;
+  ConnectionPool& pool_;
+  ParentHealth& parents_;
+  const http::Signature& signature_;
+  Duration connect_timeout_;
+};
+
+}  // namespace dbdcm::upstream

@@ -1,0 +1,90 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <vector>
+
+#include "daemon/io/resolver.hpp"
+#include "daemon/io/stream.hpp"
+#include "daemon/io/tls.hpp"
+
+namespace dbdcm::upstream {
+
+/// A server, and how to connect to it.
+struct Destination {
+  HostPort server;
+  Duration connect_timeout{};
+  bool may_be_local = true;
+  /// The address to leave from.
+  std::optional<Address> source;
+
+  /// A parent that is to tunnel to the server, and what it is told with CONNECT.
+  std::optional<HostPort> via;
+  http::Fields tunnel_fields;
+  std::optional<io::TlsContext> tls;
+  bool checks_name = true;
+  /// For the tunnel and the handshake together.
+  Duration handshake_timeout{};
+};
+
+/// Connections with the same key are interchangeable.
+struct PoolKey {
+  explicit PoolKey(const Destination& destination)
+      : server{destination.server},
+        via{destination.via},
+        tls{destination.tls ? destination.tls->identity() : nullptr} {}
+
+  HostPort server;
+  std::optional<HostPort> via;
+  const void* tls;
+  auto operator<=>(const PoolKey&) const = default;
+};
+
+struct Connection {
+  /// Most responses then take one read.
+  static constexpr std::size_t smallest_buffer = std::size_t{16} * 1024;
+
+  Connection(io::Loop& loop, PoolKey its_key, Address its_address)
+      : stream{loop, {}, smallest_buffer}, key{std::move(its_key)}, address{its_address} {}
+
+  io::Stream stream;
+  PoolKey key;
+  Address address;
+  /// Set if it has served a request before, and so may have been closed since.
+  std::optional<Instant> idle_since;
+};
+using ConnectionPtr = std::unique_ptr<Connection>;
+
+/// The refusal for a server at an address that the client may not reach.
+Failure local_address_refused(const HostPort& server);
+
+/// Opens connections to servers, and keeps one thread's idle ones for the next request.
+class ConnectionPool {
+ public:
+  static constexpr Duration longest_idle = 30s;
+
+  ConnectionPool(io::Loop& loop, io::Resolver& resolver, std::size_t most_idle);
+
+  /// Reuses a connection that has been idle for less than `reuse_within`. After a failure nothing
+  /// has been sent, so it always allows a retry.
+  io::Task<Result<ConnectionPtr, Failure>> connect(const Destination& destination,
+                                                   Duration reuse_within);
+  void give_back(ConnectionPtr connection);
+  void close_idle();
+
+ private:
+  io::Task<Result<ConnectionPtr, Failure>> connect_anew(const Destination& destination);
+  ConnectionPtr take_idle(const Destination& destination, Duration reuse_within);
+  io::Task<Result<ConnectionPtr, std::error_code>> connect_to_address(
+      const Destination& destination, Address address, Instant deadline);
+  void close_expired();
+
+  io::Loop& loop_;
+  io::Resolver& resolver_;
+  std::size_t most_idle_;
+  std::size_t idle_count_ = 0;
+  std::map<PoolKey, std::vector<ConnectionPtr>> idle_;  // newest last
+  io::Timer reaper_{loop_, [this] { close_expired(); }};
+};
+
+}  // namespace dbdcm::upstream
