@@ -1,4 +1,6 @@
-dbdcm_test(daemon_test SOURCES io/bus_errors_test.cpp USES dbdcm_daemon)
+# These run the daemon's parts in the test's own process.
+dbdcm_test(daemon_test SOURCES io/bus_errors_test.cpp io/loop_test.cpp USES dbdcm_daemon_io)
+dbdcm_test(proxy_test SOURCES proxy/cancel_test.cpp proxy/filter_test.cpp USES dbdcm_daemon)
 
 dbdcm_test(daemon_scenarios
   SOURCES command_line_test.cpp load_test.cpp
