@@ -6,10 +6,10 @@
 
 namespace dbdcm::admin {
 
-/// What a route gives away or does, in rising order.
+/// How much a route reveals or changes, from the least to the most.
 enum class Sensitivity : std::uint8_t { probe, page, metrics, data, change };
 
-/// The refusal, if this request may not have a route with this stake.
+/// The refusal, if this request may not have a route of this sensitivity.
 std::optional<Reply> guard(const StartupConfig& config, const ReloadableConfig& latest,
                            const Request& request, Sensitivity sensitivity);
 

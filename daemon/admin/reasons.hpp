@@ -9,7 +9,7 @@ namespace dbdcm::admin {
 /// Whether a URL can be cached, as far as this node knows, and why.
 struct Reason {
   std::optional<bool> cacheable;
-  /// As in Cache-Status, where it has a word for it.
+  /// The word that Cache-Status uses for the reason, if it has one.
   std::string_view code;
   std::string sentence;
 };

@@ -49,7 +49,8 @@ std::optional<Error> complete_access(ReloadableConfig& config, const Source& sou
     if (!rule.users.empty() && !config.password_file) {
       return source.error(indexed_key("acl.users", i), "it needs access.password_file");
     }
-    // As "nobody" it would close what the key's absence leaves open, and as "anybody" the reverse.
+    // An empty list could be meant as "nobody" or as "anybody", and a wrong guess would open or
+    // close access.
     for (const auto& [key, is_empty] : {std::pair{"acl.clients", rule.clients.empty()},
                                         {"acl.domains", rule.domains.empty()},
                                         {"acl.ports", rule.ports.empty()},

@@ -3,7 +3,7 @@
 #include "daemon/config/settings.hpp"
 #include "protocol/mesh/distance.hpp"
 
-// What the two files of declarations share.
+// Helpers with which settings.cpp and table_settings.cpp declare keys.
 namespace dbdcm::config {
 
 template <class Section>

@@ -107,7 +107,7 @@ struct Parsed {
   }
 };
 
-/// A value, or a word that stands for one more.
+/// A value, or a special word such as "off".
 template <class Kind, class T>
 struct OrWord {
   Kind kind;
@@ -135,7 +135,7 @@ constexpr OrWord<Parsed<T>, std::optional<T>> or_off(Parsed<T> kind) {
   return {.kind = kind, .word = "off", .meaning = std::nullopt};
 }
 
-/// A key whose absence means something that no value does.
+/// An optional value: leaving the key out differs from every value that it can have.
 template <class Kind>
 struct Optional {
   Kind kind;

@@ -26,7 +26,7 @@ struct Setting {
 /// The default_note of a key that has no default.
 inline constexpr std::string_view required = "required";
 
-/// That of a key which says nothing unless it is there.
+/// The default_note of a key that has no effect unless it is set.
 inline constexpr std::string_view absent = "absent";
 
 template <class Section>

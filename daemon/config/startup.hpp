@@ -56,7 +56,7 @@ struct StartupConfig : mesh::Settings {
   std::optional<Endpoint> admin_listen = Endpoint::parse("127.0.0.1:3129");
   bool admin_is_default = true;
   std::optional<std::string> admin_token_file;
-  /// What that file holds.
+  /// What the token file holds.
   std::optional<std::string> admin_token;
 };
 

@@ -57,7 +57,8 @@ Instant Inspector::probe(Duration timeout) {
   const std::vector<PeerId> peers = others_of(mesh_.node_.peers());
   const Instant last = probed_at_;
   const Instant earliest = last + (time_per_probe * static_cast<int>(peers.size()));
-  // The last round serves if its answers have had their time before the next is due.
+  // If a new round is not due yet, the last one is reused, once its answers have had time to
+  // arrive.
   if (net::now() < earliest && last + timeout < earliest) {
     pause_.wait_until(lock, last + timeout, [] { return false; });
     return last;

@@ -28,7 +28,7 @@ struct MeshView {
 };
 
 struct UrlLocation {
-  /// The keeper of the directory entry, or in CARP mode of the object.
+  /// The node that owns the directory entry, or in CARP mode the object.
   std::optional<icp::NodeRecord> owner;
   /// Absent if there is no directory, or its owner did not answer.
   std::optional<icp::DirData> entry;
@@ -50,8 +50,9 @@ class Inspector {
   /// Measures every peer's round trip, unless that was done moments ago. Returns when the probes
   /// left.
   Instant probe(Duration timeout);
+  /// Asks the directory and the peers who has the URL.
   UrlLocation locate(const std::string& url, Duration timeout);
-  /// The same without the queries.
+  /// Like locate(), but it does not query the holders.
   UrlLocation read_directory(const std::string& url, Duration timeout);
   /// In Prometheus's text format.
   std::string render_gauges();

@@ -99,7 +99,8 @@ io::Task<> Membership::discover(const std::string& name) {
   if (name.starts_with('_')) {
     const auto services = co_await resolver_.services(loop_, name);
     if (!services) co_return complain_once(name, services.error());
-    // SRV gives one port. The other lies as far from it as ours do from each other.
+    // SRV gives one port. The peer's other port is taken to lie as far from it as our two ports lie
+    // apart.
     const int step = listen_.port - config_.http_listen.value().port;
     const bool gives_icp = name.find("._udp.") != std::string::npos;
     for (const HostPort& server : *services) {

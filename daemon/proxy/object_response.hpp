@@ -12,7 +12,7 @@ class ObjectResponse {
 
   /// Decides what to send. For a range of a body of unknown length, it waits until it can tell.
   io::Task<> plan();
-  /// The same, for a response that is passed on as it came.
+  /// Decides what to send for a response that is passed on as it came.
   void plan_verbatim();
 
   /// The first bytes of the plan that no fill is about to bring. Empty if there are none.

@@ -304,7 +304,8 @@ void Body::slide_window(std::uint64_t read_at) {
     furthest_read_ = read_at;
     changed();
   }
-  // A lone reader needs nothing before its own place, even if it trailed another that has left.
+  // With one reader, all before its position can go. With more, the window keeps a trail behind the
+  // fastest.
   window_floor_ =
       readers_ == 1 ? read_at : furthest_read_ - std::min(furthest_read_, cache::window_trail);
   drop_blocks_below(window_floor_);

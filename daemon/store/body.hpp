@@ -43,7 +43,7 @@ class Body {
     std::shared_ptr<BodyFile> file;
   };
 
-  /// Bytes, and what keeps them alive.
+  /// A whole body in memory, with the block that keeps its bytes alive.
   struct Piece {
     std::string_view bytes;
     std::shared_ptr<char[]> block;
@@ -51,7 +51,7 @@ class Body {
     std::optional<int> file;
   };
 
-  /// Shows that someone wants the bytes. A window with no reader ends its fill.
+  /// One client's access to the bytes. The fill of a window ends when its last Reader has gone.
   class Reader {
    public:
     explicit Reader(std::shared_ptr<Body> body);
@@ -69,7 +69,8 @@ class Body {
     std::shared_ptr<Body> body_;
   };
 
-  /// A fill's claim to write one stretch, from front to back.
+  /// Lets a fill write one stretch, from front to back. Readers wait for the bytes that it has yet
+  /// to write.
   class Writer {
    public:
     Writer(std::shared_ptr<Body> body, http::ByteRange range);

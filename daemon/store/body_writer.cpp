@@ -52,7 +52,8 @@ bool BodyWriter::belongs_in_file(std::size_t incoming) const {
   if (!began_body_) return false;
   const auto length = body_->length();
   const bool partial = length && range_.size() < *length;
-  // With memory full of objects that wait for the disk, a file makes this fill wait for it too.
+  // When memory is full of objects that are queued for the disk, writing to a file slows this fill
+  // to the speed of the disk.
   return partial ||
          length.value_or(remaining().begin + incoming) > store_.disk()->largest_inline_body() ||
          (remaining().begin > 0 && store_.budget().exceeded());

@@ -4,8 +4,8 @@
 
 namespace dbdcm::store {
 
-/// Puts one fill's bytes where they belong: in memory, in a file once they are many, and in a
-/// window once they can be stored in neither. If it is destroyed unfinished, a body that it began
+/// Writes one fill's bytes into a Body: in memory while it is small, in a file once it is large,
+/// and as a window if it cannot be stored. If it is destroyed unfinished, a body that it began
 /// leaves the store, and its readers are cut off.
 class BodyWriter {
  public:

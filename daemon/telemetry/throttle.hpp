@@ -6,7 +6,7 @@
 
 namespace dbdcm {
 
-/// Lets something happen at most once in a while, whichever thread asks.
+/// Lets something happen at most once in each interval, whichever thread asks.
 class Throttle {
  public:
   explicit Throttle(Duration interval) : interval_{interval} {}

@@ -9,8 +9,8 @@
 
 namespace dbdcm::upstream {
 
-/// How long some recent origins take to begin an answer. Any thread may use it, and a race loses a
-/// sample. A new origin may displace an old one.
+/// How long some recent origins take to begin an answer. Any thread may use it; two that update one
+/// origin at once may lose a sample. A new origin may displace an old one.
 class OriginTimes {
  public:
   void note(std::string_view origin, Duration time) {

@@ -11,7 +11,7 @@
 
 namespace dbdcm::store {
 
-/// What all body files share.
+/// The threads and the accounting that all body files share.
 struct BodyFilePool {
   const Layout& layout;
   DiskHealth& health;

@@ -17,7 +17,8 @@ namespace fs = std::filesystem;
 
 constexpr std::uint64_t page_size = 4096;
 
-// The last two indexes hold all that is read at the start, so that no page with a body is.
+// The last two indexes hold all that is read at the start, so that starting reads no page with a
+// body.
 constexpr const char* schema = R"(
   CREATE TABLE responses (
     id INTEGER PRIMARY KEY,

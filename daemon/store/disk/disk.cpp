@@ -98,7 +98,8 @@ std::shared_ptr<BodyFile> Disk::new_file() {
 }
 
 io::Task<std::uint64_t> Disk::reserve(io::Loop& loop, BodyFile& file, std::uint64_t wanted) {
-  // In steps, so that a download that is announced but never comes evicts little.
+  // Space is reserved in steps, so that a download that declares a large size and then stalls
+  // evicts little.
   const std::uint64_t bytes =
       std::min(wanted, std::clamp(capacity_ / 64, 256 * kibibyte, 8 * mebibyte));
   return catalog_thread_.run(loop, [this, bytes, file = file.shared_from_this()] {

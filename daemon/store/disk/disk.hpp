@@ -38,7 +38,7 @@ class Disk {
   std::uint64_t largest_body() const { return worker_.largest_body(); }
   /// A larger body goes to a file of its own, and is served from there.
   std::uint64_t largest_inline_body() const { return worker_.largest_inline_body(); }
-  /// What an open file counts against the memory tier, which so bounds their number.
+  /// What an open file counts against the memory tier. This bounds the number of open files.
   std::uint64_t file_charge() const { return file_charge_; }
 
   std::string render_gauges() const;

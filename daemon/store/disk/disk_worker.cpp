@@ -139,8 +139,8 @@ bool DiskWorker::make_room_for(std::uint64_t bytes) {
   return fits;
 }
 
-/// Between two checkpoints the log holds old commits, new rows and the pages that shrinking moves,
-/// while the database has yet to give up the free and the evicted ones.
+/// The space that is kept free of objects. Between two checkpoints the write-ahead log holds old
+/// commits, new rows and moved pages, and the database file still has its free pages.
 std::uint64_t DiskWorker::overheads() const {
   return (5 * log_size_) + (4 * largest_inline_body()) + ballast_size;
 }
@@ -234,7 +234,8 @@ void DiskWorker::recover_from(const CatalogError& error) {
 
 bool DiskWorker::erase_pending() {
   if (!resolve_pending_prefixes()) return false;
-  // The first goes alone, since there may be room for little.
+  // The first batch has one key, since a nearly full disk may have no room for a larger
+  // transaction.
   for (std::size_t batch = 1; !pending_erasures_.empty();
        batch = std::min<std::size_t>(2 * batch, 256)) {
     const auto end =

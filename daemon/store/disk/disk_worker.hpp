@@ -28,7 +28,7 @@ class DiskWorker {
 
   /// One step of reading the index at the start. Returns whether it is complete.
   bool load_some_of_index();
-  /// The same for the URLs.
+  /// One step of telling the listener each stored URL. Returns whether all have been told.
   bool list_some_urls();
   /// Deletes the files in one folder that no row names, except those that `is_ours` may be writing.
   void sweep(unsigned folder, const std::function<bool(FileId)>& is_ours);
@@ -66,7 +66,7 @@ class DiskWorker {
   std::uint64_t uncommitted_bytes_ = 0;
   /// Keys whose last change was lost. Their rows may be out of date, so they are never read again.
   std::set<KeyHash> pending_erasures_;
-  /// Purges that the catalog could not even be asked about.
+  /// Prefix purges whose keys have yet to be looked up, because the catalog could not be read.
   std::set<std::string> pending_prefixes_;
   std::int64_t index_cursor_ = 0;
   std::string url_cursor_;

@@ -10,7 +10,7 @@
 
 namespace dbdcm::store {
 
-/// Counts every disk fault, but tells the operator once for each spell of them.
+/// Counts every disk fault, but tells the operator only of the first in a series.
 class DiskHealth {
  public:
   explicit DiskHealth(Metrics& metrics) : metrics_{metrics} {}
@@ -24,9 +24,9 @@ class DiskHealth {
   }
 
   void success() {
-    constexpr Duration quiet_spell = 1min;
+    constexpr Duration quiet_period = 1min;
     const std::scoped_lock lock{mutex_};
-    if (!last_fault_ || net::now() - *last_fault_ < quiet_spell) return;
+    if (!last_fault_ || net::now() - *last_fault_ < quiet_period) return;
     last_fault_.reset();
     log::info("disk store: working again");
   }

@@ -20,16 +20,16 @@ class Index {
 
   /// True for every key until the index is loaded.
   bool may_have(KeyHash key) const;
-  /// The same, without the writes that are still queued.
+  /// Like may_have(), but writes that are still queued do not count.
   bool has_rows(KeyHash key) const;
   mesh::Holding holding(KeyHash key, WallTime now) const;
-  /// Those with a whole body.
+  /// The keys that have a whole body.
   std::vector<KeyHash> keys() const;
   std::size_t size() const;
   bool is_loaded() const;
 
   void touch(std::span<const KeyHash> keys);
-  /// A write for the key is queued, or has been dealt with.
+  /// These two bracket the time in which a write for the key is queued.
   void expect(KeyHash key);
   void stop_expecting(KeyHash key);
   /// Records what the catalog now has for the key.
@@ -37,7 +37,7 @@ class Index {
   std::optional<KeyHash> evict();
   void expire_all();
 
-  // These three are for an index that lends.
+  // These three are for mesh.lend_space.
   std::vector<Departure> take_departures();
   std::optional<Millis> victim_idle();
   void expect_loan(KeyHash key, Millis idle);
@@ -57,7 +57,8 @@ class Index {
   BySlot<std::uint32_t> fresh_until_;  // by slot
   std::unordered_map<KeyHash, unsigned> expected_;
   bool loaded_ = false;
-  /// Keys whose sums are right already, and which load() must not add to.
+  /// Keys that were written during the load. Their summaries are complete, so load() skips their
+  /// rows.
   std::unordered_set<KeyHash> set_while_loading_;
 };
 

@@ -23,7 +23,7 @@ class Budget {
   std::atomic<std::uint64_t> used_ = 0;
 };
 
-/// A share of a budget, given back on destruction.
+/// The bytes that one object counts against a budget. They are given back on destruction.
 class Charge {
  public:
   explicit Charge(Budget& budget) : budget_{budget} {}

@@ -34,7 +34,7 @@ class Entry {
   /// An open fetch whose response is likely to satisfy this job too.
   PendingFetchPtr fetch_for(const FetchJob& job) const;
   void open(PendingFetchPtr fetch) { fetches_.push_back(std::move(fetch)); }
-  /// Returns false if an invalidation has disowned the fetch.
+  /// Returns false if the fetch is no longer listed, because the URL was purged meanwhile.
   bool close(const PendingFetch& fetch);
 
   /// Adds a response in place of those that it supersedes, which it returns. Until the matching

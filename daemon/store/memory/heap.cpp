@@ -40,7 +40,7 @@ std::uint64_t resident_bytes() {
 HeapTrimmer::HeapTrimmer() : start_{heap_end()} {
   // What one thread frees must be there for another to use.
   ::mallopt(M_ARENA_MAX, 1);
-  // NextSource holds only for addresses that the heap has already, so it takes many at a time.
+  // madvise covers only the addresses that the heap has already, so the heap grows in large steps.
   ::mallopt(M_TOP_PAD, heap_step);
   ::mallopt(M_MMAP_THRESHOLD, heap_step / 2);
   const auto more_than_is_free = std::make_unique_for_overwrite<volatile char[]>(mebibyte);
@@ -58,7 +58,7 @@ void HeapTrimmer::advise_pages() {
 
 Duration HeapTrimmer::tidy(const Budget& budget) {
   advise_pages();
-  // Holes come of evictions, which are still far off.
+  // Only evictions leave holes, and the cache is still far from full.
   if (!has_holes_ && budget.used() < budget.limit() / 4) return 250ms;
   const std::uint64_t resident = resident_bytes();
   resident_when_tidy_ = std::min(resident_when_tidy_, resident);
@@ -70,7 +70,8 @@ Duration HeapTrimmer::tidy(const Budget& budget) {
     advise_pages();
     resident_when_tidy_ = resident_bytes();
   }
-  // A fast origin can add tens of megabytes in the longer of these.
+  // A fast origin can add tens of megabytes in 100 ms, so a heap that is over its limit is checked
+  // more often.
   return over ? 20ms : 100ms;
 }
 
