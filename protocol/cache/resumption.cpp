@@ -31,6 +31,8 @@ struct BodyAssembler::Prefix {
   XXH3_state_t repeated{};
   /// The current response has yet to send again all that was taken.
   bool is_repeating = false;
+  /// The length of the body, if it was known when the current response began.
+  std::uint64_t length = http::open_end;
 };
 
 BodyAssembler::BodyAssembler(const StoredResponse& stored, http::ByteRange range)
@@ -63,6 +65,7 @@ bool BodyAssembler::resume_with(const UpstreamResponse& response,
   if (prefix_) {
     position_ = 0;
     prefix_->is_repeating = true;
+    prefix_->length = length.value_or(http::open_end);
     XXH3_128bits_reset(&prefix_->repeated);
     return may_be_the_same(response, stored_, length);
   }
@@ -77,6 +80,8 @@ std::optional<std::string_view> BodyAssembler::take(std::string_view bytes) {
   const std::string_view repeated = bytes.substr(0, missing_.begin - position_);
   const std::string_view fresh = bytes.substr(repeated.size(), missing_.size());
   position_ += bytes.size();
+  // A longer body that begins the same is another version, and must not be cut down to fit.
+  if (prefix_ && position_ > prefix_->length) return std::nullopt;
   if (prefix_ && prefix_->is_repeating) {
     XXH3_128bits_update(&prefix_->repeated, repeated.data(), repeated.size());
     prefix_->is_repeating = position_ < missing_.begin;
