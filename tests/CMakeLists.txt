@@ -37,8 +37,8 @@ function(dbdcm_test name)
                        PROPERTIES TIMEOUT 600 LABELS ${kind})
 endfunction()
 
-foreach(folder IN ITEMS support base directory protocol/http protocol/icp protocol/mesh
-                        protocol/policy net daemon tools conf)
+foreach(folder IN ITEMS support base directory protocol/cache protocol/http protocol/icp
+                        protocol/mesh protocol/policy net daemon tools conf)
   add_subdirectory(${folder})
 endforeach()
 add_subdirectory(compat)
