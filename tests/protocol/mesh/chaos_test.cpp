@@ -17,7 +17,7 @@ void upset(Mesh& mesh, std::mt19937& random, Duration longest) {
       mesh[node].freeze();
       return mesh.clock().after(away, [&mesh, node] { mesh[node].thaw(); });
     case 1:
-      mesh.partition({node});
+      mesh.partition({static_cast<simnet::NodeId>(node)});
       return mesh.clock().after(away, [&mesh] { mesh.partition({}); });
     default: mesh.kill(node); mesh.clock().after(away, [&mesh, node] { mesh.restart(node); });
   }
@@ -25,6 +25,8 @@ void upset(Mesh& mesh, std::mt19937& random, Duration longest) {
 
 void expect_sound(Mesh& mesh) {
   EXPECT_TRUE(mesh.finish());
+  // A fill gives up at its fifth break, and no storm here hits one transfer that often.
+  EXPECT_EQ(mesh.counts.failed_fills, 0);
   EXPECT_LE(mesh.counts.longest_round, 40ms);
   EXPECT_EQ(mesh.counts.cycles, 0);
   EXPECT_EQ(mesh.counts.stalls, 0);
@@ -59,6 +61,34 @@ TEST_P(Chaos, NoWaitFormsACycle) {
     resumptions += mesh.counts.resumptions;
   }
   EXPECT_GT(resumptions, 100);
+}
+
+TEST_P(Chaos, AFillSurvivesFourBreaksAndGivesUpAtTheFifth) {
+  for (const int breaks : {4, 5}) {
+    Mesh mesh{{.nodes = 8, .settings = settings()}};
+    const std::string url = mesh.url_owned_by(0);
+    for (int node = 1; node < mesh.size(); ++node) mesh.get(node, url);
+    mesh.run_for(5s);
+    mesh.resource.transfer = 2s;
+    const Request& request = mesh.ask(0, url);
+    for (int round = 0; round < breaks; ++round) {
+      mesh.run_for(1s);
+      for (int node = 1; node < mesh.size(); ++node) {
+        if (mesh[node].is_sending_a_copy()) mesh.kill(node);
+      }
+    }
+    EXPECT_EQ(mesh.finish(), breaks == 4);
+    EXPECT_EQ(mesh.counts.resumptions, 4);
+    EXPECT_TRUE(request.done);
+    EXPECT_EQ(request.failed, breaks == 5);
+
+    // A failed fill leaves no listing behind, and the next request starts afresh.
+    mesh.run_for(1s);
+    EXPECT_EQ(mesh.holders(url).contains(0), breaks == 4);
+    const Request& again = mesh.get(0, url);
+    EXPECT_TRUE(again.done && !again.failed);
+    EXPECT_EQ(mesh.counts.origin_fetches, 1);
+  }
 }
 
 struct Costs {

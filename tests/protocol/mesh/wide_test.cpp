@@ -331,7 +331,7 @@ void run_wide_storm(int nodes, mesh::Settings settings) {
   EXPECT_TRUE(mesh.finish());
   EXPECT_EQ(mesh.counts.cycles + mesh.counts.stalls, 0);
   EXPECT_LT(mesh.counts.origin_fetches, mesh.counts.lookups / 3);
-  fmt::print("{} nodes in {} mode: {} lookups, {} origin fetches, {} false hits, {} shipped\n",
+  fmt::print("{} nodes in {} mode: {} lookups, {} origin fetches, {} false hits, {} pushed\n",
              nodes, mesh::mode_names[settings.mode], mesh.counts.lookups,
              mesh.counts.origin_fetches, mesh.counts.source_failures, mesh.counts.pushes.size());
 }

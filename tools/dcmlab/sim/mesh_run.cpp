@@ -1,4 +1,5 @@
-// The part that the daemon's fills play: it follows a node's advice, and reports how that went.
+// Replays a trace through a mesh, driving the daemon's cache::Fill for each miss. Here a response
+// arrives all at once and no node fails, so a fill is never checked for silence and never breaks.
 #include <boost/unordered/unordered_flat_map.hpp>
 
 #include "base/check.hpp"
@@ -20,17 +21,14 @@ struct Waiter {
 };
 
 struct Fill {
-  /// What its next reminder means.
-  enum class Step : std::uint8_t { accept_offer, reach_source, be_refused, arrive, give_up };
+  cache::Fill& machine() { return begun->machine(); }
 
   std::uint32_t node = 0;
   ObjectId object = 0;
-  mesh::LookupId lookup = 0;
-  Step step = Step::arrive;
-  mesh::NextSource::Kind way = mesh::NextSource::Kind::upstream;
-  std::uint32_t source = 0;
-  bool keeps = true;
   bool is_push = false;
+  std::optional<simnet::NodeFill> begun;
+  /// The sibling that it is asking.
+  std::uint32_t source = 0;
   Served served = Served::sibling;
   Version version = 0;
   /// The first is the one that it was opened for.
@@ -55,7 +53,7 @@ class MeshRun final : VirtualMesh::Listener {
     for (Cursor cursor{trace_}; cursor; ++cursor) {
       cursor.show(progress_);
       catalog_.expect(cursor.coming().object);
-      Prefetcher::expect(mesh_.machine(cursor.coming().client % system_.nodes));
+      Prefetcher::expect(mesh_[cursor.coming().client % system_.nodes].node());
       mesh_.run_until(start + cursor.time());
       if (cursor.position() == system_.unmeasured) tally_.messages = {};
       request(cursor.node(system_.nodes), *cursor, cursor.position() >= system_.unmeasured);
@@ -67,7 +65,7 @@ class MeshRun final : VirtualMesh::Listener {
 
  private:
   using Way = mesh::NextSource::Kind;
-  using Step = Fill::Step;
+  using State = cache::Fill::State;
 
   void request(std::uint32_t node, const Access& access, bool is_measured) {
     const Waiter client{.since = mesh_.now(), .bytes = access.bytes, .is_measured = is_measured};
@@ -90,7 +88,7 @@ class MeshRun final : VirtualMesh::Listener {
   /// Joins the node's fill, or opens one.
   void wait_at(std::uint32_t node, ObjectId object, const Waiter& waiter) {
     const auto [open, is_new] = by_object_.try_emplace(pair_of(node, object));
-    if (is_new) open->second = make_fill(node, object);
+    if (is_new) open->second = make_fill(node, object, false);
     const FillId id = open->second;
     fills_[id].waiters.push_back(waiter);
     if (!is_new) return;
@@ -98,11 +96,13 @@ class MeshRun final : VirtualMesh::Listener {
     begin(id, {.from_member = waiter.fill.has_value(), .origin_time = geography_.origin});
   }
 
-  FillId make_fill(std::uint32_t node, ObjectId object) {
+  FillId make_fill(std::uint32_t node, ObjectId object, bool is_push) {
     const FillId id = fills_.take();
     Fill& fill = fills_[id];
     fill.waiters.clear();
-    fill = {.node = node, .object = object, .waiters = std::move(fill.waiters)};
+    fill.node = node;
+    fill.object = object;
+    fill.is_push = is_push;
     return id;
   }
 
@@ -110,16 +110,17 @@ class MeshRun final : VirtualMesh::Listener {
     Fill& fill = fills_[id];
     request.url = url_of(fill.object);
     request.has_old_copy = stores_[fill.node].holding_of(fill.object) == mesh::Holding::unusable;
-    mesh_.count_fill(fill.node, 1);
-    mesh_.drive(fill.node, [&](mesh::Node& machine) {
-      fill.lookup = machine.begin(std::move(request), mesh_.now());
-      by_lookup_.emplace(pair_of(fill.node, fill.lookup), id);
+    VirtualMesh::Host& host = mesh_[fill.node];
+    host.count_fill(1);
+    host.drive([&] {
+      fill.begun.emplace(host, std::move(request));
+      by_lookup_.emplace(pair_of(fill.node, fill.begun->lookup()), id);
     });
   }
 
-  void go_on(FillId id, Step step, Duration after) {
-    fills_[id].step = step;
-    mesh_.remind(id, after);
+  template <void (MeshRun::*Step)(FillId)>
+  void after(Duration delay, FillId id) {
+    mesh_.clock().after(delay, [this, id] { (this->*Step)(id); });
   }
 
   const Hop& hop_of(const Fill& fill) const { return geography_.between(fill.node, fill.source); }
@@ -127,19 +128,18 @@ class MeshRun final : VirtualMesh::Listener {
   void on_next_source(std::uint32_t node, const mesh::NextSource& next) override {
     const FillId id = by_lookup_.at(pair_of(node, next.lookup));
     Fill& fill = fills_[id];
-    fill.way = next.kind;
-    fill.keeps = next.keep;
+    fill.machine().on_next_source(next);
     if (next.timed_out) ++tally_.messages.timeouts;
-    if (next.kind == Way::nowhere) return go_on(id, Step::give_up, 0s);
-    if (next.kind != Way::upstream) {
-      fill.source = VirtualMesh::node_at(next.node.icp);
-      return go_on(id, Step::reach_source, hop_of(fill).round_trip / 2);
+    if (fill.machine().has_ended()) return after<&MeshRun::finish>(0s, id);
+    if (fill.machine().state() == State::asking_sibling) {
+      fill.source = simnet::node_at(next.node.icp);
+      return after<&MeshRun::reach_source>(hop_of(fill).round_trip / 2, id);
     }
     const Upstream::Answer fetched = upstream_.fetch(node, fill.object);
     fill.served = fetched.served;
     fill.version = catalog_.version_of(fill.object);
     catalog_.add_copy(fill.object, fill.version);
-    go_on(id, Step::arrive, fetched.time);
+    after<&MeshRun::arrive>(fetched.time, id);
   }
 
   void on_accepted_push(std::uint32_t node, const mesh::AcceptedPush& push) override {
@@ -147,53 +147,48 @@ class MeshRun final : VirtualMesh::Listener {
     if (push.offer.reason == icp::Offer::Reason::evicted) {
       stores_[node].expect_loan(object, push.offer.idle);
     }
-    const FillId id = make_fill(node, object);
-    fills_[id].is_push = true;
-    fills_[id].source = VirtualMesh::node_at(push.from.icp);
-    go_on(id, Step::accept_offer, 0s);
+    const FillId id = make_fill(node, object, true);
+    fills_[id].source = simnet::node_at(push.from.icp);
+    after<&MeshRun::begin_push>(0s, id);
   }
 
-  void on_reminder(FillId id) override {
-    const Fill& fill = fills_[id];
-    switch (fill.step) {
-      case Step::accept_offer: return begin(id, {.from = mesh_.record(fill.source)});
-      case Step::reach_source: return reach_source(id);
-      case Step::arrive: return arrive(id);
-      case Step::give_up: return finish(id, false);
-      case Step::be_refused: break;
-    }
+  void begin_push(FillId id) { begin(id, {.from = mesh_.record(fills_[id].source)}); }
+
+  void be_refused(FillId id) {
+    Fill& fill = fills_[id];
     if (!fill.is_push) ++tally_.messages.false_hits;
-    mesh_.drive(fill.node, [&](mesh::Node& machine) {
-      machine.on_source_failure(fill.lookup, {.kind = mesh::SourceFailure::Kind::false_hit},
-                                mesh_.now());
-    });
+    mesh_[fill.node].drive(
+        [&] { fill.machine().on_refusal({.kind = mesh::SourceFailure::Kind::false_hit}); });
   }
 
   void reach_source(FillId id) {
-    const Fill& fill = fills_[id];
+    Fill& fill = fills_[id];
+    const Way way = fill.machine().source().kind;
     if (stores_[fill.source].use(fill.object)) {
       return send_back(id, Served::sibling, catalog_.version_of(fill.object), hop_of(fill).read);
     }
     const bool may_join =
-        fill.way == Way::join && by_object_.contains(pair_of(fill.source, fill.object)) &&
-        mesh_.machine(fill.source).may_be_joined(hash_text(url_of(fill.object)), false);
-    if (may_join || fill.way == Way::member) return wait_at(fill.source, fill.object, {.fill = id});
-    go_on(id, Step::be_refused, hop_of(fill).round_trip / 2);
+        way == Way::join && by_object_.contains(pair_of(fill.source, fill.object)) &&
+        mesh_[fill.source].node().may_be_joined(hash_text(url_of(fill.object)), false);
+    if (may_join || way == Way::member) return wait_at(fill.source, fill.object, {.fill = id});
+    after<&MeshRun::be_refused>(hop_of(fill).round_trip / 2, id);
   }
 
   void send_back(FillId id, Served served, Version version, Duration reading) {
     Fill& fill = fills_[id];
     fill.served = served;
     fill.version = version;
-    // The 317 and the client's second request.
+    // A redirect is modelled as a fetch, plus the time of the 317 and the client's second request.
     const Duration redirect = redirects_ ? geography_.client.round_trip : 0s;
-    go_on(id, Step::arrive,
-          reading + (hop_of(fill).round_trip / 2) + hop_of(fill).reply + redirect);
+    after<&MeshRun::arrive>(reading + (hop_of(fill).round_trip / 2) + hop_of(fill).reply + redirect,
+                            id);
   }
 
   void arrive(FillId id) {
-    const Fill& fill = fills_[id];
-    const bool is_from_sibling = fill.way != Way::upstream;
+    Fill& fill = fills_[id];
+    fill.machine().on_head(0, false);
+    fill.machine().on_body_end();
+    const bool is_from_sibling = fill.machine().is_from_sibling();
     if (!is_from_sibling) catalog_.remove_copy(fill.object, fill.version);
     if (fill.is_push) {
       tally_.messages.shipped_bytes += static_cast<double>(catalog_.size_of(fill.object));
@@ -206,30 +201,31 @@ class MeshRun final : VirtualMesh::Listener {
         answer(waiter, is_first ? fill.served : Served::local, 0s);
       }
     }
-    finish(id, fill.keeps &&
-                   stores_[fill.node].put(fill.object, fill.version, is_from_sibling, &evicted_));
-    evicted_.clear();
+    finish(id);
   }
 
-  void finish(FillId id, bool is_kept) {
-    const Fill& fill = fills_[id];
+  void finish(FillId id) {
+    Fill& fill = fills_[id];
+    cache::Fill& machine = fill.machine();
+    const bool is_stored =
+        machine.state() == State::complete && machine.source().keep &&
+        stores_[fill.node].put(fill.object, fill.version, machine.is_from_sibling(), &evicted_);
     const auto info_of = [this](ObjectId object) {
       return icp::ObjectInfo{.url = url_of(object), .size = catalog_.size_of(object)};
     };
-    const auto outcome = fill.way == Way::upstream ? mesh::FillOutcome::fetched_from_upstream
-                                                   : mesh::FillOutcome::copied_from_sibling;
     if (!fill.is_push) by_object_.erase(pair_of(fill.node, fill.object));
-    by_lookup_.erase(pair_of(fill.node, fill.lookup));
-    mesh_.count_fill(fill.node, -1);
-    mesh_.drive(fill.node, [&](mesh::Node& machine) {
+    by_lookup_.erase(pair_of(fill.node, fill.begun->lookup()));
+    VirtualMesh::Host& host = mesh_[fill.node];
+    host.count_fill(-1);
+    host.drive([&] {
       const Instant now = mesh_.now();
-      for (const ObjectId object : evicted_) machine.on_evicted(hash_text(url_of(object)), now);
+      for (const ObjectId object : evicted_) host.node().on_evicted(hash_text(url_of(object)), now);
       for (const auto& [object, idle] : stores_[fill.node].take_departures()) {
-        machine.wide().replicator().on_departure(info_of(object), idle, now);
+        host.node().wide().replicator().on_departure(info_of(object), idle, now);
       }
-      if (!is_kept) return machine.finish(fill.lookup, mesh::FillOutcome::no_copy, now);
-      machine.finish(fill.lookup, outcome, now, info_of(fill.object));
+      machine.close(is_stored, is_stored ? std::optional{info_of(fill.object)} : std::nullopt);
     });
+    evicted_.clear();
     fills_.give_back(id);
   }
 
@@ -242,8 +238,8 @@ class MeshRun final : VirtualMesh::Listener {
   std::deque<SimStore> stores_;
   Upstream upstream_{system_, catalog_};
   Tally tally_;
-  Pool<Fill> fills_;
-  /// The open fills. A shipment is not in the first, since no client waits for one.
+  simnet::Pool<Fill> fills_;
+  /// The open fills. A push is not in `by_object_`, since no client waits for one.
   boost::unordered_flat_map<std::uint64_t, FillId> by_object_;
   boost::unordered_flat_map<std::uint64_t, FillId> by_lookup_;
   std::vector<ObjectId> evicted_;

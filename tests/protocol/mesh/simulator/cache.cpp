@@ -2,15 +2,14 @@
 
 namespace dbdcm::simulator {
 
-void Cache::boot(const mesh::Settings& settings, std::uint32_t boot) {
-  node_.emplace(settings, mesh_.members()[number_], *this, boot, now());
-  node_->set_members(std::make_shared<mesh::MemberList>(mesh_.members()), now());
-  if (node_->wide().own_digest()) publish_digests();
+void Cache::start(const mesh::Settings& settings, std::uint32_t boot_number) {
+  boot(settings, *this, boot_number);
+  if (node().wide().own_digest()) publish_digests();
 }
 
 void Cache::die() {
   dead_ = true;
-  for (const auto& [id, fill] : std::exchange(fills_, {})) {
+  for (const auto& [lookup, fill] : std::exchange(fills_, {})) {
     fill->call.reset();
     for (const CallPtr& reader : fill->readers) reset(reader);
   }
@@ -19,19 +18,19 @@ void Cache::die() {
 }
 
 void Cache::leave() {
-  node_->leave();
+  node().leave();
   carry_out();
   die();
 }
 
 void Cache::thaw() {
   frozen_ = false;
-  for (const auto& [id, fill] : fills_) fill->asked_at = now();
+  for (const auto& [lookup, fill] : fills_) fill->asked_at = now();
   for (Action& action : std::exchange(backlog_, {})) run(std::move(action));
 }
 
 void Cache::set_members(const std::vector<mesh::Member>& members) {
-  run([this, members] { node_->set_members(std::make_shared<mesh::MemberList>(members), now()); });
+  run([this, members] { node().set_members(std::make_shared<mesh::MemberList>(members), now()); });
 }
 
 void Cache::run(Action action) {
@@ -39,18 +38,21 @@ void Cache::run(Action action) {
   if (frozen_) return backlog_.push_back(std::move(action));
   action();
   carry_out();
+  if (!is_plain()) count_hints();
 }
 
 void Cache::after(Duration delay, Action action) {
   mesh_.clock().after(delay, [this, due = std::move(action)]() mutable { run(std::move(due)); });
 }
 
-void Cache::on_datagram(int from, const std::string& bytes) {
-  if (is_plain()) return answer_as_plain_peer(from, bytes);
-  node_->on_datagram(mesh_.members()[from].node.icp, bytes, now());
+void Cache::on_datagram(simnet::NodeId from, const mesh::Datagram& datagram) {
+  run([this, from, bytes = datagram.bytes] {
+    if (is_plain()) return answer_as_plain_peer(from, bytes);
+    node().on_datagram(mesh_.record(from).icp, bytes, now());
+  });
 }
 
-void Cache::answer_as_plain_peer(int from, const std::string& bytes) {
+void Cache::answer_as_plain_peer(simnet::NodeId from, const std::string& bytes) {
   constexpr std::size_t url_offset = 24;
   if (bytes[0] != 1 || bytes.find('\0', url_offset) != bytes.size() - 1) {
     ++mesh_.counts.complaints;
@@ -59,32 +61,17 @@ void Cache::answer_as_plain_peer(int from, const std::string& bytes) {
   const std::string url = bytes.substr(url_offset, bytes.size() - url_offset - 1);
   const icp::Reply answer{.answer = find_fresh(url, "") ? icp::Answer::hit : icp::Answer::miss,
                           .url = url};
-  mesh_.send(number_,
-             {.to = mesh_.members()[from].node.icp,
+  mesh_.send(id(),
+             {.to = mesh_.record(from).icp,
               .bytes = icp::encode({.number = icp::decode(bytes)->number, .body = answer}),
               .traffic = url == icp::probe_url ? mesh::Traffic::probe : mesh::Traffic::lookup});
-}
-
-void Cache::carry_out() {
-  if (is_plain()) return;
-  carry_out_wide();
-  for (const mesh::NextSource& next : node_->take_next_sources()) follow(next);
-  for (const mesh::Datagram& datagram : node_->take_datagrams()) mesh_.send(number_, datagram);
-  const Instant deadline = std::max(node_->deadline(), now());
-  if (deadline >= timer_at_) return;
-  timer_at_ = deadline;
-  after(deadline - now(), [this, deadline] {
-    if (timer_at_ != deadline) return;
-    timer_at_ = never;
-    node_->on_timer(now());
-  });
 }
 
 void Cache::store(const std::string& url) {
   run([this, url] {
     store_[url][""] = {.head = {.fresh_until = now() + mesh_.resource.lifetime}};
-    if (!node_) return;
-    node_->on_stored(url, now());
+    if (is_plain()) return;
+    node().on_stored(url, now());
     admit(url);
   });
 }
@@ -92,7 +79,7 @@ void Cache::store(const std::string& url) {
 void Cache::evict(const std::string& url) {
   run([this, url] {
     lose(url);
-    node_->on_evicted(hash_text(url), now());
+    node().on_evicted(hash_text(url), now());
   });
 }
 

@@ -21,9 +21,16 @@ struct Head {
 
 /// One object on its way into a store. A body is modelled by its head and its end.
 struct Fill {
-  Request order;
-  bool from_member = false;
-  mesh::LookupId lookup = 0;
+  Fill(simnet::Host& host, Request its_request, const mesh::LookupRequest& lookup_request)
+      : begun{host, lookup_request},
+        request{std::move(its_request)},
+        from_member{lookup_request.from_member},
+        asked_at{host.now()} {}
+  cache::Fill& machine() { return begun.machine(); }
+
+  simnet::NodeFill begun;
+  Request request;
+  bool from_member;
   Instant asked_at;
   bool keep = true;
   std::optional<Head> head;
@@ -33,7 +40,7 @@ struct Fill {
   std::vector<CallPtr> readers;
 };
 
-/// One HTTP request between siblings. It counts for as long as its fill points to it.
+/// One HTTP request between siblings. It is abandoned once its fill no longer points to it.
 struct Call {
   Cache* asker = nullptr;
   Cache* server = nullptr;
@@ -47,26 +54,25 @@ struct Call {
   std::weak_ptr<Fill> waits_on;
 };
 
-/// A model of dbdcmd around a real mesh::Node: the store, the fills and both ends of a sibling
-/// fetch. Without a node it is a plain ICP peer.
-class Cache : public mesh::Holdings {
+/// Stands in for dbdcmd around the real mesh::Node and cache::Fill: it models the store and both
+/// ends of a sibling fetch. If it is never started, it is a plain ICP peer.
+class Cache final : public simnet::Host, public mesh::Holdings {
  public:
-  Cache(Mesh& mesh, int number) : mesh_{mesh}, number_{number} {
+  Cache(Mesh& mesh, int number) : Host(mesh, number), mesh_{mesh} {
     residents_.announce_departures([this] { return now(); });
   }
 
   // The process, in cache.cpp.
-  void boot(const mesh::Settings& settings, std::uint32_t boot);
+  void start(const mesh::Settings& settings, std::uint32_t boot_number);
   void die();
   void leave();
   void freeze() { frozen_ = true; }
   void thaw();
   void set_members(const std::vector<mesh::Member>& members);
-  /// Does it now, on thawing, or never.
+  /// Runs the action now. A frozen cache runs it when it thaws, and a dead one never does.
   void run(Action action);
   void after(Duration delay, Action action);
-  void on_datagram(int from, const std::string& bytes);
-  void carry_out();
+  void on_datagram(simnet::NodeId from, const mesh::Datagram& datagram) override;
 
   /// Stores a whole copy that no lookup brought.
   void store(const std::string& url);
@@ -84,10 +90,9 @@ class Cache : public mesh::Holdings {
 
   void serve_client(Request& request);
 
-  int number() const { return number_; }
+  int number() const { return static_cast<int>(id()); }
+  bool is_sending_a_copy() const { return !copies_under_way_.empty(); }
   bool is_running() const { return !dead_ && !frozen_; }
-  bool is_plain() const { return !node_; }
-  mesh::Node& node() { return *node_; }
 
  private:
   struct Stored {
@@ -96,23 +101,28 @@ class Cache : public mesh::Holdings {
     FillPtr fill;
   };
 
-  Instant now() const { return mesh_.clock().now(); }
-  void answer_as_plain_peer(int from, const std::string& bytes);
+  void on_timer() override {
+    run([this] { node().on_timer(now()); });
+  }
+  void answer_as_plain_peer(simnet::NodeId from, const std::string& bytes);
   const Stored* find_fresh(const std::string& url, const std::string& language) const;
   bool knows_vary(const std::string& url) const;
   VariantHash variant_for(const std::string& url, const std::string& language) const;
 
   // Fills, in fills.cpp.
   FillPtr find_fill(const std::string& url, const std::string& language, bool for_member) const;
-  FillPtr open_fill(const Request& order, bool from_member);
-  void follow(const mesh::NextSource& next);
+  FillPtr open_fill(const Request& request, bool from_member);
+  FillPtr begin_fill(const Request& request, const mesh::LookupRequest& lookup_request);
+  void on_next_source(const mesh::NextSource& next) override;
+  void ask_sibling(const FillPtr& fill);
   void fetch_from_origin(const FillPtr& fill);
   void watch(const CallPtr& call);
   bool is_flowing(const Call& call) const;
-  void suffer(const FillPtr& fill, mesh::SourceFailure failure);
+  void take_refusal(const FillPtr& fill, mesh::SourceFailure failure);
   void lose_source(const FillPtr& fill);
   void take_head(const FillPtr& fill, const Head& head);
   void complete(const FillPtr& fill);
+  void fail(const FillPtr& fill);
 
   // Serving siblings, in serving.cpp.
   void serve_sibling(const CallPtr& call);
@@ -126,16 +136,14 @@ class Cache : public mesh::Holdings {
   // In wide.cpp.
   icp::ObjectInfo info_of(const std::string& url) const;
   void admit(const std::string& url);
-  void carry_out_wide();
+  void on_accepted_push(const mesh::AcceptedPush& push) override;
+  void count_hints();
   void publish_digests();
 
   Mesh& mesh_;
-  int number_;
-  std::optional<mesh::Node> node_;
   bool dead_ = false;
   bool frozen_ = false;
   std::vector<Action> backlog_;
-  Instant timer_at_ = never;
 
   /// By URL, and then by language.
   std::map<std::string, std::map<std::string, Stored>, std::less<>> store_;

@@ -1,23 +1,16 @@
 #include "cache.hpp"
 
-// The asking side, after daemon/upstream.
+// How a cache serves its clients. cache::Fill makes each fill's decisions, and this does its I/O.
 namespace dbdcm::simulator {
-namespace {
 
-using Kind = mesh::NextSource::Kind;
-
-constexpr Duration sibling_tick = 250ms;
-constexpr Duration copy_head_limit = 1250ms;
-constexpr Duration stall_limit = 30s;
-
-}  // namespace
+using State = cache::Fill::State;
 
 void Cache::serve_client(Request& request) {
   const Stored* stored = request.reload ? nullptr : find_fresh(request.url, request.language);
   if (stored && !stored->fill) {
     residents_.touch(hash_text(request.url));
     request.done = true;
-    request.source = number_;
+    request.source = number();
     request.language_served = stored->head.language;
     return;
   }
@@ -28,52 +21,52 @@ void Cache::serve_client(Request& request) {
 
 FillPtr Cache::find_fill(const std::string& url, const std::string& language,
                          bool for_member) const {
-  for (const auto& [id, fill] : fills_) {
-    const bool open = !fill->head && !fill->order.reload && (!for_member || fill->from_member);
-    if (open && fill->order.url == url && (!knows_vary(url) || fill->order.language == language)) {
+  for (const auto& [lookup, fill] : fills_) {
+    const bool open = !fill->head && !fill->request.reload && (!for_member || fill->from_member);
+    if (open && fill->request.url == url &&
+        (!knows_vary(url) || fill->request.language == language)) {
       return fill;
     }
   }
   return nullptr;
 }
 
-FillPtr Cache::open_fill(const Request& order, bool from_member) {
+FillPtr Cache::open_fill(const Request& request, bool from_member) {
   ++mesh_.counts.lookups;
-  const mesh::LookupId id = node_->begin({.url = order.url,
-                                          .variant = variant_for(order.url, order.language),
-                                          .accepts_copies = !order.reload,
-                                          .from_member = from_member,
-                                          .origin_time = mesh_.resource.delay,
-                                          .has_old_copy = store_.contains(order.url)},
-                                         now());
-  return fills_[id] = std::make_shared<Fill>(
-             Fill{.order = order, .from_member = from_member, .lookup = id, .asked_at = now()});
+  return begin_fill(request, {.url = request.url,
+                              .variant = variant_for(request.url, request.language),
+                              .accepts_copies = !request.reload,
+                              .from_member = from_member,
+                              .origin_time = mesh_.resource.delay,
+                              .has_old_copy = store_.contains(request.url)});
 }
 
-void Cache::follow(const mesh::NextSource& next) {
-  const FillPtr fill = fills_.at(next.lookup);
-  fill->order.search_time = now() - fill->asked_at;
-  fill->order.timed_out = next.timed_out;
-  mesh_.counts.longest_round = std::max(mesh_.counts.longest_round, fill->order.search_time);
-  if (!fill->head) fill->keep = next.keep;
-  if (next.kind == Kind::upstream) return fetch_from_origin(fill);
-  if (next.kind == Kind::nowhere) {
-    fills_.erase(fill->lookup);
-    if (fill->head) lose(fill->order.url);
-    for (const CallPtr& reader : fill->readers) reset(reader);
-    for (Request* client : fill->clients) serve_client(*client);
-    return node_->finish(fill->lookup, mesh::FillOutcome::no_copy, now());
-  }
+FillPtr Cache::begin_fill(const Request& request, const mesh::LookupRequest& lookup_request) {
+  const auto fill = std::make_shared<Fill>(*this, request, lookup_request);
+  return fills_[fill->begun.lookup()] = fill;
+}
 
-  fill->order.source = Mesh::node_at(next.node.icp);
-  Cache& server = mesh_[fill->order.source];
+void Cache::on_next_source(const mesh::NextSource& next) {
+  const FillPtr fill = fills_.at(next.lookup);
+  fill->request.search_time = now() - fill->asked_at;
+  fill->request.timed_out = next.timed_out;
+  mesh_.counts.longest_round = std::max(mesh_.counts.longest_round, fill->request.search_time);
+  fill->machine().on_next_source(next);
+  if (fill->machine().has_ended()) return after(0s, [this, fill] { fail(fill); });
+  fill->machine().state() == State::asking_sibling ? ask_sibling(fill) : fetch_from_origin(fill);
+}
+
+void Cache::ask_sibling(const FillPtr& fill) {
+  const mesh::NextSource& next = fill->machine().source();
+  fill->request.source = Mesh::node_at(next.node.icp);
+  Cache& server = mesh_[fill->request.source];
   const auto call = std::make_shared<Call>(Call{.asker = this,
                                                 .server = &server,
                                                 .fill = fill,
-                                                .url = fill->order.url,
-                                                .language = fill->order.language,
+                                                .url = fill->request.url,
+                                                .language = fill->request.language,
                                                 .kind = next.kind,
-                                                .resumes = fill->head.has_value()});
+                                                .resumes = fill->machine().is_resuming()});
   fill->call = call;
   if (server.dead_) return server.reset(call);
   mesh_.carry(*this, server, [call] { call->server->serve_sibling(call); });
@@ -82,10 +75,10 @@ void Cache::follow(const mesh::NextSource& next) {
 
 void Cache::fetch_from_origin(const FillPtr& fill) {
   ++mesh_.counts.origin_fetches;
-  fill->order.source = Request::origin;
+  fill->request.source = Request::origin;
   const Resource resource = mesh_.resource;
   after(resource.delay, [this, fill, resource] {
-    take_head(fill, {.language = resource.varies ? fill->order.language : "",
+    take_head(fill, {.language = resource.varies ? fill->request.language : "",
                      .fresh_until = now() + resource.lifetime,
                      .shareable = resource.shareable});
     after(resource.transfer, [this, fill] { complete(fill); });
@@ -93,16 +86,16 @@ void Cache::fetch_from_origin(const FillPtr& fill) {
 }
 
 void Cache::watch(const CallPtr& call) {
-  after(sibling_tick, [this, call] {
+  const Duration interval = call->fill.lock()->machine().check_interval();
+  after(interval, [this, call, interval] {
     const FillPtr fill = call->fill.lock();
     if (!fill || fill->call != call) return;
-    call->silence = is_flowing(*call) ? 0ms : call->silence + sibling_tick;
-    if (call->silence == 0ms) return watch(call);
-    const bool is_prompt = call->kind == Kind::copy && !call->has_head;
-    if (call->silence >= stall_limit) ++mesh_.counts.stalls;
-    const bool goes_on = call->silence < (is_prompt ? copy_head_limit : stall_limit) &&
-                         node_->confirm_source(fill->lookup, now());
-    goes_on ? watch(call) : lose_source(fill);
+    call->silence = is_flowing(*call) ? 0ms : call->silence + interval;
+    if (call->silence == 0ms || fill->machine().keeps_waiting(call->silence)) return watch(call);
+    // Giving up on the head of a stored copy is quick, so that does not count as a stall.
+    const bool was_quick = call->kind == mesh::NextSource::Kind::copy && !call->has_head;
+    if (!was_quick && call->silence >= fill->machine().silence_limit()) ++mesh_.counts.stalls;
+    lose_source(fill);
   });
 }
 
@@ -111,7 +104,7 @@ bool Cache::is_flowing(const Call& call) const {
   const Call* hop = &call;
   for (int hops = 0; hops < mesh_.size(); ++hops) {
     if (!hop->has_head || !hop->server->is_running() ||
-        !mesh_.are_connected(hop->asker->number_, hop->server->number_)) {
+        !mesh_.are_connected(hop->asker->id(), hop->server->id())) {
       return false;
     }
     const FillPtr feeder = hop->waits_on.lock();
@@ -121,27 +114,36 @@ bool Cache::is_flowing(const Call& call) const {
   return false;
 }
 
-void Cache::suffer(const FillPtr& fill, mesh::SourceFailure failure) {
+void Cache::take_refusal(const FillPtr& fill, mesh::SourceFailure failure) {
   ++mesh_.counts.source_failures;
   fill->call.reset();
   fill->asked_at = now();
-  node_->on_source_failure(fill->lookup, failure, now());
+  fill->machine().on_refusal(failure);
 }
 
 void Cache::lose_source(const FillPtr& fill) {
-  const bool broke = fill->call->has_head;
-  mesh_.counts.resumptions += broke ? 1 : 0;
-  suffer(fill, {.kind = broke ? mesh::SourceFailure::Kind::broke
-                              : mesh::SourceFailure::Kind::unreachable});
+  if (fill->machine().state() != State::receiving) {
+    return take_refusal(fill, {.kind = mesh::SourceFailure::Kind::unreachable});
+  }
+  ++mesh_.counts.source_failures;
+  fill->call.reset();
+  fill->asked_at = now();
+  fill->machine().on_break(true);
+  if (fill->machine().has_ended()) return fail(fill);
+  ++mesh_.counts.resumptions;
 }
 
 void Cache::take_head(const FillPtr& fill, const Head& head) {
-  node_->on_head(fill->lookup, hash_variant(head.language));
-  if (fill->head) return;
+  fill->machine().on_head(hash_variant(head.language), true);
+  if (fill->machine().is_resuming()) return;
   fill->head = head;
-  fill->keep &= head.shareable;
-  if (fill->keep) store_[fill->order.url][head.language] = {.head = head, .fill = fill};
-  if (!head.shareable) unshareable_.insert(fill->order.url);
+  fill->keep = fill->machine().source().keep && head.shareable;
+  if (fill->keep) {
+    store_[fill->request.url][head.language] = {.head = head, .fill = fill};
+  } else {
+    fill->machine().on_not_stored();
+  }
+  if (!head.shareable) unshareable_.insert(fill->request.url);
 
   const auto suits = [&](const std::string& language) {
     return head.language.empty() || head.language == language;
@@ -151,30 +153,41 @@ void Cache::take_head(const FillPtr& fill, const Head& head) {
   }
   for (const CallPtr& reader : std::exchange(fill->readers, {})) {
     reader->waits_on.reset();
-    const bool is_member = reader->kind == Kind::member && suits(reader->language);
+    const bool is_member =
+        reader->kind == mesh::NextSource::Kind::member && suits(reader->language);
     is_member ? attach(reader, fill) : serve_sibling(reader);
   }
 }
 
 void Cache::complete(const FillPtr& fill) {
+  fill->machine().on_body_end();
   fill->call.reset();
-  fills_.erase(fill->lookup);
-  const bool kept = fill->keep && store_.contains(fill->order.url);
-  if (kept) store_[fill->order.url][fill->head->language] = {.head = *fill->head};
+  fills_.erase(fill->begun.lookup());
+  const bool kept = fill->keep && store_.contains(fill->request.url);
+  if (kept) store_[fill->request.url][fill->head->language] = {.head = *fill->head};
   for (Request* client : fill->clients) {
     client->done = true;
-    client->source = fill->order.source;
+    client->source = fill->request.source;
     client->language_served = fill->head->language;
-    client->search_time = fill->order.search_time;
-    client->timed_out = fill->order.timed_out;
+    client->search_time = fill->request.search_time;
+    client->timed_out = fill->request.timed_out;
   }
   for (const CallPtr& reader : fill->readers) send_end(reader);
-  const auto outcome = fill->order.source == Request::origin
-                           ? mesh::FillOutcome::fetched_from_upstream
-                           : mesh::FillOutcome::copied_from_sibling;
-  node_->finish(fill->lookup, kept ? outcome : mesh::FillOutcome::no_copy, now(),
-                info_of(fill->order.url));
-  if (kept) admit(fill->order.url);
+  fill->machine().close(kept, info_of(fill->request.url));
+  if (kept) admit(fill->request.url);
+}
+
+void Cache::fail(const FillPtr& fill) {
+  fills_.erase(fill->begun.lookup());
+  if (const auto entry = store_.find(fill->request.url); entry != store_.end()) {
+    std::erase_if(entry->second, [&](const auto& variant) { return variant.second.fill == fill; });
+    if (entry->second.empty()) store_.erase(entry);
+  }
+  const bool is_lost_push = fill->machine().source().kind == mesh::NextSource::Kind::nowhere;
+  if (!is_lost_push || !fill->clients.empty()) ++mesh_.counts.failed_fills;
+  for (Request* client : fill->clients) client->done = client->failed = true;
+  for (const CallPtr& reader : fill->readers) reset(reader);
+  fill->machine().close(false);
 }
 
 }  // namespace dbdcm::simulator

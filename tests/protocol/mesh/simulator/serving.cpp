@@ -1,6 +1,6 @@
 #include "cache.hpp"
 
-// The side that is asked, after daemon/proxy/cached.cpp.
+// How a cache answers a sibling's HTTP request. This models the lookup phase of daemon/proxy.
 namespace dbdcm::simulator {
 
 using Kind = mesh::NextSource::Kind;
@@ -22,7 +22,7 @@ void Cache::serve_sibling(const CallPtr& call) {
   if (!fill || (call->kind == Kind::copy && !stored)) return refuse(call);
   const VariantHash variant = variant_for(call->url, call->language);
   if (call->kind == Kind::join &&
-      !node_->may_be_joined(hash_text(call->url), call->resumes, variant)) {
+      !node().may_be_joined(hash_text(call->url), call->resumes, variant)) {
     return refuse(call);
   }
   attach(call, fill);
@@ -49,12 +49,13 @@ void Cache::refuse(const CallPtr& call) {
     failure = {.kind = mesh::SourceFailure::Kind::other_variant,
                .variant = hash_variant(call->language)};
   }
-  reply(call, [call, failure](const FillPtr& fill) { call->asker->suffer(fill, failure); });
+  reply(call, [call, failure](const FillPtr& fill) { call->asker->take_refusal(fill, failure); });
 }
 
 void Cache::send_head(const CallPtr& call, const Head& head) {
   reply(call, [call, head](const FillPtr& fill) {
     call->has_head = true;
+    call->silence = 0s;
     call->asker->take_head(fill, head);
   });
 }

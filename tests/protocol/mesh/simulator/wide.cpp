@@ -1,6 +1,6 @@
 #include "cache.hpp"
 
-// Digests, shipments and evictions, after daemon/upstream/background.cpp and daemon/store.
+// A cache's background work: digests, pushes and evictions.
 namespace dbdcm::simulator {
 
 icp::ObjectInfo Cache::info_of(const std::string& url) const {
@@ -25,40 +25,42 @@ void Cache::admit(const std::string& url) {
   while (residents_.size() > mesh_.plan().capacity) {
     const KeyHash victim = residents_.evict().value();
     lose(urls_.at(victim));
-    node_->on_evicted(victim, now());
+    node().on_evicted(victim, now());
     for (const Departure& next : residents_.departures()->take_news()) {
       if (has_fresh(next.key))
-        node_->wide().replicator().on_departure(info_of(urls_.at(next.key)), next.idle, now());
+        node().wide().replicator().on_departure(info_of(urls_.at(next.key)), next.idle, now());
     }
   }
 }
 
-void Cache::carry_out_wide() {
-  const mesh::WideCounters counters = node_->wide().take_counters();
+void Cache::count_hints() {
+  const mesh::WideCounters counters = node().wide().take_counters();
   mesh_.counts.hint_changes += static_cast<int>(counters.hint_changes);
   mesh_.counts.root_updates += static_cast<int>(counters.root_updates);
-  if (counters.root_updates > 0) mesh_.counts.roots.insert(number_);
-  for (const auto& [offer, from] : node_->wide().replicator().take_accepted_pushes()) {
-    const std::string& url = offer.object_info.url;
-    ++mesh_.counts.pushes[url];
-    if (offer.reason == icp::Offer::Reason::evicted)
-      residents_.departures()->expect_loan(hash_text(url), offer.idle);
-    const mesh::LookupId id = node_->begin({.url = url, .from = from}, now());
-    // Like a reload, it is not for clients to join.
-    fills_[id] = std::make_shared<Fill>(
-        Fill{.order = {.url = url, .reload = true}, .lookup = id, .asked_at = now()});
+  if (counters.root_updates > 0) mesh_.counts.roots.insert(number());
+}
+
+void Cache::on_accepted_push(const mesh::AcceptedPush& push) {
+  const std::string& url = push.offer.object_info.url;
+  ++mesh_.counts.pushes[url];
+  if (push.offer.reason == icp::Offer::Reason::evicted) {
+    residents_.departures()->expect_loan(hash_text(url), push.offer.idle);
   }
+  // It is marked as a reload so that no client joins it before its head has come.
+  after(0s, [this, url, from = push.from] {
+    begin_fill({.url = url, .reload = true}, {.url = url, .from = from});
+  });
 }
 
 /// Each round hands this node's digest to all who can reach it.
 void Cache::publish_digests() {
   after(mesh_.plan().settings.digest_interval, [this] {
     const auto digest =
-        std::make_shared<const Digest>(*Digest::parse(*node_->wide().own_digest()->bytes()));
+        std::make_shared<const Digest>(*Digest::parse(*node().wide().own_digest()->bytes()));
     for (int other = 0; other < mesh_.size(); ++other) {
       if (mesh_[other].is_running() && !mesh_[other].is_plain() &&
-          mesh_.are_connected(number_, other)) {
-        mesh_[other].node().wide().on_digest(mesh_.members()[number_].node, digest);
+          mesh_.are_connected(id(), other)) {
+        mesh_[other].node().wide().on_digest(mesh_.record(id()), digest);
       }
     }
     publish_digests();
