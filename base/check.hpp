@@ -6,7 +6,8 @@ namespace dbdcm {
 
 [[noreturn]] void stop_on_broken_invariant(const char* what, std::source_location where);
 
-/// Stops the program, in releases too. For our own invariants, never for input.
+/// Stops the program if the condition is false, in release builds too. Use it for our own
+/// invariants, and never to judge input.
 inline void check(bool holds, const char* what,
                   std::source_location where = std::source_location::current()) {
   if (!holds) [[unlikely]]

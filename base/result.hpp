@@ -6,12 +6,12 @@
 
 namespace dbdcm {
 
-/// A failure that only a person will read.
+/// A failure that is only shown to a person, so that no code needs to tell its kinds apart.
 struct Error {
   std::string message;
 };
 
-/// A value, or why there is none. Asking for the side that is absent throws.
+/// Holds a value, or the reason why there is none. Asking for the one that is absent throws.
 template <class T, class E = Error>
 class [[nodiscard]] Result {
  public:

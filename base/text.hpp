@@ -56,7 +56,7 @@ std::string percent_unescape(std::string_view text);
 /// The text in double quotes, escaped as TOML and JSON both read it.
 std::string quote(std::string_view text);
 
-/// The candidate that the fewest edits turn `word` into. There must be at least one.
+/// Returns the candidate with the smallest edit distance from `word`. There must be at least one.
 std::string_view nearest_word(std::string_view word, const std::vector<std::string>& candidates);
 
 }  // namespace dbdcm

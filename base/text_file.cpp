@@ -45,7 +45,7 @@ std::optional<std::string> to_utf8(std::string bytes, const char* encoding) {
   return from_left == 0 ? std::optional{out} : std::nullopt;
 }
 
-/// Without a byte-order mark, UTF-16 shows in the zero half of its first character.
+/// UTF-16 without a byte-order mark is recognised by the zero byte in its first character.
 const char* wide_encoding(std::string_view bytes) {
   if (bytes.size() < 2) return nullptr;
   if (bytes.starts_with("\xff\xfe") || bytes[1] == '\0') return "UTF-16LE";

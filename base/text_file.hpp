@@ -9,9 +9,9 @@ namespace dbdcm {
 
 Result<std::string> read_small_file(const std::filesystem::path& file);
 
-/// A small file that a person wrote, as UTF-8 with LF line ends, however their editor saved it.
-/// Bytes of an unknown code page pass in a # comment; anywhere else they are an error, since their
-/// meaning would be a guess.
+/// Reads a small file that a person wrote, and returns it as UTF-8 with LF line ends, however their
+/// editor saved it. Bytes of an unknown code page are allowed in a # comment. Anywhere else they
+/// are an error, since their meaning would be a guess.
 Result<std::string> read_text_file(const std::filesystem::path& file);
 
 }  // namespace dbdcm

@@ -12,11 +12,12 @@ namespace {
 
 constexpr unsigned our_version = 5;
 constexpr unsigned oldest_reader = 3;
-/// When full, 0.24% of absent URLs seem present. At Squid's 5 bits it is 9%, for each sibling.
+/// With this many bits, a full filter wrongly matches 0.24% of absent URLs. With Squid's 5 bits it
+/// would match 9%, and each sibling's filter would add as many false hits.
 constexpr std::size_t bits_per_entry = 16;
 constexpr std::size_t largest_capacity =
     (Digest::largest - Digest::header_size) * 8 / bits_per_entry;
-/// Squid's limit. A fuller filter matches too much to be of use.
+/// This is Squid's limit. A filter with more of its bits set matches too much to be of use.
 constexpr std::size_t fullest_percent = 65;
 
 std::uint32_t number_at(std::string_view bytes, std::size_t at, std::size_t size) {
@@ -36,7 +37,7 @@ DigestKey digest_key(std::string_view url) {
   constexpr char get_method = 1;
   const std::string input = get_method + std::string{url};
   std::array<char, 16> sum{};
-  // MD5 guards nothing here, so it is wanted on a FIPS system too.
+  // MD5 is not used for security here, so we ask for it even on a FIPS system.
   static const EVP_MD* const md5 = EVP_MD_fetch(nullptr, "MD5", "-fips");
   check(md5 && EVP_Digest(input.data(), input.size(), reinterpret_cast<unsigned char*>(sum.data()),
                           nullptr, md5, nullptr) == 1,
@@ -96,7 +97,8 @@ void CountingDigest::count(const DigestKey& key, bool is_added) {
   for (const std::uint32_t word : key) {
     const std::size_t bit = word % counters_.size();
     std::uint8_t& counter = counters_[bit];
-    // One that has lost count stays set, which costs a false hit and never a lost one.
+    // A counter that has overflowed stays set. That can cause a false hit, but never hides a real
+    // one.
     if (counter != UINT8_MAX) is_added ? ++counter : --counter;
     const unsigned others = static_cast<unsigned char>(mask_[bit / 8]) & ~(1U << (bit % 8));
     mask_[bit / 8] = static_cast<char>(others | (counter > 0 ? 1U << (bit % 8) : 0));

@@ -34,7 +34,7 @@ class CountingDigest {
  public:
   CountingDigest() { resize(smallest_capacity); }
 
-  /// These two do nothing if the URL is already in, or is not.
+  /// Adding a URL that is present does nothing, and neither does removing one that is absent.
   void add(std::string_view url);
   void remove(KeyHash key);
 
@@ -49,7 +49,8 @@ class CountingDigest {
   void resize(std::size_t capacity);
   void count(const DigestKey& key, bool is_added);
 
-  /// An eviction names only the hash, and a larger filter needs every key again.
+  /// Each key is kept, because an eviction names only its hash and because growing the filter means
+  /// adding every key again.
   std::unordered_map<KeyHash, DigestKey> members_;
   std::vector<std::uint8_t> counters_;
   std::string mask_;

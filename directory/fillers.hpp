@@ -8,8 +8,8 @@
 
 namespace dbdcm {
 
-/// A node's lease on fetching one variant of a key for the whole mesh. Once it has run out, it
-/// still says who is likely to hold that variant.
+/// A filler is the node that fetches one variant of a key for the whole mesh, and this is its
+/// lease. An expired mark is still useful, since it says who is likely to hold that variant.
 struct FillerMark {
   KeyHash key = 0;
   VariantHash variant = 0;
@@ -17,7 +17,7 @@ struct FillerMark {
   Instant until;
 };
 
-/// An owner's filler marks, in fixed memory. A full bucket forgets the mark that ends first.
+/// An owner's filler marks, in fixed memory. A full bucket drops the mark that expires first.
 class FillerTable {
  public:
   explicit FillerTable(std::size_t bytes);

@@ -15,8 +15,9 @@ struct Hint {
   std::uint64_t holder = 0;
 };
 
-/// Which node has the nearest copy of each key, in a 4-way associative array of fixed size. A
-/// look-up reads one cache line. Any bytes are a valid table: nonsense is only a wrong hint.
+/// Records which node has the nearest copy of each key, in a 4-way associative array of fixed size.
+/// A look-up reads one cache line. Any bytes form a valid table, so damage can only cause wrong
+/// hints.
 class HintTable {
  public:
   struct alignas(64) Set {
@@ -24,7 +25,7 @@ class HintTable {
     std::array<Hint, 4> ways;
   };
 
-  /// In memory that outlives it, such as a mapped file.
+  /// Keeps the table in memory that outlives it, such as a mapped file.
   explicit HintTable(std::span<Set> memory) : sets_{memory} {}
   explicit HintTable(std::size_t bytes)
       : own_(std::max<std::size_t>(1, bytes / sizeof(Set))), sets_{own_} {}
@@ -35,7 +36,7 @@ class HintTable {
   /// A full set forgets its oldest hint.
   void put(const Hint& hint);
   void erase(KeyHash key);
-  /// Visits every hint.
+  /// This scans the whole table.
   void replace_holder(std::uint64_t old, std::uint64_t now);
 
   std::span<const Set> sets() const { return sets_; }

@@ -32,7 +32,8 @@ std::uint64_t highest_draw_quickly(KeyHash key, Hashes name_hashes) {
   return highest_draw(key, name_hashes);
 }
 
-/// The place and the draw of the winner. Only the block that has it is searched one by one.
+/// Returns the winner's index and its random draw. Only the block that contains the winner is
+/// searched member by member.
 std::pair<std::size_t, std::uint64_t> winner(KeyHash key, Hashes name_hashes) {
   constexpr std::size_t block = 128;
   std::size_t place = 0;

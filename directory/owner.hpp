@@ -28,7 +28,8 @@ class Rendezvous {
   std::optional<PeerId> owner_of(KeyHash key) const;
 
  private:
-  /// The score rises with the draw, so within one weight the draws decide, with no logarithm.
+  /// Candidates of equal weight. Among them the highest draw has the highest score, so they can be
+  /// compared without taking logarithms.
   struct WeightClass {
     unsigned weight = 0;
     std::vector<std::uint64_t> name_hashes;
@@ -38,7 +39,7 @@ class Rendezvous {
   std::vector<WeightClass> classes_;
 };
 
-/// Whether `a` would be the owner, of these two. It allocates nothing.
+/// Whether `a` would own the key if these two were the only candidates. It allocates nothing.
 bool outranks(KeyHash key, const Candidate& a, const Candidate& b);
 
 inline std::optional<PeerId> owner_of(KeyHash key, std::span<const Candidate> candidates) {

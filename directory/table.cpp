@@ -22,7 +22,7 @@ void DirectoryTable::add(KeyHash key, Holder holder, Instant now) {
   Entry& entry = found ? *found : claim(key);
   drop(entry, holder.peer);
   if (entry.count == most_holders) {
-    // A crowd of askers must not push out the nodes that really have the object.
+    // Many nodes that have only asked for the object must not push out those that really have it.
     const auto* recent = std::ranges::find_if(
         entry.settles_at, [now](std::uint32_t time) { return time > whole_seconds(now); });
     const auto place = recent == entry.settles_at.end() ? 0 : recent - entry.settles_at.begin();

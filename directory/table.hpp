@@ -34,12 +34,13 @@ class DirectoryTable {
 
   void add(KeyHash key, Holder holder, Instant now);
   void remove(KeyHash key, PeerId peer);
-  /// Visits every entry.
+  /// This scans the whole table.
   void remove_everywhere(PeerId peer);
 
-  /// Counts as a use of the entry, and turns its list by `step` places for the next asker.
+  /// Returns the holders. It counts as a use of the entry, and rotates the list by `step` places so
+  /// that the next asker tries other holders first.
   std::vector<Holder> use(KeyHash key, std::size_t step, Instant now);
-  /// Changes nothing.
+  /// Returns the holders, and changes nothing.
   std::vector<Holder> peek(KeyHash key, Instant now) const;
 
   std::size_t size() const { return size_; }

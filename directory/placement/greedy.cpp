@@ -11,7 +11,8 @@ namespace {
 
 constexpr ObjectId no_object = UINT32_MAX;
 
-/// One place in a cache. A free one has no object, and counts as a second copy that is of no use.
+/// One slot in a cache. A free slot has no object, and is treated as a duplicate copy with no
+/// benefit.
 struct Item {
   /// About how much the cost would rise without it.
   double benefit = 0;
@@ -76,7 +77,8 @@ class Improvement {
     }
   }
 
-  /// With no potential this is GreedyPlace's swapping. Returns what is left of it.
+  /// Swaps the least useful copies for missing objects, and returns the potential that is left.
+  /// With a potential of zero this is GreedyPlace's swapping step.
   double swap(double potential) {
     while (!missing_.empty() && !(primaries_.empty() && secondaries_.empty())) {
       const bool takes_primary =

@@ -9,7 +9,7 @@
 #include <numeric>
 #include <set>
 
-// LEMON then needs no library to be linked.
+// With this defined, LEMON needs no library to be linked.
 #define LEMON_ONLY_TEMPLATES
 #include <lemon/network_simplex.h>
 #include <lemon/smart_graph.h>
@@ -44,7 +44,7 @@ class FlowNetwork {
     solver.upperMap(capacities_).costMap(costs_).stSupply(source_, sink_, supply_);
     check(solver.run() == decltype(solver)::OPTIMAL, "a placement exists");
 
-    // Copies that are bound to small clusters come first, so the rest always find room.
+    // Copies that must stay within a small cluster are placed first, so the rest always find room.
     std::vector<std::set<ObjectId>> held(tree_.caches());
     for (std::size_t left = stops_.size(); left-- > 0;) {
       const Stop& stop = stops_[left];
@@ -115,7 +115,7 @@ class FlowNetwork {
   }
 
   const Tree& tree_;
-  /// By level.
+  /// The demands at each level.
   std::vector<Demands> demands_;
   double scale_ = 0;
   std::int64_t supply_ = 0;
@@ -124,7 +124,7 @@ class FlowNetwork {
   Graph::ArcMap<std::int64_t> costs_{graph_};
   Graph::Node source_ = graph_.addNode();
   Graph::Node sink_ = graph_.addNode();
-  /// From the top level down.
+  /// Ordered from the top level down.
   std::vector<Stop> stops_;
 };
 

@@ -48,7 +48,8 @@ double cost_of(const Tree& tree, const Demands& demands, const Placement& placem
   double cost = 0;
   for (CacheId cache = 0; cache < tree.caches(); ++cache) {
     for (const auto& [object, frequency] : demands[cache]) {
-      // The nearest copy is the next one in the row, on one side or the other.
+      // Clusters are runs of consecutive caches, so the nearest copy is the next one on either
+      // side.
       const auto next = std::ranges::lower_bound(copies, std::pair{object, cache});
       double nearest = tree.miss_penalty;
       if (next != copies.end() && next->first == object)

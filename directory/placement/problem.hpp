@@ -11,7 +11,7 @@ namespace dbdcm::placement {
 using ObjectId = std::uint32_t;
 using CacheId = std::uint32_t;
 
-/// The caches stand in a row, and at each level so many in a row make a cluster.
+/// One level of the tree. The caches are numbered, and each run of `span` of them is a cluster.
 struct Level {
   /// A multiple of the span below.
   std::uint32_t span = 1;
@@ -20,11 +20,12 @@ struct Level {
 };
 
 struct Tree {
-  /// From the caches themselves, with span 1, up to one cluster of all. Diameters do not fall.
+  /// The first level is the caches themselves, with span 1, and the last is one cluster of them
+  /// all. No level has a smaller diameter than the one before.
   std::vector<Level> levels;
   /// What a request costs without any copy.
   double miss_penalty = 0;
-  /// In objects, by cache.
+  /// How many objects each cache can hold.
   std::vector<std::uint32_t> capacities;
 
   std::uint32_t caches() const { return static_cast<std::uint32_t>(capacities.size()); }
@@ -41,7 +42,7 @@ struct Demand {
   double frequency = 0;
 };
 
-/// By cache or by cluster. Each list is in the order of its objects, which it has once.
+/// One list for each cache or cluster. A list is sorted by object, and names no object twice.
 using Demands = std::vector<std::vector<Demand>>;
 
 /// The objects of each cache.
@@ -57,8 +58,8 @@ double cost_of(const Tree& tree, const Demands& demands, const Placement& placem
 Placement place_most_frequent(const Tree& tree, const Demands& demands);
 /// GreedyPlace: from there, each cluster swaps its least useful copies for objects that it lacks.
 Placement place_greedily(const Tree& tree, const Demands& demands);
-/// AmortPlace: the same, but readier to give up a second copy. It is within 13.93 times the
-/// optimum.
+/// AmortPlace: like GreedyPlace, but readier to give up a duplicate copy. Its cost is at most 13.93
+/// times the optimum.
 Placement place_amortized(const Tree& tree, const Demands& demands);
 /// The least cost, by minimum-cost flow. Its time grows with the square of the demands.
 Placement place_optimally(const Tree& tree, const Demands& demands);

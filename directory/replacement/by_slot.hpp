@@ -9,8 +9,8 @@
 namespace dbdcm {
 
 /// An array that grows without doubling or copying. Its blocks are large because they are never
-/// freed: std::deque's 512-byte ones end up between the cached objects, and keep the holes that
-/// those leave too small for larger objects.
+/// freed. The 512-byte blocks of a std::deque would end up between cached objects, and fragment the
+/// heap.
 template <class T>
 using BySlot =
     boost::container::deque<T, void,

@@ -77,8 +77,9 @@ class Lfu final : public ReplacementPolicy {
   ValueHeap uses_;
 };
 
-/// GreedyDual-Size: a use restores a resident's credit of cost over size, and an eviction takes the
-/// victim's credit from all. Raising the floor does that without visiting them.
+/// GreedyDual-Size. A use resets a resident's credit to its cost divided by its size, and an
+/// eviction subtracts the victim's credit from every resident. Raising a common floor has the same
+/// effect without visiting them.
 class GreedyDual final : public ReplacementPolicy {
  public:
   void insert(Slot slot, const Resident& resident) override {

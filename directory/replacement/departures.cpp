@@ -14,7 +14,7 @@ void Departures::on_use(Slot slot) {
 }
 
 void Departures::expect_loan(KeyHash key, Millis idle) {
-  // Loans that never came would otherwise pile up.
+  // This bounds the list of expected loans, some of which never arrive.
   constexpr std::size_t most_expected = 4096;
   if (expected_.size() == most_expected) expected_.clear();
   expected_[key] = clock_() - idle;

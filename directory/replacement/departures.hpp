@@ -18,26 +18,26 @@ struct Departure {
   Millis idle{0};
 };
 
-/// What Hierarchical GreedyDual needs of a tier. Its victims are chosen a little ahead of need and
-/// wait in a queue, so that a neighbour can fetch one before it goes.
+/// The eviction queue of Hierarchical GreedyDual. Victims are chosen a little early and wait here,
+/// so that a neighbour has time to fetch one before it is deleted.
 class Departures {
  public:
-  /// The queue takes one part in this many of the tier's bytes.
+  /// The queue holds a sixteenth of the tier's bytes.
   static constexpr std::uint64_t share = 16;
 
   explicit Departures(std::function<Instant()> clock) : clock_{std::move(clock)} {}
 
   void on_insert(Slot slot, KeyHash key);
   void on_use(Slot slot);
-  /// The key is about to arrive from a neighbour, with its age since the last use there.
+  /// Notes that the key is about to arrive from a neighbour, where it had gone unused for `idle`.
   void expect_loan(KeyHash key, Millis idle);
 
   void enqueue(Slot slot, KeyHash key, std::uint64_t size);
   bool is_queued(Slot slot) const { return marks_[slot].queued_size.has_value(); }
   void unqueue(Slot slot);
-  /// The next to go.
+  /// The victim that will be evicted next.
   std::optional<Slot> front();
-  /// Absent until something has had to go.
+  /// How long the next victim has gone unused. Absent until the tier has had to evict something.
   std::optional<Millis> victim_idle() {
     const auto slot = front();
     return slot ? std::optional{idle(*slot)} : std::nullopt;
@@ -45,15 +45,15 @@ class Departures {
   std::uint64_t queued_bytes() const { return queued_bytes_; }
   std::size_t queued() const { return queued_; }
 
-  /// Those that joined the queue since the last call. A loan that nobody has used since it came is
-  /// not among them, so nothing is passed round for ever.
+  /// Returns the victims that joined the queue since the last call. A loan that nobody has used
+  /// since it arrived is left out, so that no object is passed from node to node for ever.
   std::vector<Departure> take_news() { return std::exchange(news_, {}); }
 
  private:
   struct Mark {
     Instant last_use;
     std::optional<std::uint64_t> queued_size;
-    /// Tells its entry in the queue from one that it has left behind.
+    /// Distinguishes the slot's current entry in the queue from any outdated ones.
     std::uint32_t ticket = 0;
     bool is_unused_loan = false;
   };

@@ -45,7 +45,8 @@ struct Residents::State {
 
   bool is_queued(Slot slot) const { return departures && departures->is_queued(slot); }
 
-  /// The queue grows by one with each eviction until it has its share, so that offers come evenly.
+  /// Each eviction lengthens the queue by one until it has its share of the tier, so that offers to
+  /// neighbours do not come in a burst.
   Slot next_victim() {
     if (!departures) return policy->evict();
     for (int added = 0;
@@ -107,7 +108,7 @@ std::optional<Slot> Residents::find(KeyHash key) const {
 
 void Residents::touch(KeyHash key) {
   const auto slot = find(key);
-  // The use may be the neighbour's fetch, which must not call the departure off.
+  // A queued victim stays queued, since this use may be the neighbour fetching it.
   if (!slot || state_->is_queued(*slot)) return;
   state_->policy->touch(*slot);
   if (state_->departures) state_->departures->on_use(*slot);

@@ -11,7 +11,7 @@
 
 namespace dbdcm {
 
-/// The keys in one cache tier, with their sizes and the policy that orders their leaving.
+/// The keys in one cache tier, with their sizes and the policy that chooses which to evict.
 class Residents {
  public:
   explicit Residents(Replacement replacement);
@@ -30,7 +30,7 @@ class Residents {
 
   /// From now on victims wait in a queue before they go. Call it before the first put().
   void announce_departures(std::function<Instant()> clock);
-  /// Null without that.
+  /// Null unless announce_departures was called.
   Departures* departures();
 
   void for_each(const std::function<void(Slot, KeyHash)>& visit) const;

@@ -10,7 +10,8 @@
 namespace dbdcm {
 namespace {
 
-/// Recently turned-away keys as a lossy table of fingerprints: a new one overwrites an old one.
+/// The keys that were recently evicted from the small queue, as a lossy table of fingerprints in
+/// which a new one overwrites an old one.
 class Ghosts {
  public:
   void add(std::uint32_t print, std::size_t residents) {

@@ -9,8 +9,8 @@ namespace {
 
 constexpr std::size_t longest_login = 1024;
 
-/// Calls one of OpenSSL's two base64 functions, for which twice the input and a block is room
-/// enough.
+/// Calls one of OpenSSL's two base64 functions. Twice the input plus one block is enough room for
+/// the output of either.
 std::optional<std::string> convert(int (*codec)(unsigned char*, const unsigned char*, int),
                                    std::string_view in) {
   std::string out((2 * in.size()) + 5, '\0');

@@ -77,7 +77,8 @@ std::optional<ResponseDirectives> cdn_directives(const Fields& fields) {
   return out;
 }
 
-/// Edge Architecture Specification 1.0: directives aimed at us hide those aimed at nobody.
+/// Reads Surrogate-Control (Edge Architecture Specification 1.0). Directives that name us as their
+/// target override those that have no target.
 std::optional<ResponseDirectives> surrogate_directives(const Fields& fields) {
   const std::string_view our_name = split_once(surrogate_capability, '=').before;
   std::optional<ResponseDirectives> for_us;

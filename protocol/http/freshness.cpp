@@ -80,7 +80,8 @@ bool is_never_meant_for_reuse(const Freshness& freshness) {
          freshness.stale_while_revalidate == 0s;
 }
 
-/// As with a bare max-age=0, which max-stale or an outage would override.
+/// Whether the origin never called the response fresh, yet did not forbid serving it stale. A bare
+/// max-age=0 is an example: max-stale or an outage would override it.
 bool could_be_served_stale_unasked(const Freshness& freshness) {
   return is_never_meant_for_reuse(freshness) && !freshness.never_stale &&
          !freshness.shared_despite_authorization;
@@ -107,7 +108,8 @@ Freshness freshness_of(const ResponseHead& response, Role role, WallTime receive
   apply_rule(directives, fields);
   const WallTime date = date_field(fields, "Date", received).value_or(floor<Seconds>(received));
   const auto lifetime = explicit_lifetime(fields, directives, !targeted, date);
-  // A page that sets a cookie is often personal, so it is stored only on the origin's word.
+  // A page that sets a cookie is often personal, so it is stored only if the origin allows that
+  // explicitly.
   const bool may_guess = directives.is_public ||
                          (is_heuristically_cacheable(response.status) && !fields.has("Set-Cookie"));
 

@@ -30,7 +30,7 @@ inline constexpr auto uncacheable_names =
     names<Uncacheable>("status", "no-store", "private", "vary", "no-freshness", "request-no-store",
                        "authorized", "cookie", "odd-range");
 
-/// The terms on which a response may be reused.
+/// Whether a response may be reused, and for how long.
 struct Freshness {
   std::optional<Uncacheable> refusal;
   Seconds lifetime{0};
@@ -63,10 +63,10 @@ enum class Reuse : std::uint8_t {
   stale_while_revalidate,  // Serve it, and refresh it in the background.
   stale,                   // Validate it first.
   refused_by_request,      // It is fresh, but the client wants it validated.
-  forbidden,               // It does not exist for this request.
+  forbidden,               // This request must treat it as absent.
 };
 
-/// How the origin let us down.
+/// How the origin failed.
 enum class OriginError : std::uint8_t { down, internal_error };
 
 RequestCachePolicy cache_policy_of(const RequestHead& request, Role role);
@@ -82,11 +82,11 @@ bool holds_for_everyone(Uncacheable reason);
 
 Reuse judge(const RequestCachePolicy& cache_policy, const Freshness& freshness, Millis age);
 
-/// The trouble that a status reports, if any (RFC 5861 §4).
+/// The kind of failure that a status reports, if any (RFC 5861 §4).
 std::optional<OriginError> origin_error_of(int status);
 
-/// Whether a stored response may stand in for the origin (§4.2.4). `grace` is how stale it may be
-/// when the origin is down and neither side has set stale-if-error.
+/// Whether a stale response may be served because the origin has failed (§4.2.4). `grace` is how
+/// stale it may be when the origin is down and neither side has set stale-if-error.
 bool may_serve_stale(const RequestCachePolicy& cache_policy, const Freshness& freshness, Millis age,
                      OriginError origin_error, Millis grace);
 

@@ -7,7 +7,7 @@
 namespace dbdcm::http {
 
 inline constexpr std::string_view rule_field = "Dbdcm-Rule";
-/// With "=" and a number of seconds.
+/// This is followed by "=" and a number of seconds.
 inline constexpr std::string_view ruled_lifetime = "lifetime";
 inline constexpr std::string_view ruled_shared = "shared";
 

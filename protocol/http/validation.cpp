@@ -86,8 +86,9 @@ void add_conditions(Fields& request, const Fields& stored) {
 
 Fields updated(const Fields& stored, const Fields& news) {
   Fields accepted = news;
-  // These describe the stored bytes, which stay. A 304 confirms the one tag that we sent, however
-  // it spells its own: Apache and nginx rewrite the tags of bodies that they compress.
+  // These fields describe the stored bytes, which do not change. A 304 confirms the one ETag that
+  // we sent, even if it carries another: Apache and nginx rewrite the tags of bodies that they
+  // compress.
   accepted.extract_if([&](const Field& field) {
     return is_one_of(field.name, {"Content-Length", "Content-Encoding", "Content-Range",
                                   "Content-MD5", "Content-Digest"}) ||
@@ -95,7 +96,7 @@ Fields updated(const Fields& stored, const Fields& news) {
   });
   Fields merged = stored;
   merged.extract_if([&](const Field& field) {
-    // The rules of today decide afresh.
+    // What a rule decided earlier is dropped, since the current rules are applied again.
     return accepted.has(field.name) || equals_ignoring_case(field.name, rule_field);
   });
   merged.append(accepted);
@@ -121,7 +122,7 @@ std::vector<Url> invalidated_by(std::string_view method, const Url& url,
   for (const std::string_view name : {"Location", "Content-Location"}) {
     const auto reference = response.fields.first(name);
     const auto other = reference ? url.resolve(*reference) : std::nullopt;
-    // One server may not empty the cache of another.
+    // A server may invalidate only its own URLs.
     if (other && other->origin() == url.origin() && *other != url) urls.push_back(*other);
   }
   return urls;

@@ -34,9 +34,9 @@ struct NodeRecord {
 
 struct Query {
   std::string url;
-  /// Asks for silence in place of MISS.
+  /// Asks the receiver not to answer at all if the answer would be MISS.
   bool quiet = false;
-  /// The directory named the receiver, which should correct it if it is wrong.
+  /// The directory listed the receiver as a holder. If that is wrong, the receiver tells the owner.
   bool listed = false;
   VariantHash variant = 0;
   /// Set when an owner asks on this node's behalf.
@@ -69,7 +69,8 @@ struct DirGet {
   bool read_only = false;
   bool list_asker = false;
   bool owner_queries = false;
-  /// The filler for the URL as a whole turned out to fetch another variant.
+  /// The filler that was named before its variant was known has fetched another variant, so only a
+  /// filler of exactly this one will do.
   bool variant_only = false;
   /// The filler that the last DATA named, which was of no use.
   std::optional<NodeRecord> failed;
@@ -134,16 +135,17 @@ struct PurgeAck {
   bool operator==(const PurgeAck&) const = default;
 };
 
-/// Asks for the receiver's purge log after `cursor`, unless it has this digest too.
+/// Asks for the receiver's purge log after `cursor`, unless that log has the same digest.
 struct PurgeSync {
   std::uint64_t digest = 0;
   PurgeId cursor = 0;
-  /// The receiver asked first, and need not ask back.
+  /// This answers the receiver's own PurgeSync, so the receiver need not send another.
   bool is_answer = false;
   bool operator==(const PurgeSync&) const = default;
 };
 
-/// The newest purge that a log has forgotten, and the digest of all that it has.
+/// The newest purge that a log has forgotten, and the digest of all the purges that it has
+/// forgotten.
 struct PurgeHorizon {
   PurgeId id = 0;
   std::uint64_t digest = 0;

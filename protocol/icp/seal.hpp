@@ -10,8 +10,8 @@
 
 namespace dbdcm::icp {
 
-/// Both ends go into a seal, so that it is of no use between any other two. A multicast datagram
-/// has no receiver.
+/// The sender and the receiver of a datagram. The seal covers both, so it cannot be replayed
+/// between other nodes. A multicast datagram has no receiver.
 struct Parties {
   std::string_view sender;
   std::string_view receiver;
@@ -19,7 +19,7 @@ struct Parties {
 
 enum class SealCheck : std::uint8_t { valid, wrong_key, clock_skew, replayed };
 
-/// The stamps that one sender has used of late.
+/// The time stamps that one sender has recently used, by which a replayed datagram is detected.
 class ReplayWindow {
  public:
   /// Returns false for a stamp that was seen, or that is too far behind to tell.
@@ -35,7 +35,7 @@ class Sealer {
  public:
   static constexpr Seconds largest_skew = 60s;
 
-  /// The first key seals. Any of them opens.
+  /// Datagrams are sealed with the first key, and accepted under any of the keys.
   explicit Sealer(std::vector<std::string> keys) : keys_{std::move(keys)} {}
 
   void seal(std::string& datagram, Parties parties, WallTime now);

@@ -12,7 +12,7 @@ using wire::Opcode;
 
 constexpr std::uint32_t survey_flags = wire::capable | wire::survey;
 
-/// What a QUERY has before its URL.
+/// The number of bytes between the header and the URL, which only a QUERY has.
 constexpr std::size_t gap_of(Opcode opcode) {
   return opcode == Opcode::query ? 4 : 0;
 }
@@ -123,7 +123,7 @@ std::optional<SurveyRequest> decode_survey_request(std::string_view datagram) {
 }
 
 std::optional<SurveyPage> decode_survey_page(std::string_view datagram) {
-  // Further off than any clock, and far from overflowing in arithmetic.
+  // This is later than any real clock, yet small enough that arithmetic on it cannot overflow.
   constexpr std::uint64_t latest_clock = std::uint64_t{1} << 43U;
   auto parts = unwrap(Opcode::miss, datagram);
   if (!parts) return std::nullopt;

@@ -7,7 +7,8 @@
 // bytes after the URL, so a node that knows no surveys takes it for a probe.
 namespace dbdcm::icp {
 
-/// A request is padded to this size and no page exceeds it, so a forged sender gains nothing.
+/// A request is padded to this size and no page exceeds it, so a request with a forged sender
+/// cannot be used to amplify traffic.
 inline constexpr std::size_t survey_size = 1200;
 
 struct SurveyRequest {
@@ -24,7 +25,7 @@ struct SurveyedMember {
   Endpoint icp;
   std::uint32_t weight = 1;
   bool up = true;
-  /// Since a datagram last came from it, even one that was dropped.
+  /// The time since a datagram last came from this member, even one that was dropped.
   Millis silence = longest_silence;
   bool operator==(const SurveyedMember&) const = default;
 };
@@ -36,7 +37,8 @@ struct SurveyPage {
   std::string name;
   std::string mode;
   bool has_key = false;
-  /// Of the whole list: its length, how many are down, and a hash of its names and weights.
+  /// These describe the whole list: its length, how many members are down, and a hash of their
+  /// names and weights.
   std::uint16_t total = 0;
   std::uint16_t down = 0;
   std::uint64_t digest = 0;

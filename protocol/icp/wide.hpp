@@ -15,7 +15,8 @@ class ByteReader;
 inline constexpr std::size_t most_hints = 64;
 inline constexpr std::size_t longest_location = 255;
 
-/// Says where its sender is. The answer does too, and gives the round trip.
+/// Tells a peer the sender's location. The answer gives the peer's location, and its timing gives
+/// the round trip.
 struct Hello {
   std::string location;
   bool is_answer = false;
@@ -26,7 +27,7 @@ struct HintUpdate {
   KeyHash key = 0;
   /// The hash of the name of the node that has, or had, the copy. Zero asks for a hint.
   std::uint64_t holder = 0;
-  /// Of the cluster that it is meant for, from 0 at the root to 7.
+  /// The depth of the cluster that the update is meant for, from 0 at the root to 7.
   std::uint8_t depth = 0;
   bool is_removal = false;
   bool is_downward = false;
@@ -38,7 +39,8 @@ struct Hints {
   bool operator==(const Hints&) const = default;
 };
 
-/// A fresh, whole response that a request with no fields would get.
+/// Describes a stored response that can be offered to peers. It is fresh and whole, and a request
+/// with no header fields would get it.
 struct ObjectInfo {
   std::string url;
   std::uint64_t size = 0;
@@ -65,7 +67,7 @@ struct Offer {
   bool operator==(const Offer&) const = default;
 };
 
-/// What a node could do for an evicted copy.
+/// A node's answer to an inquiry: whether it could take a copy that the sender is about to evict.
 struct Bid {
   enum class Kind : std::uint8_t { declines, has_copy, has_room, would_evict };
 

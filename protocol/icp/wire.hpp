@@ -28,7 +28,7 @@ enum class Opcode : std::uint8_t {
 /// The first byte of a message with the purge opcode.
 enum class PurgeKind : std::uint8_t { purge = 1, ack, sync, page, invalidate };
 
-// Option flags. All but the first count only beside the first.
+// Option flags. The others are read only if `capable` is set.
 inline constexpr std::uint32_t capable = 0x0001'0000;
 inline constexpr std::uint32_t quiet = 0x0002'0000;
 inline constexpr std::uint32_t listed = 0x0004'0000;

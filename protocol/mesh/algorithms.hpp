@@ -4,7 +4,8 @@
 
 #include "base/names.hpp"
 
-// The dbDCM paper cuts any cooperation protocol into five algorithms. A mode is a choice of each.
+// The dbDCM paper describes any cooperation protocol as five algorithms. A mode is one choice for
+// each of the five.
 namespace dbdcm::mesh {
 
 enum class Mode : std::uint8_t { dbdcm, squid, berkeley, carp, hints, digest };

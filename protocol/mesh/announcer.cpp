@@ -39,7 +39,7 @@ Announcer::Batch* Announcer::batch_for(KeyHash key, Instant now) {
   if (!owner) return nullptr;
   Batch& batch = batches_[*owner];
   if (std::max(batch.added.size(), batch.removed.size()) == icp::most_updates) flush(*owner, batch);
-  // After a quiet spell there is nothing to wait for, and waiting would cost a wake-up.
+  // If no batch was sent recently, this one goes at once, which also saves a timer wake-up.
   flush_at_ = std::min(flush_at_, *owner == self ? now : std::max(now, flushed_at_ + batch_delay));
   return &batch;
 }
@@ -97,7 +97,7 @@ void Announcer::sweep(Instant now) {
 bool Announcer::has_moved(KeyHash key) const {
   const auto owner = peers_.owner(key);
   if (everything_ || !owner) return everything_;
-  // It moved if a changed node owns it now, or would if it were still here.
+  // The key has moved if one of the changed nodes owns it now, or would own it if it had not gone.
   const Peer& present = peers_[*owner];
   const Candidate rival{.name_hash = present.name_hash, .weight = present.member->weight};
   return std::ranges::any_of(changed_owners_, [&](const Candidate& changed) {

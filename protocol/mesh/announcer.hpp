@@ -9,8 +9,8 @@
 
 namespace dbdcm::mesh {
 
-/// Tells owners what this node holds: in batches as it changes, and all over again, at a bounded
-/// rate, for the keys whose owner has changed.
+/// Tells the directory owners what this node holds. Changes are sent in batches. When a key's owner
+/// changes, the key is announced again, at a bounded rate.
 class Announcer {
  public:
   static constexpr Duration batch_delay = 2ms;
@@ -22,10 +22,11 @@ class Announcer {
 
   void add(const icp::Update& update, Instant now);
   void remove(KeyHash key, Instant now);
-  /// A GET is about to overtake the batch, so an older DEL must not follow it.
+  /// Drops a DEL that is waiting in a batch. A GET for the key is about to be sent, and the DEL
+  /// would arrive after it and undo its listing.
   void cancel_removal(KeyHash key);
 
-  /// The keys that this node owned, or owns now, need announcing again.
+  /// A node has come or gone, so the keys that it owned or now owns must be announced again.
   void on_owner_changed(const Candidate& changed, Instant now);
   void announce_everything(Instant now);
 

@@ -8,9 +8,9 @@
 
 namespace dbdcm::mesh {
 
-/// Stands between a node and its socket, and sees to it that dbdcm peers talk only under seal if
-/// there is a key. Plain peers and tools cannot seal, and can change nothing but their own
-/// standing.
+/// Sits between a node and its socket. If a key is configured, it seals the datagrams to dbdcm
+/// peers and requires a seal on theirs. Plain peers and tools cannot seal, so their datagrams can
+/// change nothing except whether they themselves count as up.
 class DatagramAuthenticator {
  public:
   enum class Verdict : std::uint8_t {
@@ -35,7 +35,7 @@ class DatagramAuthenticator {
  private:
   const Peers& peers_;
   std::optional<icp::Sealer> sealer_;
-  /// By name, so that a peer's window outlasts its leaving the list.
+  /// These are kept by name, so that a peer's window survives its removal from the member list.
   std::map<std::uint64_t, icp::ReplayWindow> windows_;
 };
 

@@ -107,7 +107,7 @@ std::optional<Datagram> Contacts::answer_survey(const Endpoint& from, std::strin
 
 Contacts::Slot& Contacts::slot_of(PeerId peer) {
   slots_.resize(peers_.slots());
-  // The slot of a member that has left the list goes to the next one.
+  // A new member may have been given the slot of one that left the list.
   const Endpoint& icp = peers_.record(peer).icp;
   if (slots_[peer].icp != icp) slots_[peer] = {.icp = icp};
   return slots_[peer];

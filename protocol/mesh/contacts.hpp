@@ -11,13 +11,14 @@
 
 namespace dbdcm::mesh {
 
-/// An operator's questions are numbered from here up, clear of lookups and of probes.
+/// An operator's queries are numbered from here up, so that they never clash with lookups or
+/// probes.
 inline constexpr std::uint32_t first_inquiry = 0x8000'0000;
 inline constexpr std::uint32_t inquiry_numbers = 0x7fff'ffff;
 
 /// How datagrams from one peer have fared.
 struct Contact {
-  /// Of any datagram, admitted or not.
+  /// When the last datagram came, whether or not it was accepted.
   std::optional<Instant> last_arrival;
   std::optional<Instant> last_refusal;
   DatagramAuthenticator::Verdict refusal = DatagramAuthenticator::Verdict::admit;
@@ -69,7 +70,8 @@ class Contacts {
   std::map<Endpoint, Instant> outsiders_;
 };
 
-/// Equal for two lists that give every URL to the same node. Only CARP minds their order.
+/// A hash that is equal for two member lists if they give every URL to the same node. The order of
+/// the members counts only in CARP mode.
 std::uint64_t digest_of(const Peers& peers, Mode mode);
 
 }  // namespace dbdcm::mesh

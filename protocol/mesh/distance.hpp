@@ -26,14 +26,14 @@ class RoundTrip {
   std::uint32_t samples_ = 0;
 };
 
-/// Round trips below this are one site's, and their differences are noise.
+/// Round trips below this are taken to be within one site, and their differences to be noise.
 inline constexpr Duration nearby = 5ms;
 
-/// Locations decide, and round trips break their ties. What is unknown counts as near, so that it
-/// gets tried and measured.
+/// How far away a peer is. Locations are compared first, and round trips break ties. A peer of
+/// unknown distance counts as near, so that it gets tried and measured.
 struct Distance {
   unsigned levels = 0;
-  /// Zero if nearby, and one more for each doubling.
+  /// Zero if the round trip is below `nearby`, and one more each time that it doubles.
   unsigned slowness = 0;
   auto operator<=>(const Distance&) const = default;
 };

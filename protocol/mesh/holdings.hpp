@@ -7,7 +7,7 @@
 
 namespace dbdcm::mesh {
 
-/// In rising order of use to a sibling.
+/// What a store has for a URL, from the least to the most useful to a sibling.
 enum class Holding : std::uint8_t {
   nothing,
   unusable,  // stale, or another variant
@@ -26,7 +26,7 @@ struct FreeSpace {
 class Holdings {
  public:
   virtual ~Holdings() = default;
-  /// A variant of zero stands for any.
+  /// A variant of zero matches any variant.
   virtual Holding holding(std::string_view url, VariantHash variant) = 0;
   virtual std::vector<KeyHash> held_keys() = 0;
   virtual bool has_fresh(KeyHash key) = 0;

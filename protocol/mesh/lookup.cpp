@@ -120,7 +120,7 @@ void Lookup::ask_owner(std::optional<PeerId> failed, Instant now) {
   context_.prober.expect_answer(*asked_owner_, now);
 }
 
-/// An owner that has just failed as a source is probably dead. Every node that it was feeding
+/// An owner that has just failed as a source is probably dead. Every node that was fetching from it
 /// therefore asks the node that will own the key next.
 std::optional<PeerId> Lookup::choose_owner() const {
   const auto owner = context_.peers.owner(key_);
@@ -130,8 +130,8 @@ std::optional<PeerId> Lookup::choose_owner() const {
   return owner_of(key_, others).value_or(*owner);
 }
 
-/// After a break most listed holders are stranded too, and a filler that tried them blindly would
-/// have to refuse its joiners meanwhile.
+/// After a break, most listed holders have lost their source too. A filler that fetched from them
+/// without a query would have to refuse its own joiners meanwhile, so it queries first.
 Querier Lookup::querier() const {
   const Querier configured = context_.settings.querier;
   return resuming_ && configured == Querier::direct ? Querier::requester : configured;
@@ -158,7 +158,8 @@ void Lookup::query_holders(Instant now) {
   for (const PeerId peer : std::exchange(unqueried_, {})) query(peer, true, now);
 }
 
-/// A holder corrects the directory when it is queried, which the direct variant has skipped.
+/// A holder corrects a wrong listing when it is queried. The direct variant skipped that query, so
+/// it is sent now.
 void Lookup::prompt_correction() {
   if (context_.settings.algorithms().search != Search::ask_owner ||
       !context_.peers[source_.peer].boot) {
@@ -182,7 +183,8 @@ void Lookup::multicast() {
   }
 }
 
-/// The members that rank above us stand in for HITs. When all of them fail, it is our turn.
+/// In CARP mode, the members that rank above us for the URL are treated as HITs. If all of them
+/// fail, we fetch it ourselves.
 void Lookup::rank_members() {
   for (const PeerId peer : members_above_us(context_.peers, request_.url)) {
     hits_.push_back({.peer = peer});
@@ -195,7 +197,8 @@ bool Lookup::is_acceptable(const Source& source) const {
   return source.answer == Answer::hit_filling && !resuming_;
 }
 
-/// Only a node that is plainly far is passed over, since saving the uplink is worth a millisecond.
+/// Only a node that is clearly far away is passed over, since sparing the origin is worth a small
+/// delay.
 bool Lookup::is_slower_than_origin(PeerId peer) const {
   const auto round_trip = context_.peers[peer].round_trip.value();
   return context_.settings.prefers_faster_origin && request_.origin_time && !resuming_ &&
@@ -206,7 +209,8 @@ void Lookup::time_answer(PeerId from, Instant now) const {
   if (asked_at_ && from != self) context_.peers.note_round_trip(from, now - *asked_at_);
 }
 
-/// Those to try. The owner's order stands where it has asked them itself, and between equals.
+/// Returns the holders to try, best first. We keep the owner's order if the owner has queried them
+/// itself, and between holders that are equally good.
 std::vector<PeerId> Lookup::holders_in(const icp::DirData& data) const {
   const bool are_asked = querier() == Querier::owner;
   std::vector<std::tuple<bool, bool, Distance, std::size_t, PeerId>> ranked;
@@ -215,14 +219,15 @@ std::vector<PeerId> Lookup::holders_in(const icp::DirData& data) const {
     const auto peer = context_.peers.named(holder.node);
     if (!peer || *peer == self || !context_.peers[*peer].boot || contains(failed_, *peer)) continue;
     if (peer != filler_ && is_slower_than_origin(*peer)) continue;
-    // Of the holders of a variant, the owner knows which is the right one.
+    // Only the owner knows which holder has the variant that we want, so its order is kept.
     const bool keeps_place = peer == filler_ || request_.variant != 0;
     ranked.emplace_back(!keeps_place, !keeps_place && !holder.settled,
                         keeps_place ? Distance{} : context_.peers.distance(*peer), ranked.size(),
                         *peer);
   }
   std::ranges::sort(ranked);
-  // Beside one sure holder, a near one is worth asking even if it may still be fetching.
+  // The first choice is the safest holder. The others are chosen by distance alone, even if they
+  // may still be fetching.
   if (!ranked.empty()) {
     std::ranges::sort(ranked.begin() + 1, ranked.end(), {}, [](const auto& entry) {
       return std::pair{std::get<Distance>(entry), entry};
@@ -240,7 +245,7 @@ void Lookup::on_data(PeerId from, const icp::DirData& data, Instant now) {
   time_answer(from, now);
   asked_owner_.reset();
   filler_ = context_.peers.named(data.filler);
-  // A node that had nothing for us as a holder may have been appointed since.
+  // A node that failed us as a holder gets another try if it has since become the filler.
   if (filler_ && filler_ != suspect_ && std::erase(failed_, *filler_) > 0) {
     std::erase_if(hits_, [this](const Source& hit) { return hit.peer == filler_; });
   }
@@ -270,7 +275,8 @@ void Lookup::on_data(PeerId from, const icp::DirData& data, Instant now) {
 void Lookup::on_reply(PeerId from, Answer answer, Instant now) {
   const bool hit = answer <= Answer::hit_promised;
   if (contains(awaited_, from) && answer != Answer::hit_promised) time_answer(from, now);
-  // A late MISS to an earlier query is no verdict on the source: it must have been asked since.
+  // A MISS counts against the current source only if we have queried it since choosing it.
+  // Otherwise it is a late answer to an earlier query.
   if (std::erase(awaited_, from) > 0 && phase_ == Phase::following && from == source_.peer) {
     source_gave_up_ = !hit;
   }
@@ -306,7 +312,7 @@ void Lookup::on_source_failure(const SourceFailure& failure, Instant now) {
   const bool new_variant =
       has_directory && failure.kind == Kind::other_variant && !std::exchange(told_variant_, true);
   if (!new_variant) failed_.push_back(source_.peer);
-  // Another node's variant says nothing of the filler's.
+  // Only the filler's own refusal shows that it is fetching another variant.
   variant_only_ |= new_variant && source_.peer == filler_;
   resuming_ |= failure.kind == Kind::broke;
   if (new_variant || (has_directory && failure.kind == Kind::broke)) {
@@ -348,7 +354,7 @@ bool Lookup::confirm_source(Instant now) {
 }
 
 bool Lookup::can_promise() const {
-  // A reload's fill is its client's alone until the head has come.
+  // Until its head has come, a reload's fill serves only the client that asked for it.
   return request_.accepts_copies && !request_.from && (is_filler() || phase_ == Phase::upstream);
 }
 

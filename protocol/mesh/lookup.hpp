@@ -28,7 +28,7 @@ struct LookupContext {
 ///       └── no source ──▶ upstream
 class Lookup {
  public:
-  /// `likely_holders` are those of a mode that searches locally.
+  /// `likely_holders` are the nodes that hints or digests suggest, in the modes that use those.
   Lookup(const LookupContext& context, LookupId id, LookupRequest request,
          const std::vector<PeerId>& likely_holders, Instant now);
 
@@ -44,7 +44,7 @@ class Lookup {
 
   KeyHash key() const { return key_; }
   const LookupRequest& request() const { return request_; }
-  /// Zero, on either side, is a variant that is not known yet.
+  /// Whether this fill might bring that variant. Zero means not known yet, and matches any variant.
   bool may_bring(VariantHash variant) const {
     return request_.variant == 0 || variant == 0 || request_.variant == variant;
   }
@@ -52,15 +52,16 @@ class Lookup {
   bool awaits_data() const { return asked_owner_.has_value(); }
   /// Whether the directory, a hint or a digest named another node as a holder.
   bool had_listing() const { return had_listing_; }
-  /// All that the directory named.
+  /// All the holders that the directory named.
   const std::vector<PeerId>& listed() const { return listed_; }
   /// The node that was last named as the source.
   PeerId source() const { return source_.peer; }
   /// Whether others may wait for this fill's head.
   bool can_promise() const;
-  /// Whether it has a head, but nobody sends it the body.
+  /// Whether the fill has its head, but has lost the source of its body and not yet found another.
   bool is_stranded() const { return resuming_ && phase_ <= Phase::following; }
-  /// Whether a join cannot close a circle of waiting fills. docs/protocol.md gives the argument.
+  /// Whether another node can wait on this fill without risk of a cycle of fills that wait on each
+  /// other. docs/protocol.md gives the argument.
   bool may_be_joined(bool joiner_resumes) const;
 
  private:
@@ -112,7 +113,8 @@ class Lookup {
   std::vector<PeerId> failed_;
   Source source_;
 
-  /// When the last questions went out, while no answer can be to an earlier one.
+  /// When the last queries were sent, for measuring round trips. It is absent if an answer might
+  /// belong to an earlier query.
   std::optional<Instant> asked_at_;
   bool had_listing_ = false;
   bool asked_again_ = false;

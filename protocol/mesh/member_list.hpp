@@ -24,13 +24,14 @@ struct Member {
   bool operator==(const Member&) const = default;
 };
 
-/// The members in their order, and the ways to find one. It never changes, so the nodes of a
-/// simulation share one.
+/// The members in their listed order, with indexes to find one. It never changes, so all the nodes
+/// of a simulation can share one.
 class MemberList {
  public:
   using Place = std::uint16_t;
 
-  /// Of two with one name the first counts, and of two at one endpoint the last.
+  /// If two members have the same name, the first counts. If two have the same endpoint, the last
+  /// does.
   explicit MemberList(const std::vector<Member>& members);
 
   std::size_t size() const { return members_.size(); }
@@ -40,7 +41,7 @@ class MemberList {
   std::optional<Place> at(const Endpoint& endpoint) const;
   std::optional<Place> with_id(std::uint64_t name_hash) const;
   std::size_t count_at(const Address& address) const;
-  /// The owner while all are up.
+  /// The key's owner when all members are up.
   std::optional<Place> owner(KeyHash key) const { return everyone_.owner_of(key); }
 
  private:

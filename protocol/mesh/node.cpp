@@ -78,7 +78,7 @@ void Node::on_head(LookupId id, VariantHash variant) {
   const bool is_news = entry.lookup.request().variant != variant;
   entry.lookup.on_head(variant);
   if (!is_news || !has_directory()) return;
-  // A renewal tells the owner which variant this filler has, so one falls due at once.
+  // A renewal tells the owner which variant this filler has, so the next one is made due at once.
   entry.renew_at -= renewal_interval;
   reschedule(id, entry);
 }
@@ -102,7 +102,7 @@ void Node::finish(LookupId id, FillOutcome outcome, Instant now,
   if (outcome != FillOutcome::no_copy) wide_.on_stored(lookup.request().url, now);
   if (lookup.request().from) {
     wide_.replicator().on_arrival(lookup.key());
-    // The owner has not heard of this fill.
+    // A push begins without a GET, so the owner does not yet list this node.
     if (has_directory() && outcome != FillOutcome::no_copy)
       announcer_.add({.key = lookup.key(), .variant = not_from_a_fill}, now);
     return settle(now);
@@ -126,7 +126,7 @@ void Node::push(const Lookup& lookup, FillOutcome outcome, const icp::ObjectInfo
                 Instant now) {
   if (outcome == FillOutcome::copied_from_sibling)
     return wide_.replicator().on_shared(object_info, lookup.source(), now);
-  // That the origin was needed although there were copies shows that those are out of date.
+  // If copies existed and the origin was still needed, those copies must be out of date.
   if (outcome == FillOutcome::no_copy || !(lookup.had_listing() || lookup.request().has_old_copy))
     return;
   wide_.replicator().on_updated(

@@ -17,7 +17,8 @@ namespace dbdcm::mesh {
 
 enum class Reception : std::uint8_t { accepted, malformed, stranger };
 
-/// Fills for which the directory named a holder, by whether a sibling then had the object.
+/// Counts the fills for which the directory named a holder: `right` if a sibling then supplied the
+/// object, and `wrong` if none did.
 struct Listings {
   unsigned right = 0;
   unsigned wrong = 0;
@@ -36,7 +37,7 @@ class Node {
 
   /// Greets every member that is new.
   void set_members(std::shared_ptr<const MemberList> list, Instant now);
-  /// For a node that learns its name in the mesh from DNS. Call set_members next.
+  /// Changes our name, for a node that learns it from DNS. Call set_members next.
   void rename(const std::string& name) { peers_.rename_self(name); }
   /// Tells the others not to wait for us. Nothing may be sent after it.
   void leave();
@@ -45,7 +46,7 @@ class Node {
   void on_timer(Instant now);
   Instant deadline() const;
 
-  // A fill's life. Every begin needs its finish, and the URL must fit an ICP message.
+  // These follow one fill. Every begin needs a finish, and the URL must fit in an ICP message.
   LookupId begin(LookupRequest request, Instant now);
   void on_source_failure(LookupId id, const SourceFailure& failure, Instant now);
   void on_head(LookupId id, VariantHash variant);
@@ -54,8 +55,8 @@ class Node {
   void finish(LookupId id, FillOutcome outcome, Instant now,
               const std::optional<icp::ObjectInfo>& object_info = {});
 
-  /// Whether a sibling may wait on our fills for this key. Without the variant that it asks for,
-  /// a fill of any variant can stand in its way.
+  /// Whether a sibling may wait on our fills for this key. If `variant` is zero, our fills of every
+  /// variant must allow it.
   bool may_be_joined(KeyHash key, bool joiner_resumes, VariantHash variant = 0) const;
 
   // Changes in the store that no lookup caused.
@@ -135,12 +136,14 @@ class Node {
                          .outbox = outbox_,
                          .next_sources = next_sources_};
 
-  // Flat, since there are few at a time, and never more than the driver has descriptors.
+  // These are flat containers because few lookups are open at a time, and never more than the
+  // driver has file descriptors.
   boost::container::flat_map<LookupId, std::unique_ptr<OpenLookup>> lookups_;
   boost::container::flat_set<std::pair<KeyHash, LookupId>> by_key_;
   boost::container::flat_set<std::pair<Instant, LookupId>> by_wake_time_;
   LookupId last_id_;
-  /// The peers that may have entries in our directory. Forgetting one visits all of it.
+  /// Marks the peers that may have entries in our directory. Forgetting a peer scans the whole
+  /// directory, so the others are skipped.
   std::vector<bool> in_directory_{false};
 };
 

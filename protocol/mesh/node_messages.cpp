@@ -56,7 +56,8 @@ Reception Node::serve_client(const Endpoint& from, icp::Message message, Instant
   return Reception::accepted;
 }
 
-/// With hints or digests, the answer has no owner, and lists whom this node would try.
+/// Answers a tool's read-only GET. With hints or digests there is no owner, so the answer lists the
+/// nodes that this one would try.
 icp::DirData Node::inspect(const icp::DirGet& get, Instant now) const {
   if (has_directory()) return owner_.inspect(get, now);
   constexpr std::size_t most_listed = 8;
@@ -138,7 +139,7 @@ void Node::on_gone(PeerId from, const icp::Gone& gone, Instant now) {
   if (peer == from) {
     peers_.mark_down(from);
   } else if (peer) {
-    prober_.challenge(*peer, now);  // Only its silence to us counts against it.
+    prober_.challenge(*peer, now);  // We mark it down only if it fails to answer us too.
   }
 }
 

@@ -9,7 +9,7 @@
 
 namespace dbdcm::mesh {
 
-/// What a datagram is spent on.
+/// The purpose of a datagram, by which traffic is counted.
 enum class Traffic : std::uint8_t { lookup, update, probe, purge, offer };
 
 struct Datagram {

@@ -52,7 +52,8 @@ icp::DirData Owner::on_get(PeerId asker, const icp::DirGet& get, Instant now) {
   const PeerId filler = mark ? mark->peer : asker;
   const auto failed = peers_.named(get.failed);
   if (filler == asker) {
-    // A mark for the URL as a whole would go on drawing askers to a filler that has moved on.
+    // A mark without a variant would keep sending askers to a node that no longer fetches for them
+    // all.
     fillers_.remove(key, 0, asker);
     if (failed) fillers_.remove(key, 0, *failed);
     fillers_.put({.key = key, .variant = get.variant, .peer = asker, .until = now + filler_lease});
@@ -65,7 +66,8 @@ icp::DirData Owner::on_get(PeerId asker, const icp::DirGet& get, Instant now) {
   return describe(key, std::move(holders), filler);
 }
 
-/// The asker knows better, but not in time for an owner that queries for it.
+/// Sorts the holders by their distance from the asker. The asker could do this better, but not when
+/// the owner sends the queries on its behalf.
 void Owner::put_nearest_first(std::vector<Holder>& holders, PeerId asker) const {
   const std::string_view there = peers_.location(asker);
   if (there.empty()) return;

@@ -9,20 +9,20 @@
 
 namespace dbdcm::mesh {
 
-/// The owner's side of the directory protocol. It serves any key that it is asked about: nodes
-/// that disagree for a while about who owns what lose only hits.
+/// The owner's side of the directory protocol. It answers for any key, even one that it does not
+/// believe it owns. If nodes briefly disagree about owners, the only cost is some missed hits.
 class Owner {
  public:
   Owner(const Settings& settings, const Peers& peers, std::uint32_t seed);
 
   /// Lists the holders, and names the filler, which is the asker if there was none.
   icp::DirData on_get(PeerId asker, const icp::DirGet& get, Instant now);
-  /// The same answer for a tool, with nothing changed.
+  /// Gives a tool the same answer, and changes nothing.
   icp::DirData inspect(const icp::DirGet& get, Instant now) const;
   void on_add(PeerId holder, const icp::Update& update, Instant now);
   void on_del(PeerId holder, KeyHash key);
-  /// The peer has restarted or left the list. One that is only down is passed over but kept, since
-  /// it may come back without knowing that it was missed.
+  /// Drops the entries of a peer that has restarted or left the list. A peer that is merely down
+  /// keeps its entries, since it may come back without knowing that it should announce them again.
   void forget(PeerId peer);
 
   std::size_t entries() const { return table_.size(); }

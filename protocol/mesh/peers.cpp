@@ -41,7 +41,7 @@ std::vector<PeerId> Peers::set_members(std::shared_ptr<const MemberList> list) {
 void Peers::rename_self(const std::string& name) {
   Member us = *peers_[self].member;
   if (us.node.name == name) return;
-  // The list must name neither what we were nor a peer that turns out to be us.
+  // First remove from the list both our old name and any peer that has our new one.
   std::vector<Member> others;
   for (const PeerId peer : order_) {
     if (peer != self && record(peer).name != name) others.push_back(*peers_[peer].member);
@@ -79,7 +79,7 @@ std::optional<PeerId> Peers::at(const Endpoint& endpoint) const {
 }
 
 std::optional<PeerId> Peers::owner(KeyHash key) const {
-  // The best of all members is the best of the live ones too, if it is among them.
+  // If the owner among all members is up, it is also the owner among the live ones.
   const auto place = order_.size() == list_->size() ? list_->owner(key) : std::nullopt;
   const std::vector<Candidate>& live = owners();
   if (place && (live.size() == order_.size() || peers_[order_[*place]].boot)) return order_[*place];

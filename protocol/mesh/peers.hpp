@@ -23,7 +23,8 @@ struct Peer {
   bool up = true;
   /// Absent for a plain ICP peer, and for any peer that has not spoken since it was last down.
   std::optional<std::uint32_t> boot;
-  /// Outlasts a time of being down, and so tells a return from a restart.
+  /// Unlike `boot`, this is kept while the peer is down. It shows whether a peer that comes back
+  /// has restarted.
   std::optional<std::uint32_t> last_boot;
   bool has_spoken = false;
   RoundTrip round_trip;
@@ -53,16 +54,17 @@ class Peers {
   std::optional<PeerId> with_id(std::uint64_t name_hash) const;
   bool has_address(const Address& address) const;
 
-  /// What the node itself says, or else the list.
+  /// The location that the peer has told us, or else the one in the member list.
   std::string_view location(PeerId peer) const;
   void set_location(PeerId peer, std::string_view location);
   void note_round_trip(PeerId peer, Duration time) { peers_[peer].round_trip.add(time); }
   Distance distance(PeerId peer) const;
-  /// Changes with the live dbdcm nodes and their locations.
+  /// This changes whenever the live dbdcm nodes or their locations do.
   std::uint64_t version() const { return version_; }
 
   void heard(PeerId peer, std::optional<std::uint32_t> boot, Instant now);
-  /// Notes a message that demands an answer. Returns whether it is the first such.
+  /// Notes that the peer was sent a message that it must answer. Returns false if it already owed
+  /// us an answer.
   bool await(PeerId peer, Instant now);
   void mark_down(PeerId peer);
 
@@ -73,7 +75,7 @@ class Peers {
 
   /// Hands over the dbdcm nodes that came, went or restarted since the last call.
   std::vector<Candidate> take_changed() { return std::exchange(changed_, {}); }
-  /// Hands over those that restarted or left the list, whose announcements are void.
+  /// Hands over the peers that restarted or left the list, whose announcements are no longer valid.
   std::vector<PeerId> take_ended() { return std::exchange(ended_, {}); }
 
  private:
@@ -85,7 +87,7 @@ class Peers {
 
   std::vector<Peer> peers_;
   std::shared_ptr<const MemberList> list_;
-  /// By place in the list. We come last if it lacks us.
+  /// The peers in the order of the member list. We come last if we are not in that list.
   std::vector<PeerId> order_{self};
   std::vector<PeerId> vacant_;
 
@@ -94,11 +96,13 @@ class Peers {
   std::map<PeerId, std::string> told_locations_;
   std::uint64_t version_ = 0;
 
-  // Rebuilt on first use after a change: at the start, every peer changes once.
+  // The views below are rebuilt on their first use after a change, since at start-up every peer
+  // changes once.
   mutable bool views_stale_ = true;
   mutable std::vector<Candidate> owners_;
   mutable std::vector<PeerId> live_plain_;
-  /// Of the owners. It is made only when a key's first choice is not among them.
+  /// Chooses an owner among the live nodes. It is built only when a key's usual owner is not one of
+  /// them.
   mutable std::optional<Rendezvous> heirs_;
 };
 

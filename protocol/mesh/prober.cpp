@@ -81,7 +81,8 @@ void Prober::run_check(PeerId peer, Instant now) {
   const auto since = peers_[peer].silent_since;
   if (!since) return;
   if (now < *since + patience_) return schedule(peer, *since + patience_);
-  // Probes are counted, not timed, so a node that was frozen itself blames nobody on waking.
+  // We count unanswered probes and not elapsed time, so a node that was itself frozen does not mark
+  // its peers down when it wakes.
   if (watches_[peer].probes++ < confirming_probes) {
     probe(peer);
     return schedule(peer, now + probe_interval);

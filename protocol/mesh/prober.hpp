@@ -9,9 +9,10 @@
 
 namespace dbdcm::mesh {
 
-/// Finds out which peers are up. Silence to a message that demands an answer is confirmed by a few
-/// probes. Beyond that it costs two probes a second at most, whatever the size of the mesh: one to
-/// the next node on a ring, whose death it reports to all, and one to a peer that is down.
+/// Finds out which peers are up. A peer that fails to answer a message is sent a few probes before
+/// it is marked down. Apart from those, a node sends at most two probes a second, whatever the size
+/// of the mesh. One goes to the next node on a ring, whose death it reports to all, and one to a
+/// peer that is down.
 class Prober {
  public:
   static constexpr unsigned confirming_probes = 6;
@@ -27,10 +28,11 @@ class Prober {
   void challenge(PeerId peer, Instant now);
   /// A peer that was down has spoken. Others behind the same fault are probably back too.
   void on_return();
-  /// Tells every dbdcm node that this node has gone.
+  /// Tells every dbdcm node that `peer` has gone.
   void report_gone(PeerId peer);
 
-  /// Call it when a peer has spoken, so that no time is spent on waking for it.
+  /// Call this when a peer has spoken, so that the timer does not fire for checks that it has
+  /// answered.
   void drop_answered_checks();
 
   void on_timer(Instant now);

@@ -41,7 +41,7 @@ bool PurgeLog::forget_up_to(const icp::PurgeHorizon& theirs) {
   const bool level = theirs.id == horizon_.id;
   while (!purges_.empty() && purges_.begin()->first <= theirs.id) forget_oldest();
   const std::uint64_t ours = horizon_.digest;
-  // Two logs at one horizon must settle on the same digest, whichever asks the other.
+  // Two logs with the same horizon must agree on one digest, whichever of them asks the other.
   horizon_ = {.id = theirs.id, .digest = level ? std::max(ours, theirs.digest) : theirs.digest};
   digest_ ^= ours ^ horizon_.digest;
   return ours == theirs.digest;

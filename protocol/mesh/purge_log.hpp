@@ -10,7 +10,8 @@
 
 namespace dbdcm::mesh {
 
-/// The latest purges that a node has carried out. Two logs with one digest have seen the same.
+/// The latest purges that a node has carried out. Two logs with equal digests have seen the same
+/// purges.
 class PurgeLog {
  public:
   static constexpr std::size_t capacity = 1024;
@@ -25,7 +26,7 @@ class PurgeLog {
   bool forget_up_to(const icp::PurgeHorizon& theirs);
 
   bool covers(icp::PurgeId id) const { return id <= horizon_.id || purges_.contains(id); }
-  /// Zero if there is none.
+  /// The latest purge that covers the URL, or zero if there is none.
   icp::PurgeId latest_for(std::string_view url) const;
   std::uint64_t digest() const { return digest_; }
   /// The purges after `cursor` that fit one packet.

@@ -5,7 +5,7 @@
 namespace dbdcm::mesh {
 namespace {
 
-/// One of them may have been away too.
+/// We consult several peers, since one of them may have missed the same purges.
 constexpr std::size_t peers_to_consult = 3;
 constexpr Duration longest_pull_silence = 500ms;
 
@@ -28,7 +28,8 @@ void Purger::restore(PurgeLog log, Instant now) {
 }
 
 icp::PurgeId Purger::start(const std::string& url, bool prefix, WallTime wall, Instant now) {
-  // Purging too much is safe, so a URL that no datagram can carry goes by its front.
+  // A URL that is too long for a datagram is cut short and purged as a prefix, since purging too
+  // much is safe.
   const icp::Purge purge{.id = log_.new_id(wall, static_cast<std::uint32_t>(random_())),
                          .prefix = prefix || url.size() > icp::longest_url,
                          .url = url.substr(0, icp::longest_url)};
@@ -128,7 +129,7 @@ void Purger::ask_for_page(PeerId peer, const Pull& pull) {
 }
 
 void Purger::on_reunion(PeerId peer, Instant now) {
-  // When a partition heals, the first few from the other side speak for all of it.
+  // When a partition heals, it is enough to consult the first few peers from the other side.
   if (catching_up_ && consulted_.size() > peers_to_consult) return;
   if (!catching_up_) consulted_.clear();
   catching_up_ = true;
@@ -174,7 +175,8 @@ void Purger::on_timer(Instant now) {
   if (now >= last_tick_ + tick_interval) {
     last_tick_ = now;
     compares_at_tick_ = !compares_at_tick_;
-    // This reaches a node that lost a purge without knowing. A mesh that never purges pays nothing.
+    // Comparing logs with a random peer finds purges that we missed without noticing. It is skipped
+    // if there has never been a purge.
     if (compares_at_tick_ && log_.digest() != 0 && peers_.owners().size() > 1) {
       if (const PeerId peer = random_node(); !pulls_.contains(peer)) pull_from(peer, false, now);
     }

@@ -12,12 +12,12 @@
 
 namespace dbdcm::mesh {
 
-/// The names of the nodes, by what a purge did to them.
+/// The names of the nodes, grouped by the outcome of a purge at each.
 struct PurgeReport {
   icp::PurgeId id = 0;
   std::vector<std::string> purged;
   std::vector<std::string> unreached;
-  /// ICP has no purge.
+  /// These speak only plain ICP, which has no purge message.
   std::vector<std::string> plain;
 };
 
@@ -28,15 +28,17 @@ class Purger {
   static constexpr Duration resend_interval = 100ms;
   static constexpr Duration longest_wait = 2s;
   static constexpr Duration tick_interval = 500ms;
-  /// A node that has not run for this long may have been written off.
+  /// A node that has been paused for this long may have been marked down, and so have missed
+  /// purges.
   static constexpr Duration longest_pause = 2 * tick_interval;
 
   Purger(const Peers& peers, Outbox& outbox, Prober& prober, Holdings& holdings, Duration timeout,
          Instant now);
 
-  /// For a node whose store outlived its last run. It catches up before it says HIT.
+  /// Restores the log of a node whose store has survived a restart. The node answers no HIT until
+  /// it has caught up with its peers.
   void restore(PurgeLog log, Instant now);
-  /// Its report follows once every node has answered or is past waiting for.
+  /// Purges here and at every peer. A report follows once each has answered or timed out.
   icp::PurgeId start(const std::string& url, bool prefix, WallTime wall, Instant now);
 
   void on_message(PeerId from, const icp::Body& body, Instant now);
@@ -49,7 +51,8 @@ class Purger {
   void on_timer(Instant now);
   Instant deadline() const;
 
-  /// Until this time the store may be believed. While the node catches up, it is in the past.
+  /// The stored objects can be trusted until this time. It is in the past while the node is
+  /// catching up.
   Instant trusted_until() const {
     return catching_up_ ? Instant::min() : last_tick_ + longest_pause;
   }

@@ -48,9 +48,9 @@ struct Settings {
   Millis digest_interval = 5s;
   bool push_on_update = false;
   PushShared push_shared = PushShared::off;
-  /// Hierarchical GreedyDual.
+  /// Whether evicted copies are offered to neighbours, as in Hierarchical GreedyDual.
   bool lends = false;
-  /// In bytes a second, each way, for pushes and loans together.
+  /// The bytes a second that pushes and loans together may use, in each direction.
   std::uint64_t push_budget = 10 * mebibyte;
 
   Algorithms algorithms() const { return algorithms_of(mode); }
@@ -63,7 +63,8 @@ struct Settings {
 /// A filler's mark lapses after three missed renewals.
 inline constexpr Duration renewal_interval = 1s;
 inline constexpr Duration filler_lease = 3 * renewal_interval + 500ms;
-/// The variant of an ADD that only lists its sender, who may be a filler at that very moment.
+/// Used as the variant in an ADD that did not come from a fill. The owner lists the sender, but
+/// does not touch any filler mark that the sender has.
 inline constexpr VariantHash not_from_a_fill = ~VariantHash{0};
 
 }  // namespace dbdcm::mesh

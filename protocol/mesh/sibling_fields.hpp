@@ -11,7 +11,7 @@ namespace dbdcm::mesh {
 inline constexpr std::string_view request_field = "Dbdcm-Mesh";
 inline constexpr std::string_view miss_field = "Dbdcm-Miss";
 
-/// What a node says of its request to another. Only a peer is believed.
+/// What a node tells another about its request. These are ignored unless the sender is a peer.
 struct SiblingFlags {
   /// Wait for an open fill, in spite of only-if-cached.
   bool join = false;
@@ -23,8 +23,8 @@ struct SiblingFlags {
   bool member = false;
   /// The client may not have what came from a local address.
   bool barred = false;
-  /// The latest purge of this URL that the asker knows. A copy that has not been through it is
-  /// void.
+  /// The latest purge of this URL that the asker knows. A receiver that has not carried it out must
+  /// not serve its copy.
   icp::PurgeId purge = 0;
 };
 

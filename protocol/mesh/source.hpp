@@ -48,7 +48,7 @@ struct NextSource {
   icp::NodeRecord node;
   /// Whether to store what comes from there.
   bool keep = true;
-  /// The search ended in silence.
+  /// The search ended because its timeout ran out.
   bool timed_out = false;
 };
 
@@ -63,7 +63,8 @@ struct SourceFailure {
   };
 
   Kind kind = Kind::false_hit;
-  /// With other_variant: ours, now that the fields it depends on are known.
+  /// With other_variant, this is the variant that we need. The refusal has revealed which fields it
+  /// depends on.
   VariantHash variant = 0;
 };
 

@@ -17,7 +17,7 @@ bool applies(const AccessRule& rule, const Address& client, std::string_view met
                  [&](const Domain& each) { return each.contains(server.host); }) &&
          selects(rule.ports, rule.except_ports,
                  [&](PortRange each) { return each.contains(server.port); }) &&
-         // Some servers take a method in any case.
+         // Methods are compared without regard to case, since some servers accept any.
          selects(rule.methods, rule.except_methods,
                  [&](const std::string& each) { return equals_ignoring_case(each, method); });
 }

@@ -12,7 +12,7 @@ namespace dbdcm::policy {
 enum class Action : std::uint8_t { allow, deny };
 inline constexpr auto action_names = names<Action>("allow", "deny");
 
-/// It applies to a request that is in each list that is not empty, and in none of the exceptions.
+/// A rule applies to a request that matches each of its non-empty lists and none of its exceptions.
 struct AccessRule {
   Action action = Action::deny;
   std::vector<Network> clients;
@@ -24,7 +24,7 @@ struct AccessRule {
   std::vector<std::string> methods;
   std::vector<std::string> except_methods;
   std::vector<std::string> users;
-  /// Whether those whom it allows must log in, where there are passwords.
+  /// Whether the clients that it allows must log in, if passwords are configured.
   bool login = true;
 };
 

@@ -5,8 +5,8 @@
 
 namespace dbdcm::policy {
 
-/// Turns the links in a body towards the listener, as the body streams past. A package index names
-/// its files by absolute URL, and clients would otherwise go round the cache for them.
+/// Rewrites the links in a streaming body so that they point at the listener. A package index names
+/// its files by absolute URL, and clients would otherwise bypass the cache to fetch them.
 class LinkFilter {
  public:
   /// Whether the response is a whole HTML or JSON document that is not compressed.
@@ -16,7 +16,7 @@ class LinkFilter {
 
   /// Appends to `out`, holding back what may be the start of a link.
   void pass(std::string_view bytes, std::string& out);
-  /// What is held back at the end.
+  /// Returns the bytes that were still held back when the body ended.
   std::string finish();
 
  private:

@@ -37,7 +37,8 @@ std::string as_rewrite(std::string_view replacement) {
 Result<Pattern> Pattern::parse(std::string_view text) {
   RE2::Options options;
   options.set_log_errors(false);
-  // A URL is any bytes, and none may slip past a dot by not being UTF-8.
+  // A URL may hold any bytes. In UTF-8 mode a dot would not match invalid ones, and a URL could
+  // evade a rule.
   options.set_encoding(RE2::Options::EncodingLatin1);
   Pattern pattern;
   pattern.compiled_ = std::make_shared<RE2>(re2::StringPiece{text.data(), text.size()}, options);

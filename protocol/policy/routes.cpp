@@ -19,7 +19,7 @@ bool covers(std::string_view folder, std::string_view text) {
           std::string_view{"/?#"}.find(text[stem.size()]) != std::string_view::npos);
 }
 
-/// Zero if the route is not for this host.
+/// Says how specifically the route names this host. It is zero if the route is not for the host.
 std::size_t closeness(const Route& route, std::string_view host) {
   std::size_t best = route.hosts.empty() ? 1 : 0;
   for (const Domain& domain : route.hosts) {

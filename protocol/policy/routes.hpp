@@ -5,13 +5,13 @@
 #include "protocol/http/url.hpp"
 #include "protocol/policy/matchers.hpp"
 
-// Between the URLs that clients of a reverse listener use, and those of its origins.
+// Maps between the URLs that the clients of a reverse listener use and the URLs of its origins.
 namespace dbdcm::policy {
 
 struct Route {
   /// Empty for any host.
   std::vector<Domain> hosts;
-  /// It ends in a slash, like the origin's path, which takes its place.
+  /// The path prefix that clients use. It ends in a slash, and is replaced by the origin's path.
   std::string path = "/";
   http::Url origin;
   bool rewrite_links = false;
@@ -32,7 +32,7 @@ const Route* choose_route(std::span<const Route> routes, std::string_view host,
 /// Whether an origin might read a path as leading out of a folder, and so out of its route.
 bool climbs(std::string_view target);
 
-/// The start of some URLs, and what stands for it at a listener. Both end in a slash.
+/// A URL prefix at an origin, and the prefix that stands for it at a listener. Both end in a slash.
 struct Alias {
   std::string theirs;
   std::string ours;

@@ -48,8 +48,8 @@ struct MatchedRules {
   bool is_cached = true;
   bool uses_mesh = true;
 
-  /// Writes what it decides into a response. What may be one client's own is kept no longer than
-  /// the origin allows.
+  /// Writes the rules' decisions about freshness into a response. A response that may be personal
+  /// is kept no longer than the origin allows.
   void stamp(http::ResponseHead& response, const http::RequestCachePolicy& cache_policy,
              WallTime received) const;
 };

@@ -44,21 +44,23 @@ void Hinter::on_stored(KeyHash key, Instant now) {
   if (!is_known_above(depth, holder_of(key))) send_up(depth, {.key = key, .holder = self}, now);
 }
 
-/// If a cluster's hint names a copy elsewhere in its parent, the parent would drop the news of a
-/// second one. When that copy goes, the removal comes down and is answered with ours.
+/// Whether the parent cluster already knows of another copy inside itself, so that it would ignore
+/// news of ours. If that copy goes, its removal comes down to us and we announce ours then.
 bool Hinter::is_known_above(unsigned depth, std::optional<PeerId> known) {
   const Locality& tree = locality_.get();
   return known && depth > 0 && tree.meeting_depth(*known) == depth - 1;
 }
 
 void Hinter::on_gone(KeyHash key, Instant now) {
-  // Nobody has kept our own hint current while ours was the nearest copy. The answer renews it.
+  // Our own hint was not updated while we had a copy, so it is dropped. The answer to our removal
+  // brings a new one.
   set_hint(key, own_tag, std::nullopt);
   ++counters_.hint_changes;
   send_up(locality_.get().leaf_depth(), {.key = key, .holder = self, .is_removal = true}, now);
 }
 
-/// The others have the same hint, and it would keep them from hearing of a better copy.
+/// The removal is sent up because other nodes have the same wrong hint, which would keep them from
+/// hearing of a better copy.
 void Hinter::on_false_hint(KeyHash key, PeerId holder, Instant now) {
   if (holder_of(key) != holder) return;
   set_hint(key, own_tag, std::nullopt);
@@ -87,7 +89,7 @@ void Hinter::on_lack(PeerId from, KeyHash key, unsigned depth, Instant now) {
   if (!part) return;
   const auto known = hint_at(key, depth + 1);
   if (!known) return ask_above(depth, key, now);
-  // To the asker and not to its agent, of whose death it may know before we do.
+  // The answer goes straight to the asker, since its agent may have died without our knowing yet.
   if (tree.part_with(depth, *known) != part)
     send(from, {.key = key, .holder = *known}, depth + 1, true, now);
 }
@@ -111,7 +113,8 @@ void Hinter::at_leaf(const Update& update, Instant now) {
     return;
   }
   if (holder_of(update.key) == update.holder) set_hint(update.key, own_tag, std::nullopt);
-  // Nobody may have heard of our copy, since it was no news at the time.
+  // If we have a copy, announce it. It may never have been announced, because the removed one was
+  // known.
   if (holdings_.has_fresh(update.key))
     send_up(locality_.get().leaf_depth(), {.key = update.key, .holder = self}, now);
 }
@@ -119,7 +122,8 @@ void Hinter::at_leaf(const Update& update, Instant now) {
 void Hinter::add_at(unsigned depth, const Update& update, std::optional<std::size_t> from,
                     Instant now) {
   const Locality& tree = locality_.get();
-  // A part speaks only for its own members, and the parent only for outsiders.
+  // An update from below must name a holder in the sender's part, and one from above must name a
+  // holder outside this cluster.
   if (tree.part_with(depth, update.holder) != from) return;
   const auto known = hint_at(update.key, depth + 1);
   const auto known_part = known ? tree.part_with(depth, *known) : std::nullopt;
@@ -139,7 +143,7 @@ void Hinter::remove_at(unsigned depth, const Update& update, std::optional<std::
     return spread_down(depth, update, from, now);
   }
   if (!known || locality_.get().part_with(depth, *known) == from) return;
-  // The sender's side is left with no hint, and this side has one.
+  // The removal leaves the sender's side with no hint, so we send it the one that we have.
   const Update other{.key = update.key, .holder = *known};
   if (from) return send_down(depth, *from, other, now);
   send_up(depth, other, now);
@@ -192,7 +196,8 @@ void Hinter::on_death(Instant now) {
   mend_again_at_ = now + settings_.timeout + (Prober::confirming_probes * Prober::probe_interval);
 }
 
-/// Its hints then name nobody, and mending replaces them like those of a node that has died.
+/// Makes the hints that name this peer name no node, so that mending replaces them as if it had
+/// died.
 void Hinter::on_restart(PeerId peer) {
   table_->replace_holder(peers_[peer].name_hash, ~peers_[peer].name_hash);
 }
@@ -227,7 +232,7 @@ void Hinter::mend_some(Instant now) {
   const auto sets = table_->sets();
   for (const std::size_t end = std::min(sets.size(), sets_repeated_ + sets_per_mending);
        sets_repeated_ < end && sent < hints_per_mending; ++sets_repeated_) {
-    // A copy, since an erasure moves the others.
+    // The set is copied, since erasing a hint moves the others.
     for (const Hint& hint : std::array{sets[sets_repeated_].ways})
       sent += hint.holder != 0 && repeat(hint, now) ? 1U : 0U;
   }
@@ -237,8 +242,9 @@ void Hinter::mend_some(Instant now) {
   mend_at_ = never;
 }
 
-/// Tells a cluster's hint to the agents around it who may be new, and asks for another in place of
-/// our own if its holder has gone. Returns whether there was anything to do.
+/// Repairs one hint after the tree has changed. A cluster's hint is sent again to the agents above
+/// and below, who may be new. Our own hint is replaced if its holder has gone. Returns whether
+/// anything was sent.
 bool Hinter::repeat(const Hint& hint, Instant now) {
   const auto tag = static_cast<unsigned>(hint.key & tag_bits);
   const Locality& tree = locality_.get();
@@ -251,7 +257,8 @@ bool Hinter::repeat(const Hint& hint, Instant now) {
   const unsigned depth = tag - 1;
   const auto holder = hint_at(hint.key, tag);
   if (!holder || depth >= tree.leaf_depth() || tree.cluster(depth).agent_for(hint.key) != self) {
-    // It would miss the updates to come, and mislead if the task came back to us.
+    // The holder has gone, or we are no longer the agent. A hint that we kept would get no updates,
+    // and would be wrong if we became the agent again.
     table_->erase(hint.key);
     return false;
   }
@@ -259,7 +266,8 @@ bool Hinter::repeat(const Hint& hint, Instant now) {
   const auto holders_part = tree.part_with(depth, *holder);
   if (holders_part) send_up(depth, update, now);
   for (std::size_t part = 0; part < tree.parts(depth).size(); ++part) {
-    // In a cluster the task may have passed to an old node, which has only its own hint.
+    // In a part with several members, the agent may now be an existing node that has never had this
+    // hint.
     const Locality::Cluster& members = tree.parts(depth)[part];
     const bool may_lack_it = members.size() > 1 || newcomers_.contains(members[0]);
     if (part != holders_part && may_lack_it) send_down(depth, part, update, now);

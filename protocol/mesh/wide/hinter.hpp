@@ -13,13 +13,14 @@
 
 namespace dbdcm::mesh {
 
-/// This node's part in the hint hierarchy. For each object, every cluster has one hint, kept by its
-/// agent: a copy inside it, or failing that the one that its parent knows. An update goes only to
-/// the clusters whose hint it changes. Additions never cause removals, and turn from up to down but
-/// never back, so each update comes to an end even while nodes disagree about the tree.
+/// This node's part in the hint hierarchy. For each object, every cluster has one hint, which the
+/// cluster's agent keeps. It names a copy inside the cluster, or else the copy that the parent
+/// cluster knows. An update goes only to the clusters whose hint it changes. Every update ends,
+/// even while nodes disagree about the tree, because an addition never causes a removal and never
+/// travels up again once it has turned down.
 class Hinter {
  public:
-  /// With no `memory`, the table has its own.
+  /// If `memory` is empty, the table allocates its own.
   Hinter(const Settings& settings, const Peers& peers, LocalityCache& locality, Outbox& outbox,
          Holdings& holdings, WideCounters& counters, std::span<HintTable::Set> memory);
 
@@ -31,10 +32,10 @@ class Hinter {
   void on_false_hint(KeyHash key, PeerId holder, Instant now);
   void on_hints(PeerId from, const icp::Hints& hints, Instant now);
 
-  /// Others learn of a death up to a confirmation later, and until then drop what mending tells
-  /// them. So it is done a second time.
+  /// Mends the hints now and once more a little later. Other nodes may take longer to confirm the
+  /// death, and until then they ignore what we tell them.
   void on_death(Instant now);
-  /// What it had before counts as gone, until it announces that again.
+  /// The peer's copies count as gone until it announces them again.
   void on_restart(PeerId peer);
   /// The tree has changed. At a bounded rate, every copy is announced again, and a newcomer is told
   /// what it has missed.
@@ -44,7 +45,8 @@ class Hinter {
   Instant deadline() const { return std::min({flush_at_, mend_at_, mend_again_at_}); }
 
  private:
-  /// The last bits of a key in the table say whose hint it is: ours, or a cluster's by its depth.
+  /// The lowest bits of a key in the table are a tag. It says whether the hint is our own, or the
+  /// one that we keep for the cluster at some depth.
   static constexpr unsigned own_tag = 0;
   static constexpr KeyHash tag_bits = 7;
 
@@ -57,7 +59,8 @@ class Hinter {
   std::optional<PeerId> hint_at(KeyHash key, unsigned tag) const;
   void set_hint(KeyHash key, unsigned tag, std::optional<PeerId> holder);
   void at_leaf(const Update& update, Instant now);
-  /// `from` is the part that it came up from. It is absent if it came down.
+  /// `from` is the part of the cluster that sent the update up. It is absent if the update came
+  /// down from the parent.
   void add_at(unsigned depth, const Update& update, std::optional<std::size_t> from, Instant now);
   void remove_at(unsigned depth, const Update& update, std::optional<std::size_t> from,
                  Instant now);
@@ -68,7 +71,8 @@ class Hinter {
   void send_down(unsigned depth, std::size_t part, const Update& update, Instant now);
   void send(PeerId to, const Update& update, unsigned depth, bool is_downward, Instant now);
   void send(PeerId to, const icp::HintUpdate& update, Instant now);
-  /// The question of a cluster that has lost its hint climbs until an agent has one.
+  /// Asks the parent cluster's agent for a hint. The question climbs the tree until an agent has
+  /// one.
   void ask_above(unsigned depth, KeyHash key, Instant now);
   void on_lack(PeerId from, KeyHash key, unsigned depth, Instant now);
   void take(PeerId from, const Update& update, unsigned depth, bool is_downward, Instant now);

@@ -8,7 +8,7 @@
 namespace dbdcm::mesh {
 namespace {
 
-/// A site with more nodes than this is divided, so that no agent has many to tell.
+/// A site with more nodes than this is divided, so that no agent has to send an update to many.
 constexpr std::size_t widest = 16;
 constexpr unsigned bits_per_division = 4;
 
@@ -17,7 +17,7 @@ struct Unplaced {
   /// The parts of its location, and the bits of its id, that no level has used yet.
   std::string_view location;
   std::uint64_t bits = 0;
-  /// Equal for the members of one part.
+  /// Members with the same label belong to the same part.
   std::uint64_t label = 0;
 };
 
@@ -45,7 +45,7 @@ void label_parts(std::vector<Unplaced>& members, bool is_last_level) {
 PeerId Locality::Cluster::agent_for(KeyHash key) const {
   auto first = members_.begin();
   auto last = members_.end() - 1;
-  // All between them agree down to the first bit in which these two differ.
+  // Each round narrows the range by the highest bit in which its first and last ids differ.
   while (first->first != last->first) {
     const std::uint64_t bit = std::bit_floor(first->first ^ last->first);
     const auto ones = std::partition_point(

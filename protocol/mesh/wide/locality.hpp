@@ -8,10 +8,10 @@ namespace dbdcm::mesh {
 
 /// The clusters that this node is in, from the whole mesh at depth 0 down to itself. Locations give
 /// the upper ones, and bits of the nodes' ids divide a large site further. Nodes that see the same
-/// members build the same tree without a word.
+/// members build the same tree without exchanging messages.
 ///
 /// As in Plaxton's scheme, a cluster's agent for an object is the member whose id matches the most
-/// leading bits of the object's. Each object so has a tree and a root of its own.
+/// leading bits of the object's. Each object thus has a tree and a root of its own.
 class Locality {
  public:
   static constexpr unsigned deepest = 7;
@@ -27,12 +27,12 @@ class Locality {
     std::vector<std::pair<std::uint64_t, PeerId>> members_;  // by id
   };
 
-  /// Of the dbdcm nodes that are up.
+  /// Builds the tree of the dbdcm nodes that are up.
   explicit Locality(const Peers& peers);
 
   /// The depth of the cluster that is this node alone.
   unsigned leaf_depth() const { return static_cast<unsigned>(levels_.size()); }
-  /// These are for depths above that.
+  /// These take a depth that is less than leaf_depth().
   const Cluster& cluster(unsigned depth) const { return levels_[depth].whole; }
   const std::vector<Cluster>& parts(unsigned depth) const { return levels_[depth].parts; }
   /// Which of the parts has the peer. Absent if the cluster does not.
@@ -56,7 +56,7 @@ class Locality {
   std::vector<std::optional<Place>> places_;  // by peer
 };
 
-/// The Locality of the moment, built again only when it is needed after a change.
+/// The current Locality. After a change it is rebuilt only when it is next needed.
 class LocalityCache {
  public:
   explicit LocalityCache(const Peers& peers) : peers_{peers} {}

@@ -24,14 +24,14 @@ Locator::Exchange& Locator::exchange_with(PeerId peer) {
 }
 
 void Locator::on_arrival(PeerId peer, Instant now) {
-  // Where lookups query the holders, their answers are measurement enough.
+  // If lookups query the holders, their answers give the round trips, and no hellos are needed.
   const bool measures = settings_.needs_locality() || settings_.querier == Querier::direct ||
                         settings_.algorithms().search == Search::read_digests;
   if (!measures && settings_.location.empty()) return;
   next_tick_ = std::min(next_tick_, now + (busy_tick / 4));
   if (peer == self) return;
   exchange_with(peer).unanswered = 0;
-  // What the peer list says, everyone knows.
+  // There is no need to tell the peer a location that is in the member list.
   if (peers_.location(self) != peers_[self].member->location) must_tell(peer);
 }
 
@@ -117,7 +117,7 @@ bool Locator::seek_landmark(Instant now) {
     }
     return true;
   }
-  // The site of the lowest id goes without a name, so a mesh of one site has nothing to tell.
+  // The site that has the lowest id gets an empty name, so a mesh with one site sends no locations.
   const std::string location = landmark == lowest ? "" : fmt::format("~{:016x}", landmark);
   if (location == peers_.location(self)) return false;
   peers_.set_location(self, location);
@@ -129,7 +129,8 @@ bool Locator::seek_landmark(Instant now) {
   return false;
 }
 
-/// One peer after another. Returns whether this one was new to us.
+/// Measures the round trip to the next peer in turn. Returns whether the mesh is small and still
+/// has unmeasured peers, so that the next turn should come soon.
 bool Locator::measure_next(Instant now) {
   const std::vector<Candidate>& nodes = peers_.owners();
   if (nodes.size() == 1) return false;

@@ -23,9 +23,10 @@ class Locator {
   struct Exchange {
     Instant sent_at;
     std::uint32_t number = 0;
-    /// How often we will still say where we are, unless the peer answers.
+    /// How many more times we will send our location if the peer does not answer.
     std::uint8_t tellings_left = 0;
-    /// A peer of an earlier release never answers.
+    /// Counts unanswered hellos, so that we give up on a peer of an earlier release, which never
+    /// answers.
     std::uint8_t unanswered = 0;
   };
 

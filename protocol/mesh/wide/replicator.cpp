@@ -12,10 +12,10 @@ constexpr std::size_t most_under_way = 64;
 constexpr std::size_t most_auctions = 1024;
 constexpr std::size_t most_neighbours = 8;
 constexpr Duration longest_push = 30s;
-/// The smallest object costs its offer, its request and its head too.
+/// Even the smallest object is charged this much, for its offer, its request and its head.
 constexpr std::uint64_t least_cost = 1024;
 
-/// The higher, the less its node would lose.
+/// Ranks a bid. A higher value means that the bidder would lose less by taking the copy.
 Millis appeal_of(const icp::Bid& bid) {
   if (bid.kind == BidKind::has_room) return Millis::max();
   return bid.kind == BidKind::would_evict ? bid.idle : Millis::min();
@@ -80,7 +80,7 @@ void Replicator::on_updated(const icp::ObjectInfo& object_info,
     for (const PeerId holder : *holders) offer(holder, news, now);
     return;
   }
-  // Few of them will take it, so it is charged as one.
+  // Few nodes will accept the offer, so the budget is charged for one copy.
   if (!outward_.spend(object_info.size, now)) return;
   for (const Candidate& node : peers_.owners()) {
     if (node.peer == self) continue;
@@ -89,7 +89,8 @@ void Replicator::on_updated(const icp::ObjectInfo& object_info,
   }
 }
 
-/// Among equals, all nodes rank the same ones first for a key, so that its copies meet.
+/// Returns the nearest nodes. Every node breaks ties in the same way for a key, so that its evicted
+/// copies are offered to the same neighbour and duplicates are noticed.
 std::vector<PeerId> Replicator::neighbours(KeyHash key) {
   const Locality& tree = locality_.get();
   if (tree.leaf_depth() == 0) return {};
@@ -119,7 +120,7 @@ void Replicator::on_departure(const icp::ObjectInfo& object_info, Millis idle, I
     return;
   Auction auction{.offer = {.reason = Reason::inquiry, .object_info = object_info, .idle = idle},
                   .ends_at = now + settings_.timeout};
-  // The numbers above are the operator's and the prober's.
+  // Higher numbers are reserved for an operator's queries and for probes.
   const std::uint32_t number = ++auctions_held_ % 0x7fff'ffff;
   for (const PeerId peer : neighbours(hash_text(object_info.url))) {
     auction.bids.emplace_back(peer, std::nullopt);
@@ -181,7 +182,7 @@ void Replicator::on_bid(PeerId from, std::uint32_t number, const icp::Bid& bid, 
   for (auto& [peer, its_bid] : bids) {
     if (peer == from) its_bid = bid;
   }
-  // A farther cluster matters only if the nearest has neither a copy nor a taker.
+  // Bids from a farther cluster matter only if no node in the nearest has a copy or will take one.
   const Distance nearest = peers_.distance(bids.front().first);
   bool is_settled = false;
   for (const auto& [peer, its_bid] : bids) {
@@ -197,7 +198,8 @@ void Replicator::on_timer(Instant now) {
   while (deadline() <= now) close(auctions_.extract(auctions_.begin()).mapped(), now);
 }
 
-/// Passes the copy up, from each cluster to the next, until one has it already or can take it.
+/// Offers the copy to the best bidder in the nearest cluster that can take it, unless a node that
+/// near has a copy already.
 void Replicator::close(const Auction& auction, Instant now) {
   std::optional<PeerId> taker;
   Millis best = auction.offer.idle;

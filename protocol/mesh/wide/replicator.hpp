@@ -12,7 +12,8 @@
 
 namespace dbdcm::mesh {
 
-/// So many bytes a second. An object may overdraw it, but only by ten seconds' worth.
+/// Limits a rate in bytes a second. One object may overdraw it, but by no more than ten seconds'
+/// worth.
 class TokenBucket {
  public:
   explicit TokenBucket(std::uint64_t per_second) : per_second_{per_second} {}
@@ -32,9 +33,11 @@ class Replicator {
   Replicator(const Settings& settings, const Peers& peers, LocalityCache& locality, Outbox& outbox,
              Holdings& holdings, WideCounters& counters, std::uint32_t seed);
 
-  /// We have a copy from this peer, so others in the cluster of us both may want it too.
+  /// We have fetched a copy from this peer, so other nodes in the cluster that we share may want it
+  /// too.
   void on_shared(const icp::ObjectInfo& object_info, PeerId source, Instant now);
-  /// We have a new version. Those with the old one are among `holders`, or else anyone.
+  /// We have fetched a new version. It is offered to `holders`, or to every node if the holders of
+  /// the old one are not known.
   void on_updated(const icp::ObjectInfo& object_info,
                   const std::optional<std::vector<PeerId>>& holders, Instant now);
   /// We are about to evict it. If no neighbour has a copy, the one that would lose least is offered
@@ -77,7 +80,8 @@ class Replicator {
   TokenBucket outward_{settings_.push_budget};
   TokenBucket inward_{settings_.push_budget};
   std::vector<AcceptedPush> accepted_pushes_;
-  /// With the time at which each is given up, in case the driver never began it.
+  /// The accepted pushes, each with the time at which it is forgotten in case the driver never
+  /// fetches it.
   std::map<KeyHash, Instant> under_way_;
   std::map<std::uint32_t, Auction> auctions_;
   std::uint32_t auctions_held_ = 0;

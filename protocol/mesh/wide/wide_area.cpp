@@ -24,7 +24,7 @@ std::vector<PeerId> WideArea::likely_holders(std::string_view url) const {
   for (const auto& [peer, digest] : digests_) {
     if (peers_[peer].up && digest->may_have(key)) holders.push_back(peer);
   }
-  // Equally near holders share the askers between them.
+  // Holders that are equally near are ranked differently by each asker, which spreads the load.
   std::ranges::sort(holders, {}, [&](PeerId peer) {
     return std::pair{peers_.distance(peer),
                      scramble(key[0] ^ peers_[peer].name_hash ^ peers_[self].name_hash)};
@@ -85,7 +85,7 @@ void WideArea::on_timer(Instant now) {
   locator_.on_timer(now);
   replicator_.on_timer(now);
   if (!hinter_) return;
-  // We have found another landmark.
+  // Our location has changed, because we have found another landmark.
   if (peers_.version() != version) hinter_->mend(self, now);
   hinter_->on_timer(now);
 }

@@ -20,7 +20,8 @@ class WideArea {
 
   void on_stored(std::string_view url, Instant now);
   void on_gone(KeyHash key, Instant now);
-  /// Copies from an earlier run have come to light. A digest needs their URLs as well.
+  /// The store has loaded the copies of an earlier run. For a digest, their URLs must be supplied
+  /// as well.
   void on_store_loaded(Instant now);
   void on_peer_changed(PeerId peer, Instant now);
   void on_peer_ended(PeerId peer);
@@ -31,7 +32,8 @@ class WideArea {
 
   /// Null except in digest mode.
   const CountingDigest* own_digest() const { return own_digest_ ? &*own_digest_ : nullptr; }
-  /// The driver fetches each live peer's digest every `digest_interval`. Null forgets it.
+  /// The driver fetches each live peer's digest every `digest_interval` and passes it here. A null
+  /// digest removes the one that we have.
   void on_digest(const icp::NodeRecord& peer, std::shared_ptr<const Digest> digest);
   std::size_t digests() const { return digests_.size(); }
 

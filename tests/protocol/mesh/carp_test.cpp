@@ -34,7 +34,7 @@ std::vector<int> keepers(Mesh& mesh) {
   return nodes;
 }
 
-TEST(CarpMode, OneMemberKeepsAnObjectAndTheNextInRankStandsIn) {
+TEST(CarpMode, OneMemberKeepsAnObjectAndTheNextInRankTakesOver) {
   Mesh mesh{{.settings = {.mode = Mode::carp}}};
   const std::string url = numbered_url(1);
   const std::vector<mesh::CarpMember> members{{"n0"}, {"n1"}, {"n2"}, {"n3"}};

@@ -11,9 +11,9 @@
 namespace dbdcm::lab {
 namespace {
 
-/// Infinite caches for random populations of 1, 2, 4 and more clients, each within the next. So one
-/// pass does for all: a request is a hit from the smallest that has both its client and an earlier
-/// one.
+/// Models an infinite cache for each of several random populations of 1, 2, 4 and more clients.
+/// Each population contains the one before, so one pass serves them all: a request is a hit in
+/// every population that has both its client and an earlier client of the same object.
 class Populations {
  public:
   /// Population k has 2^k clients, or all.
@@ -47,7 +47,7 @@ class Populations {
     }
   }
 
-  /// What each population has more than the one before.
+  /// For each population, how much its counts exceed those of the one before.
   const std::vector<Counts>& gains() const { return gains_; }
 
  private:

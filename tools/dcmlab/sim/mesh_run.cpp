@@ -191,7 +191,7 @@ class MeshRun final : VirtualMesh::Listener {
     const bool is_from_sibling = fill.machine().is_from_sibling();
     if (!is_from_sibling) catalog_.remove_copy(fill.object, fill.version);
     if (fill.is_push) {
-      tally_.messages.shipped_bytes += static_cast<double>(catalog_.size_of(fill.object));
+      tally_.messages.replicated_bytes += static_cast<double>(catalog_.size_of(fill.object));
     }
     for (const Waiter& waiter : fill.waiters) {
       const bool is_first = &waiter == fill.waiters.data();

@@ -69,7 +69,8 @@ mesh::Settings settings_for(const SimOptions& options, const Trace& trace, mesh:
   }
   settings.lends = settings.lends && can_lend(mode);
 
-  // A thousand tables of the daemon's size would not fit. These still hold all that its would.
+  // A thousand tables of the daemon's default size would not fit in memory. These smaller ones
+  // still hold every entry that the daemon's would.
   const std::uint64_t objects = trace.cacheable_objects;
   const std::uint64_t all_directories = std::clamp(512 * mebibyte, 128 * objects, 1024 * objects);
   settings.directory_size = options.directory_size.value_or(

@@ -8,7 +8,7 @@
 
 namespace dbdcm::lab {
 
-/// Absent for nodes that are alone.
+/// The mesh's mode. It is absent if the nodes do not cooperate.
 using Cooperation = std::optional<mesh::Mode>;
 std::string_view name_of(const Cooperation& cooperation);
 
@@ -17,14 +17,16 @@ enum class LatencyPreset : std::uint8_t { min, max };
 inline constexpr auto latency_preset_names = names<LatencyPreset>("min", "max");
 
 struct SimOptions {
-  /// Every combination of these is run. Objects, if there are any, take the place of sizes.
+  /// Every combination of these is run. If object counts are given, they are used in place of
+  /// sizes.
   std::vector<Cooperation> modes{mesh::Mode::dbdcm};
   std::vector<std::uint32_t> nodes{16};
   std::vector<std::uint64_t> cache_sizes{256 * mebibyte};
   std::vector<std::uint32_t> cache_objects;
   Replacement replacement = Replacement::s3_fifo;
 
-  /// But for its mode, and for these, which have defaults of their own.
+  /// The mesh's settings, except for the mode and for the options below, which have other defaults
+  /// here.
   mesh::Settings settings;
   std::optional<Millis> timeout;
   std::optional<std::uint64_t> directory_size;
@@ -38,7 +40,7 @@ struct SimOptions {
   Duration hit_time = 1ms;
   Duration origin_time = 100ms;
   bool has_parents = false;
-  /// A parent is so many times as large as a node.
+  /// The size of a parent, as a multiple of a node's size.
   double parent_factor = 1;
   double loss = 0;
   Duration update_delay{};
@@ -52,7 +54,8 @@ struct SimOptions {
 /// Finds options that contradict each other, before a log is read.
 std::optional<Error> check_options(const SimOptions& options);
 
-/// The options must have passed that. It is an error if the system would not fit into memory.
+/// The options must have passed check_options. It is an error if the system would not fit in
+/// memory.
 Result<System> system_for(const SimOptions& options, const Trace& trace, Cooperation cooperation,
                           std::uint32_t nodes, Capacity capacity);
 

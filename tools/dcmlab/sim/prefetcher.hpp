@@ -6,9 +6,10 @@
 
 namespace dbdcm::lab {
 
-/// A thousand nodes do not fit the CPU's cache, so most of their time is spent on waiting for
-/// memory. While a datagram is under way, this fetches what its receiver knows of its sender: one
-/// pointer further for every few that are sent, so that it never waits itself.
+/// A thousand nodes do not fit in the CPU's cache, so a run spends most of its time waiting for
+/// memory. While a datagram is under way, this prefetches the receiver's record of the sender. That
+/// takes a chain of pointers, so it follows one link every few datagrams and never has to wait
+/// itself.
 class Prefetcher {
  public:
   static void expect(const mesh::Node& node) {

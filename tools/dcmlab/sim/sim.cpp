@@ -79,12 +79,12 @@ std::vector<Fact> message_facts(const Tally& tally, const std::optional<mesh::Se
           figure("lookup_timeouts", "timeouts", Unit::share, per_lookup(messages.timeouts)),
           figure("false_hits", "false hits", Unit::share, per_lookup(messages.false_hits)),
           figure("shipped_per_byte", "pushed or lent", Unit::share,
-                 tally.per_byte(messages.shipped_bytes), replicates),
+                 tally.per_byte(messages.replicated_bytes), replicates),
           figure("digest_bytes_per_request", "digests/request", Unit::bytes,
                  share_of(messages.digest_bytes, tally.requests()), has_digests)};
 }
 
-/// Without a system it is the ideal cache's.
+/// Makes the table row for one run. Without a system, it is the row of the ideal cache.
 std::vector<Fact> run_row(const Tally& tally, const System* system, bool counts_objects) {
   std::vector row{named_text("mode", "mode", "ideal"),
                   named_cell("nodes", "nodes", Unit::count, {}),

@@ -10,11 +10,11 @@ namespace dbdcm::lab {
 
 Tally simulate(const System& system, const Trace& trace, Progress& progress);
 
-/// One infinite cache that all clients share, as near to each as its own node. Nothing has more
-/// hits.
+/// Simulates one infinite cache that all clients share, and that is as near to each as its own
+/// node. No system can have more hits.
 Tally simulate_ideal(const System& system, const Trace& trace);
 
-// For the two kinds of run.
+// The rest is shared by the runs with and without a mesh.
 class Catalog;
 class SimStore;
 std::deque<SimStore> make_stores(const System& system, Catalog& catalog);

@@ -8,7 +8,7 @@ namespace {
 
 constexpr std::string_view url_start = "sim:/";
 
-/// An eviction names only the key, so the key carries its object.
+/// An eviction names only the key, so the object's number is encoded in the key.
 KeyHash resident_key(ObjectId object) {
   return (scramble(object) << 32U) | object;
 }

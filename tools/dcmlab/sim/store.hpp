@@ -16,11 +16,11 @@ namespace dbdcm::lab {
 using ObjectId = std::uint32_t;
 using Version = std::uint32_t;
 
-/// What the mesh calls an object. It is short enough to need no allocation.
+/// The URL by which the mesh knows an object. It is short enough to need no allocation.
 std::string url_of(ObjectId object);
 ObjectId object_at(std::string_view url);
 
-/// The truth about every object, which no node knows.
+/// The true size and current version of every object, which no simulated node can see.
 class Catalog {
  public:
   explicit Catalog(const std::vector<std::uint64_t>& sizes);
@@ -43,13 +43,13 @@ class Catalog {
   struct State {
     std::uint64_t size = 0;
     Version version = 0;
-    /// Of that version.
+    /// How many copies of the current version exist.
     std::uint16_t copies = 0;
     Served next_fetch = Served::compulsory;
   };
 
   std::vector<State> states_;
-  /// By a key without its last three bits, which a hint table does not keep.
+  /// Indexed by the key without its last three bits, which a hint table does not keep.
   boost::unordered_flat_map<KeyHash, ObjectId> by_key_;
 };
 
@@ -62,7 +62,8 @@ class SimStore final : public mesh::Holdings {
   mesh::Holding holding_of(ObjectId object) const;
   /// Returns whether it has a good copy.
   bool use(ObjectId object);
-  /// Returns whether the copy is there afterwards. `evicted` gets what has made way.
+  /// Stores a copy, and returns whether it is there afterwards. The objects that were evicted for
+  /// it are added to `evicted`.
   bool put(ObjectId object, Version version, bool is_from_sibling, std::vector<ObjectId>* evicted);
 
   // For Hierarchical GreedyDual.
@@ -88,7 +89,7 @@ class SimStore final : public mesh::Holdings {
   Catalog& catalog_;
   Capacity capacity_;
   Residents residents_;
-  /// Only those above 0.
+  /// The version of each copy. Version 0 is left out, to save memory.
   boost::unordered_flat_map<ObjectId, Version> versions_;
 };
 

@@ -10,22 +10,24 @@
 // What a simulation runs a trace through.
 namespace dbdcm::lab {
 
-/// The way to a cache, in the three times of Table 3 of Tewari et al.
+/// The times that it takes to use a cache, split as in Table 3 of Tewari et al.
 struct Hop {
   /// A datagram takes half of it.
   Duration round_trip{};
   Duration reply{};
-  /// Only for an object that the cache has.
+  /// This is added only if the cache has the object.
   Duration read{};
 
   Duration exchange() const { return round_trip + reply; }
 };
 
-/// The locality tree. The nodes stand in a row, and at each level so many in a row are a cluster.
+/// The locality tree. The nodes are numbered, and at each level a cluster is a run of consecutive
+/// nodes.
 struct Geography {
   /// From a client to its node.
   Hop client;
-  /// Between two nodes, by the smallest cluster that has both. The last is that of all nodes.
+  /// The hop between two nodes, indexed by the level of the smallest cluster that has both. The
+  /// last level is the whole mesh.
   std::vector<Hop> levels;
   /// How many nodes a cluster has, for all levels but the last.
   std::vector<std::uint32_t> spans;
@@ -40,13 +42,13 @@ struct Geography {
     return levels[level];
   }
   Duration farthest() const;
-  /// Its `node.location`.
+  /// The node's `node.location` setting.
   std::string location_of(std::uint32_t node) const;
 };
 
 struct Capacity {
   std::uint64_t amount = 0;
-  /// If not, bytes.
+  /// Whether `amount` is a number of objects, and not of bytes.
   bool counts_objects = false;
 };
 
@@ -56,18 +58,19 @@ struct System {
   Replacement replacement = Replacement::s3_fifo;
   /// Absent for nodes that know nothing of each other.
   std::optional<mesh::Settings> mesh;
-  /// With this, each cluster has a parent.
+  /// If this is set, each cluster has a parent cache of this capacity.
   std::optional<Capacity> parents;
   Geography geography;
 
   /// The share of datagrams that are lost.
   double loss = 0;
-  /// Added to the way of each directory update and hint.
+  /// An extra delay for each directory update and hint.
   Duration update_delay{};
   std::uint32_t seed = 1;
   /// How many requests only warm the caches.
   std::uint64_t unmeasured = 0;
-  /// The ideal of Wolman et al.: all but errors can be cached, and nothing changes.
+  /// Models the ideal of Wolman et al., in which everything but errors can be cached and nothing
+  /// changes.
   bool caches_everything = false;
 };
 

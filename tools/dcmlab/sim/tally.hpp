@@ -24,14 +24,14 @@ enum class Served : std::uint8_t {
 };
 
 struct Messages {
-  /// By mesh::Traffic.
+  /// Indexed by mesh::Traffic.
   std::array<std::uint64_t, 5> datagrams{};
   std::uint64_t lookups = 0;
   std::uint64_t timeouts = 0;
   std::uint64_t false_hits = 0;
   double digest_bytes = 0;
-  /// Pushes and loans.
-  double shipped_bytes = 0;
+  /// The bytes of pushes and loans.
+  double replicated_bytes = 0;
 
   std::uint64_t of(mesh::Traffic traffic) const {
     return datagrams.at(static_cast<std::size_t>(traffic));
@@ -53,7 +53,8 @@ class Tally {
   Figure mean_ms() const;
   /// To within 1%.
   Figure percentile_ms(double share) const;
-  /// Without probes, whose number follows the time and not the requests.
+  /// Probes are left out, since their number depends on the time that passes and not on the
+  /// requests.
   Figure datagrams_per_request() const;
   Figure per_byte(double amount) const;
 
