@@ -114,7 +114,8 @@ class RandomTransfer {
     for (std::size_t version = 0, start = 0;;) {
       const End end = send(body, version, start);
       if (end == End::whole) {
-        EXPECT_EQ(taken_, versions_[last_supplier_]);
+        // Without a validator, the body may become the other version if that begins the same.
+        EXPECT_THAT(taken_, testing::AnyOf(versions_[0], versions_[has_tags_ ? 0 : 1]));
       }
       if (end != End::broken) return end == End::whole;
       version = below(2);
