@@ -2,9 +2,15 @@
 
 #include <array>
 
-#include "simnet/host.hpp"
-
 namespace dbdcm::simnet {
+namespace {
+
+/// The timeouts.connect and timeouts.origin settings of a simulated node. They are short, so that a
+/// wait that only a time limit can end shows up within a run.
+constexpr Duration connect_timeout = 10s;
+constexpr Duration origin_timeout = 20s;
+
+}  // namespace
 
 mesh::Member make_member(NodeId node, std::string name) {
   const std::array<std::uint8_t, 4> address{10, 0, static_cast<std::uint8_t>(node >> 8U),
@@ -68,13 +74,18 @@ void Network::transmit(NodeId from, NodeId to, mesh::Datagram datagram) {
 
 void Network::deliver_later(NodeId from, NodeId to, mesh::Datagram datagram) {
   const Duration delay = route(from, to, datagram.traffic) + draw_latency();
-  const std::uint32_t slot = packets_.take();
-  packets_[slot] = {.datagram = std::move(datagram), .from = from, .to = to};
-  clock_.after(delay, [this, slot] {
-    const Packet packet = std::move(packets_[slot]);
-    packets_.give_back(slot);
-    hosts_[packet.to]->on_datagram(packet.from, packet.datagram);
+  clock_.after(delay, [this, from, to, packet = std::move(datagram)] {
+    hosts_[to]->on_datagram(from, packet);
   });
+}
+
+void Network::share_digest(NodeId from) {
+  auto parsed = Digest::parse(*hosts_[from]->node().wide().own_digest()->bytes());
+  const auto digest = parsed ? std::make_shared<const Digest>(std::move(*parsed)) : nullptr;
+  for (const Host* to : hosts_) {
+    if (to->is_plain() || !are_connected(from, to->id())) continue;
+    to->node().wide().on_digest(record(from), digest);
+  }
 }
 
 Duration Network::draw_latency() {
@@ -90,5 +101,36 @@ std::uint64_t Network::draw() {
 bool Network::happens(double chance) {
   return chance > 0 && static_cast<double>(draw() >> 11U) * 0x1p-53 < chance;
 }
+
+void Host::boot(mesh::Settings settings, mesh::Holdings& holdings, std::uint32_t boot) {
+  node_ = std::make_unique<mesh::Node>(std::move(settings), network_.members()[id_], holdings, boot,
+                                       now());
+  node_->set_members(network_.member_list_, now());
+}
+
+void Host::carry_out() {
+  if (is_plain()) return;
+  for (mesh::Datagram& datagram : node_->take_datagrams()) network_.send(id_, std::move(datagram));
+  for (const mesh::NextSource& next : node_->take_next_sources()) on_next_source(next);
+  for (const mesh::AcceptedPush& push : node_->wide().replicator().take_accepted_pushes()) {
+    on_accepted_push(push);
+  }
+  const Instant due = wake_time(std::max(node_->deadline(), now()));
+  if (due >= timer_at_) return;
+  timer_at_ = due;
+  network_.clock().after(due - now(), [this] {
+    if (timer_at_ != now()) return;  // An earlier deadline has replaced this one.
+    timer_at_ = never;
+    on_timer();
+  });
+}
+
+NodeFill::NodeFill(Host& host, mesh::LookupRequest request)
+    : host_{host},
+      lookup_{host.node().begin(std::move(request), host.now())},
+      machine_{{.lookup = host.node().settings().timeout,
+                .connect = connect_timeout,
+                .origin = origin_timeout},
+               this} {}
 
 }  // namespace dbdcm::simnet

@@ -10,14 +10,14 @@
 namespace dbdcm::lab {
 namespace {
 
-using FillId = std::uint32_t;
+struct Fill;
 
 /// A client, or the fill of another node.
 struct Waiter {
   Instant since;
   float bytes = 0;
   bool is_measured = false;
-  std::optional<FillId> fill;
+  Fill* fill = nullptr;
 };
 
 struct Fill {
@@ -87,59 +87,49 @@ class MeshRun final : VirtualMesh::Listener {
 
   /// Joins the node's fill, or opens one.
   void wait_at(std::uint32_t node, ObjectId object, const Waiter& waiter) {
-    const auto [open, is_new] = by_object_.try_emplace(pair_of(node, object));
-    if (is_new) open->second = make_fill(node, object, false);
-    const FillId id = open->second;
-    fills_[id].waiters.push_back(waiter);
-    if (!is_new) return;
-    ++tally_.messages.lookups;
-    begin(id, {.from_member = waiter.fill.has_value(), .origin_time = geography_.origin});
+    Fill*& open = by_object_[pair_of(node, object)];
+    if (!open) {
+      ++tally_.messages.lookups;
+      open = begin(node, object,
+                   {.from_member = waiter.fill != nullptr, .origin_time = geography_.origin});
+    }
+    open->waiters.push_back(waiter);
   }
 
-  FillId make_fill(std::uint32_t node, ObjectId object, bool is_push) {
-    const FillId id = fills_.take();
-    Fill& fill = fills_[id];
-    fill.waiters.clear();
-    fill.node = node;
-    fill.object = object;
-    fill.is_push = is_push;
-    return id;
-  }
-
-  void begin(FillId id, mesh::LookupRequest request) {
-    Fill& fill = fills_[id];
-    request.url = url_of(fill.object);
-    request.has_old_copy = stores_[fill.node].holding_of(fill.object) == mesh::Holding::unusable;
-    VirtualMesh::Host& host = mesh_[fill.node];
-    host.count_fill(1);
-    host.drive([&] {
-      fill.begun.emplace(host, std::move(request));
-      by_lookup_.emplace(pair_of(fill.node, fill.begun->lookup()), id);
+  Fill* begin(std::uint32_t node, ObjectId object, mesh::LookupRequest request) {
+    auto made = std::make_unique<Fill>(node, object, request.from.has_value());
+    Fill* const fill = made.get();
+    request.url = url_of(object);
+    request.has_old_copy = stores_[node].holding_of(object) == mesh::Holding::unusable;
+    mesh_[node].count_fill(1);
+    mesh_[node].drive([&] {
+      const mesh::LookupId lookup = fill->begun.emplace(mesh_[node], std::move(request)).lookup();
+      by_lookup_.emplace(pair_of(node, lookup), std::move(made));
     });
+    return fill;
   }
 
-  template <void (MeshRun::*Step)(FillId)>
-  void after(Duration delay, FillId id) {
-    mesh_.clock().after(delay, [this, id] { (this->*Step)(id); });
+  template <void (MeshRun::*Step)(Fill&)>
+  void after(Duration delay, Fill& fill) {
+    mesh_.clock().after(delay, [this, &fill] { (this->*Step)(fill); });
   }
 
   const Hop& hop_of(const Fill& fill) const { return geography_.between(fill.node, fill.source); }
 
   void on_next_source(std::uint32_t node, const mesh::NextSource& next) override {
-    const FillId id = by_lookup_.at(pair_of(node, next.lookup));
-    Fill& fill = fills_[id];
+    Fill& fill = *by_lookup_.at(pair_of(node, next.lookup));
     fill.machine().on_next_source(next);
     if (next.timed_out) ++tally_.messages.timeouts;
-    if (fill.machine().has_ended()) return after<&MeshRun::finish>(0s, id);
+    if (fill.machine().has_ended()) return after<&MeshRun::finish>(0s, fill);
     if (fill.machine().state() == State::asking_sibling) {
       fill.source = simnet::node_at(next.node.icp);
-      return after<&MeshRun::reach_source>(hop_of(fill).round_trip / 2, id);
+      return after<&MeshRun::reach_source>(hop_of(fill).round_trip / 2, fill);
     }
     const Upstream::Answer fetched = upstream_.fetch(node, fill.object);
     fill.served = fetched.served;
     fill.version = catalog_.version_of(fill.object);
     catalog_.add_copy(fill.object, fill.version);
-    after<&MeshRun::arrive>(fetched.time, id);
+    after<&MeshRun::arrive>(fetched.time, fill);
   }
 
   void on_accepted_push(std::uint32_t node, const mesh::AcceptedPush& push) override {
@@ -147,45 +137,38 @@ class MeshRun final : VirtualMesh::Listener {
     if (push.offer.reason == icp::Offer::Reason::evicted) {
       stores_[node].expect_loan(object, push.offer.idle);
     }
-    const FillId id = make_fill(node, object, true);
-    fills_[id].source = simnet::node_at(push.from.icp);
-    after<&MeshRun::begin_push>(0s, id);
+    mesh_.clock().after(
+        0s, [this, node, object, from = push.from] { begin(node, object, {.from = from}); });
   }
 
-  void begin_push(FillId id) { begin(id, {.from = mesh_.record(fills_[id].source)}); }
-
-  void be_refused(FillId id) {
-    Fill& fill = fills_[id];
+  void be_refused(Fill& fill) {
     if (!fill.is_push) ++tally_.messages.false_hits;
     mesh_[fill.node].drive(
         [&] { fill.machine().on_refusal({.kind = mesh::SourceFailure::Kind::false_hit}); });
   }
 
-  void reach_source(FillId id) {
-    Fill& fill = fills_[id];
+  void reach_source(Fill& fill) {
     const Way way = fill.machine().source().kind;
     if (stores_[fill.source].use(fill.object)) {
-      return send_back(id, Served::sibling, catalog_.version_of(fill.object), hop_of(fill).read);
+      return send_back(fill, Served::sibling, catalog_.version_of(fill.object), hop_of(fill).read);
     }
     const bool may_join =
         way == Way::join && by_object_.contains(pair_of(fill.source, fill.object)) &&
         mesh_[fill.source].node().may_be_joined(hash_text(url_of(fill.object)), false);
-    if (may_join || way == Way::member) return wait_at(fill.source, fill.object, {.fill = id});
-    after<&MeshRun::be_refused>(hop_of(fill).round_trip / 2, id);
+    if (may_join || way == Way::member) return wait_at(fill.source, fill.object, {.fill = &fill});
+    after<&MeshRun::be_refused>(hop_of(fill).round_trip / 2, fill);
   }
 
-  void send_back(FillId id, Served served, Version version, Duration reading) {
-    Fill& fill = fills_[id];
+  void send_back(Fill& fill, Served served, Version version, Duration reading) {
     fill.served = served;
     fill.version = version;
     // A redirect is modelled as a fetch, plus the time of the 317 and the client's second request.
     const Duration redirect = redirects_ ? geography_.client.round_trip : 0s;
     after<&MeshRun::arrive>(reading + (hop_of(fill).round_trip / 2) + hop_of(fill).reply + redirect,
-                            id);
+                            fill);
   }
 
-  void arrive(FillId id) {
-    Fill& fill = fills_[id];
+  void arrive(Fill& fill) {
     fill.machine().on_head(0, false);
     fill.machine().on_body_end();
     const bool is_from_sibling = fill.machine().is_from_sibling();
@@ -201,11 +184,10 @@ class MeshRun final : VirtualMesh::Listener {
         answer(waiter, is_first ? fill.served : Served::local, 0s);
       }
     }
-    finish(id);
+    finish(fill);
   }
 
-  void finish(FillId id) {
-    Fill& fill = fills_[id];
+  void finish(Fill& fill) {
     cache::Fill& machine = fill.machine();
     const bool is_stored =
         machine.state() == State::complete && machine.source().keep &&
@@ -214,7 +196,6 @@ class MeshRun final : VirtualMesh::Listener {
       return icp::ObjectInfo{.url = url_of(object), .size = catalog_.size_of(object)};
     };
     if (!fill.is_push) by_object_.erase(pair_of(fill.node, fill.object));
-    by_lookup_.erase(pair_of(fill.node, fill.begun->lookup()));
     VirtualMesh::Host& host = mesh_[fill.node];
     host.count_fill(-1);
     host.drive([&] {
@@ -226,7 +207,7 @@ class MeshRun final : VirtualMesh::Listener {
       machine.close(is_stored, is_stored ? std::optional{info_of(fill.object)} : std::nullopt);
     });
     evicted_.clear();
-    fills_.give_back(id);
+    by_lookup_.erase(pair_of(fill.node, fill.begun->lookup()));
   }
 
   const System& system_;
@@ -238,10 +219,9 @@ class MeshRun final : VirtualMesh::Listener {
   std::deque<SimStore> stores_;
   Upstream upstream_{system_, catalog_};
   Tally tally_;
-  simnet::Pool<Fill> fills_;
   /// The open fills. A push is not in `by_object_`, since no client waits for one.
-  boost::unordered_flat_map<std::uint64_t, FillId> by_object_;
-  boost::unordered_flat_map<std::uint64_t, FillId> by_lookup_;
+  boost::unordered_flat_map<std::uint64_t, Fill*> by_object_;
+  boost::unordered_flat_map<std::uint64_t, std::unique_ptr<Fill>> by_lookup_;
   std::vector<ObjectId> evicted_;
   VirtualMesh mesh_{system_, stores_, *this, tally_.messages, progress_};
 };

@@ -67,9 +67,7 @@ void VirtualMesh::exchange_digests_due_by(Instant time) {
   for (Host& host : hosts_) {
     const CountingDigest& own = *host.node().wide().own_digest();
     if (std::exchange(host.digest_version_, own.version()) == own.version()) continue;
-    auto parsed = Digest::parse(*own.bytes());
-    const auto digest = parsed ? std::make_shared<const Digest>(std::move(*parsed)) : nullptr;
-    for (Host& other : hosts_) other.node().wide().on_digest(record(host.id()), digest);
+    share_digest(host.id());
     messages_.digest_bytes += static_cast<double>(own.bytes()->size() * (hosts_.size() - 1));
   }
 }

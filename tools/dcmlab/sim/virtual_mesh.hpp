@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "simnet/host.hpp"
+#include "simnet/network.hpp"
 #include "tools/dcmlab/report/progress.hpp"
 #include "tools/dcmlab/sim/prefetcher.hpp"
 #include "tools/dcmlab/sim/store.hpp"

@@ -21,17 +21,12 @@ struct Head {
 
 /// One object on its way into a store. A body is modelled by its head and its end.
 struct Fill {
-  Fill(simnet::Host& host, Request its_request, const mesh::LookupRequest& lookup_request)
-      : begun{host, lookup_request},
-        request{std::move(its_request)},
-        from_member{lookup_request.from_member},
-        asked_at{host.now()} {}
-  cache::Fill& machine() { return begun.machine(); }
+  cache::Fill& machine() { return begun->machine(); }
 
-  simnet::NodeFill begun;
   Request request;
-  bool from_member;
+  bool from_member = false;
   Instant asked_at;
+  std::optional<simnet::NodeFill> begun;
   bool keep = true;
   std::optional<Head> head;
   /// Its request to a sibling, if one is open.
@@ -118,8 +113,9 @@ class Cache final : public simnet::Host, public mesh::Holdings {
   void fetch_from_origin(const FillPtr& fill);
   void watch(const CallPtr& call);
   bool is_flowing(const Call& call) const;
-  void take_refusal(const FillPtr& fill, mesh::SourceFailure failure);
-  void lose_source(const FillPtr& fill);
+  /// `failure` is the reason if no head has come. After the head it is always a break.
+  void lose_source(const FillPtr& fill,
+                   mesh::SourceFailure failure = {.kind = mesh::SourceFailure::Kind::unreachable});
   void take_head(const FillPtr& fill, const Head& head);
   void complete(const FillPtr& fill);
   void fail(const FillPtr& fill);

@@ -42,8 +42,9 @@ FillPtr Cache::open_fill(const Request& request, bool from_member) {
 }
 
 FillPtr Cache::begin_fill(const Request& request, const mesh::LookupRequest& lookup_request) {
-  const auto fill = std::make_shared<Fill>(*this, request, lookup_request);
-  return fills_[fill->begun.lookup()] = fill;
+  const auto fill = std::make_shared<Fill>(request, lookup_request.from_member, now());
+  fill->begun.emplace(*this, lookup_request);
+  return fills_[fill->begun->lookup()] = fill;
 }
 
 void Cache::on_next_source(const mesh::NextSource& next) {
@@ -114,20 +115,11 @@ bool Cache::is_flowing(const Call& call) const {
   return false;
 }
 
-void Cache::take_refusal(const FillPtr& fill, mesh::SourceFailure failure) {
+void Cache::lose_source(const FillPtr& fill, mesh::SourceFailure failure) {
   ++mesh_.counts.source_failures;
   fill->call.reset();
   fill->asked_at = now();
-  fill->machine().on_refusal(failure);
-}
-
-void Cache::lose_source(const FillPtr& fill) {
-  if (fill->machine().state() != State::receiving) {
-    return take_refusal(fill, {.kind = mesh::SourceFailure::Kind::unreachable});
-  }
-  ++mesh_.counts.source_failures;
-  fill->call.reset();
-  fill->asked_at = now();
+  if (fill->machine().state() != State::receiving) return fill->machine().on_refusal(failure);
   fill->machine().on_break(true);
   if (fill->machine().has_ended()) return fail(fill);
   ++mesh_.counts.resumptions;
@@ -162,7 +154,7 @@ void Cache::take_head(const FillPtr& fill, const Head& head) {
 void Cache::complete(const FillPtr& fill) {
   fill->machine().on_body_end();
   fill->call.reset();
-  fills_.erase(fill->begun.lookup());
+  fills_.erase(fill->begun->lookup());
   const bool kept = fill->keep && store_.contains(fill->request.url);
   if (kept) store_[fill->request.url][fill->head->language] = {.head = *fill->head};
   for (Request* client : fill->clients) {
@@ -178,7 +170,7 @@ void Cache::complete(const FillPtr& fill) {
 }
 
 void Cache::fail(const FillPtr& fill) {
-  fills_.erase(fill->begun.lookup());
+  fills_.erase(fill->begun->lookup());
   if (const auto entry = store_.find(fill->request.url); entry != store_.end()) {
     std::erase_if(entry->second, [&](const auto& variant) { return variant.second.fill == fill; });
     if (entry->second.empty()) store_.erase(entry);

@@ -6,7 +6,7 @@
 #include <random>
 #include <set>
 
-#include "simnet/host.hpp"
+#include "simnet/network.hpp"
 
 namespace dbdcm::simulator {
 

@@ -49,7 +49,7 @@ void Cache::refuse(const CallPtr& call) {
     failure = {.kind = mesh::SourceFailure::Kind::other_variant,
                .variant = hash_variant(call->language)};
   }
-  reply(call, [call, failure](const FillPtr& fill) { call->asker->take_refusal(fill, failure); });
+  reply(call, [call, failure](const FillPtr& fill) { call->asker->lose_source(fill, failure); });
 }
 
 void Cache::send_head(const CallPtr& call, const Head& head) {

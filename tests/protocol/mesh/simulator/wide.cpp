@@ -52,17 +52,9 @@ void Cache::on_accepted_push(const mesh::AcceptedPush& push) {
   });
 }
 
-/// Each round hands this node's digest to all who can reach it.
 void Cache::publish_digests() {
   after(mesh_.plan().settings.digest_interval, [this] {
-    const auto digest =
-        std::make_shared<const Digest>(*Digest::parse(*node().wide().own_digest()->bytes()));
-    for (int other = 0; other < mesh_.size(); ++other) {
-      if (mesh_[other].is_running() && !mesh_[other].is_plain() &&
-          mesh_.are_connected(id(), other)) {
-        mesh_[other].node().wide().on_digest(mesh_.record(id()), digest);
-      }
-    }
+    mesh_.share_digest(id());
     publish_digests();
   });
 }
