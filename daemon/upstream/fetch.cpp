@@ -194,7 +194,10 @@ class Fetcher::Fetch {
         if (!goes_on && !exchange_->is_body_read()) co_return false;
       }
       if (assembler_->has_overrun()) break;
-      if (exchange_->is_body_read()) co_return assembler_->is_whole();
+      if (!exchange_->is_body_read()) continue;
+      if (!assembler_->is_whole()) co_return false;
+      if (!assembler_->held_back().empty()) co_await writer_->write(assembler_->held_back());
+      break;
     }
     co_return true;
   }

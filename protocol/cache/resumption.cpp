@@ -33,6 +33,7 @@ struct BodyAssembler::Prefix {
   bool is_repeating = false;
   /// The length of the body, if it was known when the current response began.
   std::uint64_t length = http::open_end;
+  std::string held_back;
 };
 
 BodyAssembler::BodyAssembler(const StoredResponse& stored, http::ByteRange range)
@@ -92,11 +93,17 @@ std::optional<std::string_view> BodyAssembler::take(std::string_view bytes) {
   }
   if (prefix_) XXH3_128bits_update(&prefix_->taken, fresh.data(), fresh.size());
   missing_.begin += fresh.size();
-  return fresh;
+  if (!prefix_ || fresh.empty() || missing_.begin != prefix_->length) return fresh;
+  prefix_->held_back = fresh.back();
+  return fresh.substr(0, fresh.size() - 1);
 }
 
 bool BodyAssembler::is_whole() const {
-  return missing_.end == http::open_end ? position_ >= missing_.begin : missing_.empty();
+  return position_ >= missing_.begin && (missing_.end == http::open_end || missing_.empty());
+}
+
+std::string_view BodyAssembler::held_back() const {
+  return prefix_ ? std::string_view{prefix_->held_back} : "";
 }
 
 }  // namespace dbdcm::cache

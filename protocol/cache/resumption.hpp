@@ -31,6 +31,10 @@ class BodyAssembler {
   bool has_overrun() const { return position_ > missing_.end; }
   /// Whether the range is whole, if the current response ends here.
   bool is_whole() const;
+  /// What remains to be written once it is whole. take() holds the last byte back while only the
+  /// end of the response can show that its body is no longer than the one that readers were
+  /// promised.
+  std::string_view held_back() const;
 
  private:
   /// Hashes of what was taken, and of what the current response has sent.

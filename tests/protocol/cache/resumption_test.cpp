@@ -55,6 +55,17 @@ TEST(Resumption, ALongerBodyWithTheSameFrontIsAnotherVersion) {
   EXPECT_EQ(body.take("0123 and more"), std::nullopt);
 }
 
+TEST(Resumption, TheLastByteWaitsUntilTheResponseHasEndedThere) {
+  const auto first = stored(untagged, 0s, a_sibling);
+  BodyAssembler body{*first, {0, 6}};
+  body.take("0123");
+  ASSERT_TRUE(body.resume_with(arrived(200, untagged), 6));
+  EXPECT_EQ(body.take("012345"), "4");
+  EXPECT_TRUE(body.is_whole());
+  EXPECT_EQ(body.held_back(), "5");
+  EXPECT_EQ(body.take("6"), std::nullopt);
+}
+
 TEST(Resumption, WhichResponsesCanContinueABody) {
   struct Case {
     std::string_view first;
@@ -113,7 +124,9 @@ class RandomTransfer {
     BodyAssembler body{*first, {0, length.value_or(http::open_end)}};
     for (std::size_t version = 0, start = 0;;) {
       const End end = send(body, version, start);
-      if (end == End::whole) {
+      if (end == End::whole) taken_ += body.held_back();
+      // A reader that has as many bytes as it was promised takes the body for whole.
+      if (end == End::whole || taken_.size() == length) {
         // Without a validator, the body may become the other version if that begins the same.
         EXPECT_THAT(taken_, testing::AnyOf(versions_[0], versions_[has_tags_ ? 0 : 1]));
       }
