@@ -87,6 +87,11 @@ Task<IoResult> Socket::read(std::span<char> buffer, Instant deadline) {
   return tls_ ? read_tls(buffer, deadline) : read_plain(buffer, deadline);
 }
 
+Task<> Socket::yield() {
+  Operation yielding{*this, state_->reader, Operation::Kind::yield, never};
+  co_await yielding;
+}
+
 Task<IoResult> Socket::read_plain(std::span<char> buffer, Instant deadline) {
   Operation receiving{*this, state_->reader, Operation::Kind::receive, deadline};
   receiving.buffer = buffer;

@@ -43,6 +43,8 @@ class Socket {
   bool has_tls() const { return tls_ != nullptr; }
 
   Task<IoResult> read(std::span<char> buffer, Instant deadline);
+  /// Lets the other connections on this thread have a turn. It counts as a read.
+  Task<> yield();
   /// The next byte, which stays unread. Absent if none comes. Not for use with TLS.
   Task<std::optional<char>> peek(Instant deadline);
 

@@ -25,8 +25,8 @@ Http1Session Http1Connection::new_session() {
 }
 
 io::Task<> Http1Connection::run() {
-  do {
-    const Result<bool, Failure> has_request = co_await read_head();
+  for (bool is_first = true; is_first || !is_draining_; is_first = false) {
+    const Result<bool, Failure> has_request = co_await read_head(!is_first);
     if (!has_request) co_return co_await refuse(has_request.error());
     if (!*has_request) co_return;
     Http1Session session = new_session();
@@ -34,7 +34,7 @@ io::Task<> Http1Connection::run() {
     co_await proxy_.serve(session, refusal ? &*refusal : nullptr);
     if (!session.leaves_connection_open()) co_return co_await linger(session);
     shrink_buffers();
-  } while (!is_draining_);
+  }
 }
 
 io::Task<> Http1Connection::refuse(Failure failure) {
@@ -45,9 +45,12 @@ io::Task<> Http1Connection::refuse(Failure failure) {
 }
 
 /// Returns false if the client has gone or has never spoken, which calls for no answer.
-io::Task<Result<bool, Failure>> Http1Connection::read_head() {
+io::Task<Result<bool, Failure>> Http1Connection::read_head(bool follows_response) {
   const ClientConnection::Idle idle{connection_};
   io::Stream& stream = connection_.stream;
+  // Asio tries a read before it waits. Right after a response that would find nothing, but on a
+  // busy thread the next request has often arrived when the others have had their turn.
+  if (follows_response && stream.text().empty()) co_await stream.socket().yield();
   net::HeadParser parser;
   Instant deadline = net::now() + config_.idle_timeout;
   for (bool has_begun = false;;) {

@@ -25,7 +25,7 @@ class Http1Connection {
 
  private:
   Http1Session new_session();
-  io::Task<Result<bool, Failure>> read_head();
+  io::Task<Result<bool, Failure>> read_head(bool follows_response);
   io::Task<> linger(const Http1Session& session);
   void shrink_buffers();
 
