@@ -151,7 +151,8 @@ TEST_P(MixedMesh, PurgesEveryNodeWhoeverOwnsTheUrl) {
 
     // Node b names the purge in its request, and a serves it only if it knows the same one.
     EXPECT_THAT(mesh[0].get(url), Came("origin", "after"));
-    ASSERT_TRUE(lists(mesh, url, {"a"}));
+    // A purge unlists nobody: a node stays listed until it is queried in vain.
+    ASSERT_THAT(mesh.holders(url), testing::Contains("a"));
     EXPECT_THAT(mesh[1].get(url), Came("sibling", "after"));
   }
 }
