@@ -157,6 +157,7 @@ class Server {
 
   void start(frontend::Listener& listener) {
     std::vector<frontend::Frontend*> frontends;
+    frontends.reserve(threads_.size());
     for (NetworkThread& thread : threads_) frontends.push_back(&thread.frontend);
     listener.start(std::move(frontends), [this] {
       post_to_each([](NetworkThread& thread) {

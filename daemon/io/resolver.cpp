@@ -22,6 +22,7 @@ class Resolver::Cache {
   explicit Cache(const std::vector<Endpoint>& servers) : channel_{loop_, servers} {}
   Cache(const Cache&) = delete;
   Cache& operator=(const Cache&) = delete;
+  // NOLINTNEXTLINE(bugprone-exception-escape): only at exit, and only with no memory left
   ~Cache() { loop_.stop(); }
 
   Task<DnsAnswer> answer(Loop& loop, DnsQuestion question) {

@@ -16,11 +16,11 @@ struct Timer::State {
 };
 
 void Timer::fire_at(Instant time) {
+  if (time == never) return cancel();
   if (std::exchange(time_, time) == time) return;
   if (!state_) state_ = std::make_shared<State>(loop_);
   ++state_->generation;
   state_->timer.expires_at(time);
-  if (time == never) return;
   state_->timer.async_wait(
       [this, state = state_, generation = state_->generation](boost::system::error_code) {
         if (state->generation != generation) return;
@@ -28,6 +28,14 @@ void Timer::fire_at(Instant time) {
         const auto on_time = on_time_;  // It may destroy its own timer.
         on_time();
       });
+}
+
+// NOLINTNEXTLINE(bugprone-exception-escape): Asio's cancel has an error path that nothing takes
+void Timer::stop() noexcept {
+  time_ = never;
+  if (!state_) return;
+  ++state_->generation;
+  state_->timer.cancel();
 }
 
 }  // namespace dbdcm::io

@@ -23,10 +23,14 @@ class Timer {
   }
   /// Makes it fire at `time`, and no sooner.
   void fire_at(Instant time);
-  void cancel() { fire_at(never); }
+  void cancel() noexcept {
+    if (time_ != never) stop();
+  }
 
  private:
   struct State;
+
+  void stop() noexcept;
 
   Loop& loop_;
   std::function<void()> on_time_;

@@ -107,7 +107,7 @@ io::Task<> Responder::reply(http::ResponseHead head, std::string body) {
   if (sent) co_await finish();
 }
 
-io::Task<> Responder::fail(Failure failure, http::Fields extra) {
+io::Task<> Responder::fail(const Failure& failure, http::Fields extra) {
   http::ResponseHead head = http::make_response(failure.status);
   head.fields = std::move(extra);
   context_.cache_status.failed = true;

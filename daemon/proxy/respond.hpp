@@ -29,7 +29,7 @@ class Responder {
   /// Sends a whole short response of our own.
   io::Task<> reply(http::ResponseHead head, std::string body);
   /// Sends an error of our own, with Proxy-Status.
-  io::Task<> fail(Failure failure, http::Fields extra = {});
+  io::Task<> fail(const Failure& failure, http::Fields extra = {});
 
   /// Zero until a response has been begun.
   int status() const { return status_; }

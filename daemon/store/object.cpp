@@ -17,7 +17,7 @@ std::optional<icp::ObjectInfo> Object::info(std::string_view url, WallTime now) 
   if (url.size() > icp::longest_url || now >= fresh_until() || !body->is_complete() || !answers({}))
     return std::nullopt;
   return icp::ObjectInfo{.url = std::string{url},
-                         .size = body->length().value(),
+                         .size = body->length().value_or(0),
                          .for_gateway = http::judge({}, freshness(http::Role::proxy),
                                                     age.at(now)) != http::Reuse::fresh,
                          .from_local_address = source.from_local_address};
