@@ -7,7 +7,8 @@ dbdcm_layer(protocol
           cache/response.cpp cache/resumption.cpp cache/reuse.cpp cache/store_decision.cpp
           policy/access.cpp policy/link_filter.cpp policy/matchers.cpp policy/routes.cpp
           policy/url_rules.cpp
-          http/basic_auth.cpp http/date.cpp http/directives.cpp http/extents.cpp http/fields.cpp http/framing.cpp
+          http/basic_auth.cpp http/connection_auth.cpp
+          http/date.cpp http/directives.cpp http/extents.cpp http/fields.cpp http/framing.cpp
           http/freshness.cpp http/message.cpp http/range.cpp http/signature.cpp http/storing.cpp
           http/url.cpp http/validation.cpp http/variant.cpp
           icp/decode.cpp icp/encode.cpp icp/seal.cpp icp/survey.cpp icp/wide.cpp

@@ -4,6 +4,7 @@
 
 #include "daemon/io/stream.hpp"
 #include "daemon/proxy/session.hpp"
+#include "daemon/upstream/pinned_connections.hpp"
 
 namespace dbdcm::frontend {
 
@@ -38,6 +39,7 @@ class ClientConnection {
 
   io::Stream stream;
   proxy::ClientInfo client;
+  upstream::PinnedConnections pinned;
 
  private:
   static constexpr std::size_t smallest_buffer = 2048;

@@ -4,6 +4,7 @@
 #include "daemon/io/async_event.hpp"
 #include "daemon/proxy/respond.hpp"
 #include "daemon/telemetry/cache_status.hpp"
+#include "daemon/upstream/pinned_connections.hpp"
 #include "net/clock.hpp"
 #include "protocol/cache/request.hpp"
 #include "protocol/mesh/sibling_fields.hpp"
@@ -69,6 +70,8 @@ struct RequestContext : cache::RoutedRequest {
   // Set by the route phase, on a reverse listener.
   const Site* site = nullptr;
   const policy::Route* route = nullptr;
+  /// Set by the route phase if the client has logged in its own connection to this origin.
+  upstream::ConnectionPtr* pinned = nullptr;
 
   CacheStatus cache_status;
   Responder responder{*this};

@@ -74,7 +74,8 @@ upstream::Request Pass::request_for(RequestContext& context, bool& has_client_le
   upstream::Request request{.head = context.upstream_request(),
                             .content_length = session.content_length(),
                             .write_timeout = config_.origin_timeout,
-                            .upgrade = session.upgrade()};
+                            .upgrade = session.upgrade(),
+                            .pinned = context.pinned};
   if (context.request.version == http::Version::http_1_0) request.head.fields.remove("Expect");
   request.timeout.interval = std::min<Duration>(1s, config_.origin_timeout);
   request.timeout.keeps_waiting = [this, &context, &has_client_left](Duration silence) {

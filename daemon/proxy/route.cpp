@@ -1,5 +1,6 @@
 #include "daemon/proxy/route.hpp"
 
+#include "daemon/proxy/filters/connection_auth.hpp"
 #include "daemon/proxy/filters/reverse.hpp"
 #include "daemon/proxy/filters/url_rules.hpp"
 
@@ -17,7 +18,8 @@ std::optional<Failure> route(RequestContext& context) {
 Filters standard_filters() {
   static const ReverseFilter reverse;
   static const UrlRulesFilter url_rules;
-  static const std::array<const Filter*, 2> filters{&reverse, &url_rules};
+  static const ConnectionAuthFilter connection_auth;
+  static const std::array<const Filter*, 3> filters{&reverse, &url_rules, &connection_auth};
   return filters;
 }
 

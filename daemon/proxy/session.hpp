@@ -9,6 +9,10 @@
 #include "protocol/failure.hpp"
 #include "protocol/http/message.hpp"
 
+namespace dbdcm::upstream {
+class PinnedConnections;
+}  // namespace dbdcm::upstream
+
 namespace dbdcm::proxy {
 
 /// Who is asking, and where.
@@ -30,6 +34,8 @@ class Session {
   /// The address of this machine that the client has reached.
   virtual Endpoint local_endpoint() const = 0;
   virtual io::PeerState client_state() = 0;
+  /// They belong to the client's connection, and so outlast the session.
+  virtual upstream::PinnedConnections& pinned_connections() = 0;
 
   /// The proxy may change it.
   virtual http::RequestHead& request() = 0;

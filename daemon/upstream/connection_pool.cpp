@@ -48,6 +48,12 @@ Failure local_address_refused(const HostPort& server) {
               server.bracketed_host())};
 }
 
+void Connection::become_idle() {
+  stream.shrink();
+  stream.socket().cancel_timer();
+  idle_since = net::now();
+}
+
 ConnectionPool::ConnectionPool(io::Loop& loop, io::Resolver& resolver, std::size_t most_idle)
     : loop_{loop}, resolver_{resolver}, most_idle_{most_idle} {}
 
@@ -120,17 +126,14 @@ ConnectionPtr ConnectionPool::take_idle(const Destination& destination, Duration
     ConnectionPtr connection = std::move(stack.back());
     stack.pop_back();
     --idle_count_;
-    // Bytes that nobody asked for must not be taken for the next response.
-    if (connection->stream.socket().peer_state() == io::PeerState::quiet) return connection;
+    if (connection->is_quiet()) return connection;
   }
   return nullptr;
 }
 
 void ConnectionPool::give_back(ConnectionPtr connection) {
   if (idle_count_ >= most_idle_ || !connection->stream.text().empty()) return;
-  connection->stream.shrink();
-  connection->stream.socket().cancel_timer();
-  connection->idle_since = net::now();
+  connection->become_idle();
   reaper_.fire_by(net::now() + (longest_idle / 4));
   ++idle_count_;
   std::vector<ConnectionPtr>& stack = idle_[connection->key];
@@ -145,8 +148,7 @@ void ConnectionPool::close_idle() {
 void ConnectionPool::close_expired() {
   for (auto& [key, stack] : idle_) {
     idle_count_ -= std::erase_if(stack, [](const ConnectionPtr& connection) {
-      return connection->idle_since <= net::now() - longest_idle ||
-             connection->stream.socket().peer_state() != io::PeerState::quiet;
+      return connection->idle_since <= net::now() - longest_idle || !connection->is_quiet();
     });
   }
   std::erase_if(idle_, [](const auto& entry) { return entry.second.empty(); });

@@ -47,6 +47,13 @@ struct Connection {
   Connection(io::Loop& loop, PoolKey its_key, Address its_address)
       : stream{loop, {}, smallest_buffer}, key{std::move(its_key)}, address{its_address} {}
 
+  /// Whether it is still open, with no bytes that could be taken for the next response.
+  bool is_quiet() {
+    return stream.text().empty() && stream.socket().peer_state() == io::PeerState::quiet;
+  }
+  /// Frees what it does not need between two requests.
+  void become_idle();
+
   io::Stream stream;
   PoolKey key;
   Address address;

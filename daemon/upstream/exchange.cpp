@@ -28,7 +28,11 @@ Exchange::Exchange(ConnectionPool& pool, const Request& request, cache::Hop hop,
 
 Exchange::~Exchange() {
   upload_.reset();
-  if (connection_ && is_request_sent_ && server_keeps_alive_ && body_.done()) {
+  if (!connection_ || !is_request_sent_ || !server_keeps_alive_ || !body_.done()) return;
+  if (request_.pinned) {
+    connection_->become_idle();
+    *request_.pinned = std::move(connection_);
+  } else {
     pool_.give_back(std::move(connection_));
   }
 }
@@ -54,10 +58,12 @@ io::Task<std::optional<Failure>> Exchange::send(Destination destination, std::st
 }
 
 io::Task<std::optional<Failure>> Exchange::connect_and_send(Duration reuse_within) {
-  connection_.reset();
-  auto connected = co_await pool_.connect(destination_, reuse_within);
-  if (!connected) co_return connected.error();
-  connection_ = std::move(*connected);
+  connection_ = take_pinned();
+  if (!connection_) {
+    auto connected = co_await pool_.connect(destination_, reuse_within);
+    if (!connected) co_return connected.error();
+    connection_ = std::move(*connected);
+  }
   may_be_stale_ = connection_->idle_since.has_value();
   response_.hop.address = connection_->address;
   response_.requested = net::wall_now();
@@ -68,6 +74,14 @@ io::Task<std::optional<Failure>> Exchange::connect_and_send(Duration reuse_withi
   if (error) connection_->stream.shut_down_writing();
   if (request_.read_body) upload_.emplace(send_body()).start();
   co_return std::nullopt;
+}
+
+/// A reload, or a parent that has failed, may have changed the way to the server since the login.
+ConnectionPtr Exchange::take_pinned() {
+  ConnectionPtr pinned = request_.pinned ? std::move(*request_.pinned) : nullptr;
+  const bool suits = pinned && pinned->key == PoolKey{destination_} && pinned->is_quiet() &&
+                     (destination_.may_be_local || !pinned->address.is_local());
+  return suits ? std::move(pinned) : nullptr;
 }
 
 io::Task<> Exchange::send_body() {

@@ -22,6 +22,9 @@ struct Request {
   Duration write_timeout{};
   /// The protocols to offer in Upgrade.
   std::string_view upgrade;
+  /// If it is set, the request uses the connection in this place, and leaves its connection there
+  /// and not in the pool.
+  ConnectionPtr* pinned = nullptr;
 
   /// Whether it is still worth trying another server.
   std::function<bool()> is_wanted;
@@ -64,6 +67,7 @@ class Exchange {
 
  private:
   io::Task<std::optional<Failure>> connect_and_send(Duration reuse_within);
+  ConnectionPtr take_pinned();
   io::Task<> send_body();
   io::Task<std::optional<Failure>> read_one_head();
   std::optional<Failure> accept_head();

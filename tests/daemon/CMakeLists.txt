@@ -9,6 +9,7 @@ dbdcm_test(daemon_scenarios
           mesh/interop_test.cpp mesh/membership_test.cpp mesh/mesh_test.cpp mesh/modes_test.cpp
           mesh/one_fetch_test.cpp mesh/purge_test.cpp mesh/wide_test.cpp
           proxy/access_test.cpp proxy/caching_test.cpp proxy/collapsing_test.cpp
+          proxy/connection_auth_test.cpp
           proxy/ranges_test.cpp proxy/refusals_test.cpp proxy/rules_test.cpp
           store/disk_test.cpp telemetry/logs_test.cpp
   USES scenario_support)

@@ -35,6 +35,7 @@ class Http1Session final : public proxy::Session {
   const proxy::ClientInfo& client() const override { return connection_.client; }
   Endpoint local_endpoint() const override { return socket_.local_endpoint(); }
   io::PeerState client_state() override { return socket_.peer_state(); }
+  upstream::PinnedConnections& pinned_connections() override { return connection_.pinned; }
 
   http::RequestHead& request() override { return request_; }
   std::string_view upgrade() const override { return upgrade_; }

@@ -16,6 +16,7 @@ class MemorySession final : public Session {
   const ClientInfo& client() const override { return client_; }
   Endpoint local_endpoint() const override { return {}; }
   io::PeerState client_state() override { return io::PeerState::quiet; }
+  upstream::PinnedConnections& pinned_connections() override { return pinned_; }
   http::RequestHead& request() override { return request_; }
   std::string_view upgrade() const override { return ""; }
   std::optional<std::uint64_t> content_length() const override { return std::nullopt; }
@@ -56,6 +57,7 @@ class MemorySession final : public Session {
  private:
   ClientInfo client_{.address = Address::parse("127.0.0.1").value()};
   http::RequestHead request_;
+  upstream::PinnedConnections pinned_;
   bool is_finished_ = false;
 };
 
