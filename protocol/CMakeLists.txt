@@ -5,8 +5,8 @@ dbdcm_layer(protocol
   SOURCES failure.cpp
           cache/fill.cpp cache/other_caches.cpp cache/part.cpp cache/redirects.cpp cache/request.cpp
           cache/response.cpp cache/resumption.cpp cache/reuse.cpp cache/store_decision.cpp
-          policy/access.cpp policy/link_filter.cpp policy/matchers.cpp policy/routes.cpp
-          policy/url_rules.cpp
+          policy/access.cpp policy/forwarded.cpp policy/link_filter.cpp policy/matchers.cpp
+          policy/routes.cpp policy/url_rules.cpp
           http/basic_auth.cpp http/connection_auth.cpp
           http/date.cpp http/directives.cpp http/extents.cpp http/fields.cpp http/framing.cpp
           http/freshness.cpp http/message.cpp http/range.cpp http/signature.cpp http/storing.cpp

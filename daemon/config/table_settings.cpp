@@ -99,7 +99,8 @@ const Settings<ReverseConfig>& reverse_settings() {
           "Whether links to this listener's origins, in HTML and JSON, are turned towards the "
           "listener."),
       key("reverse.trusted_proxies", &ReverseConfig::trusted_proxies, ListOf{network},
-          "Load balancers whose `X-Forwarded-Proto` is believed."),
+          "Load balancers whose `X-Forwarded-Proto` is believed, and for whom `access.purge` "
+          "judges the client that they name."),
   };
   return settings;
 }

@@ -4,6 +4,7 @@
 
 #include "daemon/upstream/digests.hpp"
 #include "protocol/http/validation.hpp"
+#include "protocol/policy/forwarded.hpp"
 
 namespace dbdcm::proxy {
 namespace {
@@ -39,15 +40,9 @@ bool is_surely_local(const HostPort& server) {
   return address ? address->is_local() : server.host == "localhost";
 }
 
-/// `key` is the setting that `networks` come from.
-std::optional<Failure> require_client_in(const std::vector<Network>& networks, std::string_view key,
-                                         const RequestContext& context) {
-  if (any_contains(networks, context.client.address)) return std::nullopt;
-  return forbidden(fmt::format("{} is not in {}.", context.client.address.text(), key));
-}
-
 std::optional<Failure> refuse_stranger(const RequestContext& context) {
-  return require_client_in(context.config->client_networks, "access.clients", context);
+  if (any_contains(context.config->client_networks, context.client.address)) return std::nullopt;
+  return forbidden(fmt::format("{} is not in access.clients.", context.client.address.text()));
 }
 
 std::optional<Failure> check_acl(const RequestContext& context, Logins::Outcome login) {
@@ -69,6 +64,18 @@ std::optional<Failure> check_acl(const RequestContext& context, Logins::Outcome 
 }
 
 }  // namespace
+
+std::optional<Failure> refuse_purge(const RequestContext& context,
+                                    std::span<const Network> trusted_proxies) {
+  for (const std::optional<Address>& client :
+       policy::clients_behind(context.client.address, context.request.fields, trusted_proxies)) {
+    if (!client) return forbidden("The proxy in front names no address for access.purge to judge.");
+    if (!any_contains(context.config->purgers, *client)) {
+      return forbidden(fmt::format("{} is not in access.purge.", client->text()));
+    }
+  }
+  return std::nullopt;
+}
 
 io::Task<Logins::Outcome> Authorizer::log_in(RequestContext& context) {
   const auto login =
@@ -101,10 +108,10 @@ std::optional<Failure> Authorizer::authorize(RequestContext& context, Logins::Ou
       http::cache_policy_of(context.request, is_gateway ? http::Role::gateway : http::Role::proxy);
   context.action = action_for(context);
   context.may_reach_local = is_reverse;
-  if (context.action == Action::purge) {
-    return require_client_in(context.config->purgers, "access.purge", context);
-  }
-  return is_reverse ? std::nullopt : check_forward_access(context, login);
+  // Who may purge on a reverse listener depends on the proxies that its route trusts.
+  if (is_reverse) return std::nullopt;
+  if (context.action == Action::purge) return refuse_purge(context, {});
+  return check_forward_access(context, login);
 }
 
 /// Reads the fields that are meant for this node, and removes them: nothing after this, not Vary

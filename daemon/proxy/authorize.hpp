@@ -6,6 +6,10 @@
 
 namespace dbdcm::proxy {
 
+/// The refusal for a PURGE whose client is not in access.purge.
+std::optional<Failure> refuse_purge(const RequestContext& context,
+                                    std::span<const Network> trusted_proxies);
+
 /// The authorize phase: who is asking, for what, and whether they may.
 class Authorizer {
  public:

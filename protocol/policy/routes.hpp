@@ -15,7 +15,7 @@ struct Route {
   std::string path = "/";
   http::Url origin;
   bool rewrite_links = false;
-  /// Clients whose own X-Forwarded-Proto is believed.
+  /// Clients that are believed when they say for whom they ask, and over which protocol.
   std::vector<Network> trusted_proxies;
 
   bool serves_host(std::string_view host) const {

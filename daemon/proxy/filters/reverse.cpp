@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "daemon/proxy/authorize.hpp"
 #include "daemon/proxy/context.hpp"
 #include "protocol/policy/link_filter.hpp"
 
@@ -88,6 +89,7 @@ std::optional<Failure> ReverseFilter::on_route(RequestContext& context) const {
       route->origin.path().size() > 1 || route->path.size() > 1 || context.site->routes.size() > 1;
   if (is_confined && policy::climbs(target)) return refused("its path has a .. segment");
   context.key = route->url_for(target);
+  if (context.action == Action::purge) return refuse_purge(context, route->trusted_proxies);
 
   add_forwarding_fields(context);
   if (route->rewrite_links) {

@@ -45,6 +45,26 @@ TEST_F(Purge, LoneNodeTakesItOnlyFromListedHostsAndOnEitherListener) {
   EXPECT_EQ(origin.requests("/a"), 1);
 }
 
+TEST_F(Purge, TrustedFrontProxyIsJudgedByTheClientThatItNames) {
+  Node node;
+  node.restart(
+      {R"(access.purge = ["127.0.0.0/8", "192.0.2.1"])",
+       fmt::format(R"(reverse = [{{ listen = {}, origin = {}, trusted_proxies = "127.0.0.0/8" }}])",
+                   quote(node.reverse.text()), quote(origin.url()))});
+  const auto url = origin.serve("/a", cacheable("a"));
+  const auto purge = [&](const Headers& headers) {
+    return Client{node.reverse}.send(request("PURGE", "/a", headers)).receive();
+  };
+  node.get(url);
+  EXPECT_EQ(purge({"X-Forwarded-For: 192.0.2.9"}).body, "192.0.2.9 is not in access.purge.\n");
+  EXPECT_EQ(purge({"X-Forwarded-For: 192.0.2.1, 192.0.2.9"}).status, 403);
+  EXPECT_EQ(purge({"X-Forwarded-For: 192.0.2.1", "Forwarded: for=192.0.2.9"}).status, 403);
+  EXPECT_TRUE(node.has(url));
+  EXPECT_EQ(purge({"X-Forwarded-For: 192.0.2.1"}).status, 200);
+  EXPECT_FALSE(node.has(url));
+  EXPECT_EQ(purge({}).status, 200);
+}
+
 TEST_F(Purge, PrefixReachesWhatIsOnlyOnDisk) {
   Mesh mesh{2, on_disk};
   const auto base = origin.serve("/*", cacheable(content(300'000)));

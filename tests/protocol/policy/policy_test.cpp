@@ -5,6 +5,7 @@
 #include "protocol/http/basic_auth.hpp"
 #include "protocol/http/date.hpp"
 #include "protocol/policy/access.hpp"
+#include "protocol/policy/forwarded.hpp"
 #include "protocol/policy/link_filter.hpp"
 #include "protocol/policy/url_rules.hpp"
 
@@ -122,6 +123,36 @@ TEST(LinkFilter, GivesTheSameTextHoweverItIsCut) {
     ASSERT_EQ(out + filter.finish(),
               R"(hhttp://us/x http://us/d/y "http:\/\/us\/z" https://a.test.evil/ http://us/dee)");
   }
+}
+
+std::string behind(std::string_view sender, std::initializer_list<http::Field> lines) {
+  http::Fields fields;
+  for (const http::Field line : lines) fields.add(line.name, line.value);
+  const std::array trusted{Network::parse("10.0.0.0/8").value()};
+  std::string text;
+  for (const auto& client : clients_behind(Address::parse(sender).value(), fields, trusted)) {
+    text.append(text.empty() ? "" : " ").append(client ? client->text() : "?");
+  }
+  return text;
+}
+
+TEST(Forwarded, OnlyATrustedProxyIsBelievedAndOnlyForTheHopThatItSaw) {
+  constexpr std::string_view xff = "X-Forwarded-For";
+  EXPECT_EQ(behind("192.0.2.1", {{xff, "192.0.2.9"}}), "192.0.2.1");
+  EXPECT_EQ(behind("10.0.0.1", {}), "10.0.0.1");
+  EXPECT_EQ(behind("10.0.0.1", {{xff, "127.0.0.1, 192.0.2.9:4711, 10.0.0.2"}}), "192.0.2.9");
+  EXPECT_EQ(behind("10.0.0.1", {{xff, "127.0.0.1"}, {xff, "2001:db8::1"}}), "2001:db8::1");
+  EXPECT_EQ(behind("10.0.0.1", {{xff, "10.0.0.3, 10.0.0.2"}}), "10.0.0.3");
+  EXPECT_EQ(behind("10.0.0.1", {{xff, "127.0.0.1, unknown"}}), "?");
+  EXPECT_EQ(behind("10.0.0.1", {{xff, ""}}), "?");
+}
+
+TEST(Forwarded, EveryFieldThatNamesAClientCounts) {
+  EXPECT_EQ(
+      behind("10.0.0.1", {{"Forwarded", R"(for=127.0.0.1, proto=https;For="[2001:db8::1]:9")"},
+                          {"X-Real-IP", "192.0.2.9"}}),
+      "2001:db8::1 192.0.2.9");
+  EXPECT_EQ(behind("10.0.0.1", {{"Forwarded", R"(for=127.0.0.1;x=", for=192.0.2.9)"}}), "?");
 }
 
 }  // namespace
