@@ -39,7 +39,8 @@ int run(int argc, char** argv) {
     fmt::print("{}", config::to_toml(*config));
     return 0;
   }
-  const auto error = serve(*config, [&] { return *has_file ? config::load_again(file) : config; });
+  const auto error =
+      serve(*config, [&] { return *has_file ? config::load_again(file, *config) : config; });
   return error ? complain(error->message) : 0;
 }
 

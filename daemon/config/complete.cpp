@@ -30,6 +30,12 @@ std::vector<Network> loopback() {
   return {Network::parse("127.0.0.0/8").value(), Network::parse("::1").value()};
 }
 
+void default_local_origins(ReloadableConfig& config, const StartupConfig& startup,
+                           const Source& source) {
+  if (source.sets("access.allow_local_origins")) return;
+  config.allow_local_origins = startup.http_listen && startup.http_listen->address.is_loopback();
+}
+
 void fill_in_defaults(Configuration& config, const Source& source) {
   if (!source.sets("node.name")) config.name = host_name();
   if (!source.sets("node.threads")) config.threads = usable_cores();
@@ -37,9 +43,7 @@ void fill_in_defaults(Configuration& config, const Source& source) {
   if (!source.sets("access.clients")) config.client_networks = loopback();
   config.clients = config.client_networks;
   if (!source.sets("access.purge")) config.purgers = loopback();
-  if (!source.sets("access.allow_local_origins")) {
-    config.allow_local_origins = config.http_listen && config.http_listen->address.is_loopback();
-  }
+  default_local_origins(config, config, source);
   if (!source.sets("mesh.redirect") &&
       config.algorithms().decision == mesh::Decision::redirect_to_first_hit) {
     config.redirect = Redirect::capable;
@@ -209,6 +213,17 @@ std::optional<Error> complete(Configuration& config, const Source& source) {
   if (auto error = read_admin_token(config, source)) return error;
   if (auto error = complete_reloadable(config, source)) return error;
   return check_peers(config, source);
+}
+
+std::optional<Error> fit_to_running(Configuration& config, const StartupConfig& in_force,
+                                    const Source& source) {
+  default_local_origins(config, in_force, source);
+  Configuration running = config;
+  static_cast<StartupConfig&>(running) = in_force;
+  auto error = check_listeners(running, source);
+  if (!error) error = check_peers(running, source);
+  if (error) error->message += " (going by the settings in force, which only a restart changes)";
+  return error;
 }
 
 }  // namespace dbdcm::config

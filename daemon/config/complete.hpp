@@ -32,4 +32,9 @@ std::string indexed_key(std::string_view key, std::size_t index);
 /// contradict each other.
 std::optional<Error> complete(Configuration& config, const Source& source);
 
+/// For a reload, after complete(). The daemon keeps the settings `in_force` whatever the file now
+/// says of them, so the others take their defaults from those, and must agree with them.
+std::optional<Error> fit_to_running(Configuration& config, const StartupConfig& in_force,
+                                    const Source& source);
+
 }  // namespace dbdcm::config

@@ -57,13 +57,17 @@ std::string suggest_key(std::string_view key) {
 
 class Reader {
  public:
-  explicit Reader(const std::filesystem::path& file) : source_{.file = file} {}
+  Reader(const std::filesystem::path& file, const StartupConfig* in_force)
+      : source_{.file = file}, in_force_{in_force} {}
 
   Result<Configuration> read(const toml::table& root) {
     for (const auto& [name, node] : root) {
       if (auto error = read_top_level(std::string{name.str()}, node)) return *error;
     }
     if (auto error = complete(config_, source_)) return *error;
+    if (auto error = in_force_ ? fit_to_running(config_, *in_force_, source_) : std::nullopt) {
+      return *error;
+    }
     return config_;
   }
 
@@ -146,6 +150,8 @@ class Reader {
 
   Configuration config_;
   Source source_;
+  /// Null unless this is a reload.
+  const StartupConfig* in_force_;
 };
 
 std::string_view line_of(std::string_view text, unsigned number) {
@@ -153,11 +159,10 @@ std::string_view line_of(std::string_view text, unsigned number) {
   return trim(text.substr(0, std::min<std::size_t>(text.find_first_of("\r\n"), 200)));
 }
 
-}  // namespace
-
-Result<Configuration> parse(std::string_view text, const std::filesystem::path& file) {
+Result<Configuration> read_toml(std::string_view text, const std::filesystem::path& file,
+                                const StartupConfig* in_force) {
   try {
-    return Reader{file}.read(toml::parse(text));
+    return Reader{file, in_force}.read(toml::parse(text));
   } catch (const toml::parse_error& error) {
     const unsigned number = error.source().begin.line;
     std::string_view line = line_of(text, number);
@@ -171,13 +176,21 @@ Result<Configuration> parse(std::string_view text, const std::filesystem::path& 
   }
 }
 
-Result<Configuration> load_again(const std::filesystem::path& file) {
+}  // namespace
+
+Result<Configuration> parse(std::string_view text, const std::filesystem::path& file) {
+  return read_toml(text, file, nullptr);
+}
+
+Result<Configuration> load_again(const std::filesystem::path& file, const StartupConfig& in_force) {
   const auto text = read_text_file(file);
   if (!text) return text.error();
   for (Halves rest{.after = *text}; rest.after;) {
     rest = split_once(*rest.after, '\n');
     const std::size_t start = rest.before.find_first_not_of(" \t\r");
-    if (start != std::string_view::npos && rest.before[start] != '#') return parse(*text, file);
+    if (start != std::string_view::npos && rest.before[start] != '#') {
+      return read_toml(*text, file, &in_force);
+    }
   }
   return Error{file.string() + " is empty, or has only comments"};
 }

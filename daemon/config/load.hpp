@@ -12,8 +12,8 @@ namespace dbdcm::config {
 Result<Configuration> load(const std::filesystem::path& file);
 
 /// The same, but it refuses a file that sets nothing. One that a failed command has emptied would
-/// take every access rule away.
-Result<Configuration> load_again(const std::filesystem::path& file);
+/// take every access rule away. Defaults follow the settings `in_force`, which a reload keeps.
+Result<Configuration> load_again(const std::filesystem::path& file, const StartupConfig& in_force);
 
 /// `file` is for messages and for relative paths.
 Result<Configuration> parse(std::string_view text, const std::filesystem::path& file);
