@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 #include <fmt/format.h>
 
+#include "daemon/config/container.hpp"
 #include "daemon/config/load.hpp"
 #include "daemon/config/print.hpp"
 #include "daemon/server.hpp"
@@ -36,6 +37,9 @@ int run(int argc, char** argv) {
   const auto config = *has_file ? config::load(file) : config::parse("", "");
   if (!config) return complain(config.error().message);
   if (check_only) {
+    if (const auto warning = config::memory_warning(config->memory, config::container_limits())) {
+      fmt::print(stderr, "dbdcmd: warning: {}\n", *warning);
+    }
     fmt::print("{}", config::to_toml(*config));
     return 0;
   }

@@ -8,6 +8,7 @@
 #include <fmt/ranges.h>
 
 #include "daemon/admin/admin.hpp"
+#include "daemon/config/container.hpp"
 #include "daemon/config/print.hpp"
 #include "daemon/frontend/listener.hpp"
 #include "daemon/io/descriptor_limit.hpp"
@@ -72,6 +73,9 @@ class Server {
 
   /// Returns once the daemon has been told to stop, and has drained.
   void run() {
+    if (const auto warning = config::memory_warning(config_.memory, config::container_limits())) {
+      log::warning("{}", *warning);
+    }
     make_threads();
     if (mesh_) start_mesh();
     for (frontend::Listener& listener : listeners_) start(listener);

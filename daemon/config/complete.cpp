@@ -9,6 +9,7 @@
 
 #include "base/text_file.hpp"
 #include "daemon/config/complete_reloadable.hpp"
+#include "daemon/config/container.hpp"
 #include "protocol/mesh/peers.hpp"
 
 namespace dbdcm::config {
@@ -21,9 +22,10 @@ std::string host_name() {
 
 unsigned usable_cores() {
   cpu_set_t cores{};
-  return ::sched_getaffinity(0, sizeof cores, &cores) == 0
-             ? static_cast<unsigned>(CPU_COUNT(&cores))
-             : 1;
+  const unsigned allowed = ::sched_getaffinity(0, sizeof cores, &cores) == 0
+                               ? static_cast<unsigned>(CPU_COUNT(&cores))
+                               : 1;
+  return std::min(allowed, container_limits().cores.value_or(allowed));
 }
 
 std::vector<Network> loopback() {

@@ -72,7 +72,7 @@ const Settings<Configuration>& general_settings() {
           "Where it is, so that the nearest copy is used. Without one, its entry in the peer list "
           "or round trips decide."),
       key("node.threads", &StartupConfig::threads, Whole<unsigned>{.least = 1, .most = 1024},
-          "The number of network threads.", "one a core"),
+          "The number of network threads.", "one a core, within any CPU quota"),
 
       key("http.listen", &StartupConfig::http_listen, or_off(endpoint),
           "The forward proxy, which siblings use too."),

@@ -1,6 +1,7 @@
 # These run the daemon's parts in the test's own process.
 dbdcm_test(daemon_test SOURCES io/bus_errors_test.cpp io/loop_test.cpp USES dbdcm_daemon_io)
-dbdcm_test(config_test SOURCES config/load_test.cpp USES dbdcm_daemon_config scenario_support)
+dbdcm_test(config_test SOURCES config/container_test.cpp config/load_test.cpp
+           USES dbdcm_daemon_config scenario_support)
 dbdcm_test(proxy_test SOURCES proxy/cancel_test.cpp proxy/filter_test.cpp USES dbdcm_daemon)
 
 dbdcm_test(daemon_scenarios
