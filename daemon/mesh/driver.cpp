@@ -29,7 +29,7 @@ MeshDriver::MeshDriver(const StartupConfig& config, io::Loop& loop, IcpSockets s
       store_{store},
       metrics_{metrics},
       hints_{open_hints(config)},
-      holdings_{store, config.algorithms().searches_locally()},
+      holdings_{store, metrics, config.algorithms().searches_locally()},
       node_(config, as_member(config), holdings_, boot, net::now(),
             hints_ ? hints_->sets() : std::span<HintTable::Set>{}),
       transport_{config, loop, std::move(sockets), node_.peers(), metrics} {}

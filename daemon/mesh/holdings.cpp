@@ -1,6 +1,7 @@
 #include "daemon/mesh/holdings.hpp"
 
 #include "daemon/store/disk/disk.hpp"
+#include "daemon/telemetry/log.hpp"
 
 namespace dbdcm::mesh {
 
@@ -46,6 +47,17 @@ FreeSpace StoreHoldings::free_space(std::uint64_t size) {
 void StoreHoldings::purge(const icp::Purge& purge) {
   const std::vector<KeyHash> gone = store_.purge(purge);
   if (collects_purged_) purged_.insert(purged_.end(), gone.begin(), gone.end());
+}
+
+void StoreHoldings::distrust_all() {
+  // A node that is new to the mesh has missed purges too, but has nothing that they could concern.
+  if (!store_.is_empty()) {
+    metrics_.add(Counter::distrusts);
+    log::warning(
+        "this node has missed purges that its peers no longer remember, so all that it has stored "
+        "now counts as stale");
+  }
+  store_.distrust_all();
 }
 
 }  // namespace dbdcm::mesh

@@ -11,8 +11,8 @@ namespace dbdcm::mesh {
 class StoreHoldings final : public Holdings {
  public:
   /// With `collects_purged`, it keeps the keys that take_purged() returns.
-  StoreHoldings(store::Store& store, bool collects_purged)
-      : store_{store}, collects_purged_{collects_purged} {}
+  StoreHoldings(store::Store& store, Metrics& metrics, bool collects_purged)
+      : store_{store}, metrics_{metrics}, collects_purged_{collects_purged} {}
 
   Holding holding(std::string_view url, VariantHash variant) override;
   std::vector<KeyHash> held_keys() override;
@@ -20,7 +20,7 @@ class StoreHoldings final : public Holdings {
   FreeSpace free_space(std::uint64_t size) override;
   void purge(const icp::Purge& purge) override;
   std::vector<KeyHash> take_purged() override { return std::exchange(purged_, {}); }
-  void distrust_all() override { store_.distrust_all(); }
+  void distrust_all() override;
 
   /// Whether a peer may have been told HIT for this key in the last few seconds.
   bool was_offered_lately(KeyHash key) { return offered_.contains(key); }
@@ -29,6 +29,7 @@ class StoreHoldings final : public Holdings {
   Holding holding_in(const store::Entry* entry, KeyHash key, VariantHash variant);
 
   store::Store& store_;
+  Metrics& metrics_;
   bool collects_purged_;
   std::vector<KeyHash> purged_;
   store::RecentKeys offered_{5s};

@@ -211,6 +211,10 @@ std::uint64_t Store::largest_body() const {
   return disk_ ? disk_->largest_body() : config_.memory / 2;
 }
 
+bool Store::is_empty() {
+  return memory_.size() == 0 && (!disk_ || disk_->is_empty());
+}
+
 std::string Store::render_gauges() {
   return render_sample("dbdcm_memory_urls", "gauge", "URLs in the memory tier.", memory_.size()) +
          render_sample("dbdcm_memory_bytes", "gauge", "Bytes that count against cache.memory.",

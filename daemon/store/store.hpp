@@ -66,6 +66,8 @@ class Store {
 
   /// The most that one body may take of the memory tier, or of the disk if there is one.
   std::uint64_t largest_body() const;
+  /// False while the disk tier may still turn out to have something.
+  bool is_empty();
   Budget& budget() { return memory_.budget(); }
   MemoryTier& memory() { return memory_; }
   /// Null without a disk tier.

@@ -50,6 +50,7 @@
   X(memory_evictions, "dbdcm_evictions_total{tier=\"memory\"}", "URLs evicted, by tier.") \
   X(disk_evictions, "dbdcm_evictions_total{tier=\"disk\"}", "") \
   X(disk_errors, "dbdcm_disk_errors_total", "Disk operations that failed, and damaged objects found.") \
+  X(distrusts, "dbdcm_trust_losses_total", "Times that all stored objects became stale, because purges were missed that no peer remembers.") \
   X(reloads, "dbdcm_reloads_total{result=\"done\"}", "Reloads of the configuration, by result.") \
   X(failed_reloads, "dbdcm_reloads_total{result=\"failed\"}", "") \
   X(lost_log_lines, "dbdcm_access_log_lost_lines_total", "Access log lines that could not be written.")

@@ -10,6 +10,11 @@ namespace {
 
 constexpr unsigned salt_bits = 20;
 
+/// With its places in the log and in an index. The index of prefixes has a copy of the text.
+std::size_t memory_of(const icp::Purge& purge) {
+  return (purge.prefix ? 2 : 1) * (purge.url.size() + 160);
+}
+
 }  // namespace
 
 icp::PurgeId PurgeLog::new_id(WallTime now, std::uint32_t salt) const {
@@ -22,17 +27,37 @@ WallTime PurgeLog::time_of(icp::PurgeId id) {
   return WallTime{Millis{id >> salt_bits}};
 }
 
-bool PurgeLog::add(const icp::Purge& purge) {
+bool PurgeLog::add(const icp::Purge& purge, Instant now) {
   if (purge.id <= horizon_.id) return true;
-  if (!purges_.emplace(purge.id, purge).second) return false;
+  if (!purges_.emplace(purge.id, Logged{purge, now}).second) return false;
   digest_ ^= scramble(purge.id);
-  if (purges_.size() > capacity) forget_oldest();
+  bytes_ += memory_of(purge);
+  if (purge.prefix) {
+    by_prefix_.mark(purge.url, purge.id);
+  } else {
+    icp::PurgeId& latest = by_url_[hash_text(purge.url)];
+    latest = std::max(latest, purge.id);
+  }
+  trim(now);
   return true;
 }
 
+void PurgeLog::trim(Instant now) {
+  while (purges_.size() > least_kept &&
+         (bytes_ > most_bytes || purges_.begin()->second.arrived + retention <= now)) {
+    forget_oldest();
+  }
+}
+
 void PurgeLog::forget_oldest() {
-  horizon_.id = purges_.begin()->first;
-  horizon_.digest ^= scramble(horizon_.id);
+  const icp::Purge& oldest = purges_.begin()->second;
+  horizon_ = {.id = oldest.id, .digest = horizon_.digest ^ scramble(oldest.id)};
+  bytes_ -= memory_of(oldest);
+  if (oldest.prefix) {
+    by_prefix_.unmark(oldest.url, oldest.id);
+  } else if (const KeyHash key = hash_text(oldest.url); by_url_[key] == oldest.id) {
+    by_url_.erase(key);
+  }
   purges_.erase(purges_.begin());
 }
 
@@ -48,10 +73,9 @@ bool PurgeLog::forget_up_to(const icp::PurgeHorizon& theirs) {
 }
 
 icp::PurgeId PurgeLog::latest_for(std::string_view url) const {
-  for (const auto& [id, purge] : purges_ | std::views::reverse) {
-    if (purge.matches(url)) return id;
-  }
-  return 0;
+  if (purges_.empty()) return 0;
+  const auto exact = by_url_.find(hash_text(url));
+  return std::max(by_prefix_.highest_for(url), exact == by_url_.end() ? 0 : exact->second);
 }
 
 icp::PurgePage PurgeLog::page(icp::PurgeId cursor) const {
@@ -68,10 +92,15 @@ icp::PurgePage PurgeLog::page(icp::PurgeId cursor) const {
 }
 
 std::string PurgeLog::save() const {
+  const auto count = static_cast<std::ptrdiff_t>(std::min(least_kept, purges_.size()));
+  const std::ranges::subrange saved{std::prev(purges_.end(), count), purges_.end()};
+  std::uint64_t digest_of_the_rest = digest_;
+  for (const auto& [id, purge] : saved) digest_of_the_rest ^= scramble(id);
   std::string out;
-  icp::append_integer(out, horizon_.id);
-  icp::append_integer(out, horizon_.digest);
-  for (const auto& [id, purge] : purges_) {
+  icp::append_integer(
+      out, saved.begin() == purges_.begin() ? horizon_.id : std::prev(saved.begin())->first);
+  icp::append_integer(out, digest_of_the_rest);
+  for (const auto& [id, purge] : saved) {
     icp::append_integer(out, id);
     out.append(1, purge.prefix ? '\1' : '\0').append(purge.url).push_back('\0');
   }
@@ -86,7 +115,8 @@ std::optional<PurgeLog> PurgeLog::load(std::string_view bytes) {
   while (!in.at_end()) {
     log.add({.id = in.integer<icp::PurgeId>(),
              .prefix = in.integer<std::uint8_t>() != 0,
-             .url = std::string{in.terminated().substr(0, icp::longest_url)}});
+             .url = std::string{in.terminated().substr(0, icp::longest_url)}},
+            Instant{});
   }
   return in.failed() ? std::nullopt : std::optional{std::move(log)};
 }

@@ -33,15 +33,15 @@ icp::PurgeId Purger::start(const std::string& url, bool prefix, WallTime wall, I
   const icp::Purge purge{.id = log_.new_id(wall, static_cast<std::uint32_t>(random_())),
                          .prefix = prefix || url.size() > icp::longest_url,
                          .url = url.substr(0, icp::longest_url)};
-  carry_out(purge);
+  carry_out(purge, now);
   send(campaigns_[purge.id] = {.purge = purge, .give_up_at = now + longest_wait + timeout_}, now);
   resend_at_ = std::min(resend_at_, now + resend_interval);
-  report_finished(now);
+  report_if_finished(campaigns_.find(purge.id), now);
   return purge.id;
 }
 
-void Purger::carry_out(const icp::Purge& purge) {
-  if (!log_.add(purge)) return;
+void Purger::carry_out(const icp::Purge& purge, Instant now) {
+  if (!log_.add(purge, now)) return;
   holdings_.purge(purge);
   log_changed_ = true;
 }
@@ -60,32 +60,31 @@ void Purger::send(const Campaign& campaign, Instant now) {
   }
 }
 
-void Purger::report_finished(Instant now) {
+/// Reports and ends the campaign, unless it is still waiting for someone.
+void Purger::report_if_finished(Campaigns::iterator entry, Instant now) {
+  const Campaign& campaign = entry->second;
   const std::vector<PeerId>& members = peers_.in_listed_order();
-  std::erase_if(campaigns_, [&](const auto& entry) {
-    const Campaign& campaign = entry.second;
-    const auto is_awaited = [&](PeerId peer) { return awaits(campaign, peer); };
-    if (now < campaign.give_up_at && std::ranges::any_of(members, is_awaited)) return false;
-    PurgeReport& report = reports_.emplace_back(PurgeReport{.id = entry.first});
-    for (const PeerId peer : members) {
-      auto& without_answer =
-          peers_[peer].has_spoken && !peers_[peer].last_boot ? report.plain : report.unreached;
-      (campaign.acknowledged.contains(peer) ? report.purged : without_answer)
-          .push_back(peers_.record(peer).name);
-    }
-    return true;
-  });
+  const auto is_awaited = [&](PeerId peer) { return awaits(campaign, peer); };
+  if (now < campaign.give_up_at && std::ranges::any_of(members, is_awaited)) return;
+  PurgeReport& report = reports_.emplace_back(PurgeReport{.id = entry->first});
+  for (const PeerId peer : members) {
+    auto& without_answer =
+        peers_[peer].has_spoken && !peers_[peer].last_boot ? report.plain : report.unreached;
+    (campaign.acknowledged.contains(peer) ? report.purged : without_answer)
+        .push_back(peers_.record(peer).name);
+  }
+  campaigns_.erase(entry);
 }
 
 void Purger::on_message(PeerId from, const icp::Body& body, Instant now) {
   if (const auto* purge = std::get_if<icp::Purge>(&body)) {
-    carry_out(*purge);
+    carry_out(*purge, now);
     outbox_.send(from, 0, icp::PurgeAck{purge->id}, Traffic::purge);
   } else if (const auto* ack = std::get_if<icp::PurgeAck>(&body)) {
     if (const auto found = campaigns_.find(ack->id); found != campaigns_.end()) {
       found->second.acknowledged.insert(from);
+      report_if_finished(found, now);
     }
-    report_finished(now);
   } else if (const auto* sync = std::get_if<icp::PurgeSync>(&body)) {
     const bool differs = sync->digest != log_.digest();
     icp::PurgePage page = log_.page(differs ? sync->cursor : UINT64_MAX);
@@ -105,7 +104,7 @@ void Purger::on_page(PeerId from, const icp::PurgePage& page, Instant now) {
     holdings_.distrust_all();
     log_changed_ = true;
   }
-  for (const icp::Purge& purge : page.purges) carry_out(purge);
+  for (const icp::Purge& purge : page.purges) carry_out(purge, now);
   if (!page.more || page.purges.empty() || page.purges.back().id <= page.cursor) {
     pulls_.erase(found);
     return;
@@ -174,6 +173,7 @@ void Purger::on_time_passed(Instant now) {
 void Purger::on_timer(Instant now) {
   if (now >= last_tick_ + tick_interval) {
     last_tick_ = now;
+    log_.trim(now);
     compares_at_tick_ = !compares_at_tick_;
     // Comparing logs with a random peer finds purges that we missed without noticing. It is skipped
     // if there has never been a purge.
@@ -182,7 +182,7 @@ void Purger::on_timer(Instant now) {
     }
   }
   if (now < resend_at_) return;
-  report_finished(now);
+  for (auto next = campaigns_.begin(); next != campaigns_.end();) report_if_finished(next++, now);
   for (const auto& [id, campaign] : campaigns_) send(campaign, now);
   std::erase_if(pulls_, [&](const auto& pull) {
     return now >= pull.second.give_up_at || !peers_[pull.first].boot;

@@ -72,10 +72,12 @@ class Purger {
     Instant give_up_at;
   };
 
-  void carry_out(const icp::Purge& purge);
+  using Campaigns = std::map<icp::PurgeId, Campaign>;
+
+  void carry_out(const icp::Purge& purge, Instant now);
   bool awaits(const Campaign& campaign, PeerId peer) const;
   void send(const Campaign& campaign, Instant now);
-  void report_finished(Instant now);
+  void report_if_finished(Campaigns::iterator entry, Instant now);
 
   void begin_catching_up(Instant now);
 
@@ -93,7 +95,7 @@ class Purger {
 
   PurgeLog log_;
   bool log_changed_ = false;
-  std::map<icp::PurgeId, Campaign> campaigns_;
+  Campaigns campaigns_;
   std::vector<PurgeReport> reports_;
   std::map<PeerId, Pull> pulls_;
   Instant resend_at_ = never;

@@ -19,6 +19,8 @@ class Disk {
   void stop();
 
   Index& index() { return index_; }
+  /// False while the index of an earlier run is still being read.
+  bool is_empty() const { return index_.size() == 0 && (is_new_ || index_.is_loaded()); }
   io::Task<std::vector<ObjectPtr>> load(io::Loop& loop, const Key& key);
   void put(const Key& key, ObjectPtr object);
   /// Without a selector, every variant.
@@ -50,6 +52,7 @@ class Disk {
   void sweep_from(unsigned folder);
 
   Layout layout_;
+  bool is_new_ = !std::filesystem::exists(layout_.catalog());
   std::uint64_t capacity_;
   std::uint64_t file_charge_;
   Listener listener_;

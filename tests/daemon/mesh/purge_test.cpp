@@ -144,6 +144,8 @@ TEST_F(Purge, NodeThatMissedMoreThanTheLogHoldsRevalidatesEverything) {
   mesh[1].start();
   EXPECT_THAT(mesh[1].get(url), Came("origin", "new"));
   EXPECT_THAT(mesh[1].get(kept)["Cache-Status"], HasSubstr("fwd=stale; fwd-status=304"));
+  EXPECT_TRUE(mesh[1].logs("has missed purges that its peers no longer remember"));
+  EXPECT_EQ(mesh.metric("dbdcm_trust_losses_total"), 1);
   mesh[1].restart();
   EXPECT_TRUE(mesh[1].has(kept));
   EXPECT_FALSE(mesh[1].has(unread));

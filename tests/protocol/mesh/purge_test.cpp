@@ -8,11 +8,13 @@
 namespace dbdcm::mesh {
 namespace {
 
-PurgeLog log_of(icp::PurgeId first, icp::PurgeId last, icp::PurgeId without = 0) {
+PurgeLog log_of(icp::PurgeId first, icp::PurgeId last, icp::PurgeId without = 0,
+                Duration age = PurgeLog::retention) {
   PurgeLog log;
   for (icp::PurgeId id = first; id <= last; ++id) {
-    if (id != without) log.add({id, id % 2 == 0, "http://a.test/" + std::to_string(id)});
+    if (id != without) log.add({id, id % 2 == 0, "http://a.test/" + std::to_string(id)}, Instant{});
   }
+  log.trim(Instant{} + age);
   return log;
 }
 
@@ -25,7 +27,7 @@ bool pull(PurgeLog& ours, const PurgeLog& theirs) {
     EXPECT_LE(datagram.size(), 1100);
     page = std::get<icp::PurgePage>(icp::decode(datagram)->body);
     complete &= ours.forget_up_to(page.horizon);
-    for (const icp::Purge& purge : page.purges) ours.add(purge);
+    for (const icp::Purge& purge : page.purges) ours.add(purge, Instant{});
   }
   return complete;
 }
@@ -47,6 +49,17 @@ TEST(PurgeLog, KnowsWhenItHasMissedWhatTheOtherForgot) {
   }
 }
 
+TEST(PurgeLog, ReachesFurtherBackDuringAStormWithinItsMemory) {
+  PurgeLog ours = log_of(1, 20'000, 7, 1s);
+  EXPECT_TRUE(pull(ours, log_of(1, 20'000, 0, 1s)));
+  EXPECT_EQ(ours.digest(), log_of(1, 20'000).digest());
+  EXPECT_EQ(ours.save(), log_of(1, 20'000).save());
+
+  const PurgeLog flooded = log_of(1, 100'000, 0, 1s);
+  EXPECT_GT(flooded.page(0).horizon.id, 50'000);
+  EXPECT_EQ(flooded.latest_for("http://a.test/1"), 0);
+}
+
 TEST(PurgeLog, LosesNothingToOneThatLags) {
   PurgeLog ours = log_of(1, 3000);
   EXPECT_TRUE(pull(ours, log_of(1, 1500)));
@@ -63,7 +76,7 @@ TEST(PurgeLog, FindsTheLatestPurgeOfAUrl) {
 TEST(PurgeLog, NewIdIsAboveAllEvenIfTheClockIsBehind) {
   PurgeLog log;
   const icp::PurgeId first = log.new_id(WallTime{1000s}, UINT32_MAX);
-  log.add({first});
+  log.add({first}, Instant{});
   EXPECT_EQ(PurgeLog::time_of(first), WallTime{1000s});
   EXPECT_GT(log.new_id(WallTime{1s}, 0), first);
 }
