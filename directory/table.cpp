@@ -27,6 +27,7 @@ void DirectoryTable::add(KeyHash key, Holder holder, Instant now) {
         entry.settles_at, [now](std::uint32_t time) { return time > whole_seconds(now); });
     const auto place = recent == entry.settles_at.end() ? 0 : recent - entry.settles_at.begin();
     drop(entry, entry.peers[static_cast<std::size_t>(place)]);
+    entry.has_forgotten_a_holder = true;
   }
   if (entry.count == 0) ++size_;
   entry.peers[entry.count] = holder.peer;
@@ -36,6 +37,14 @@ void DirectoryTable::add(KeyHash key, Holder holder, Instant now) {
 
 void DirectoryTable::remove(KeyHash key, PeerId peer) {
   if (Entry* entry = find(key)) drop(*entry, peer);
+}
+
+bool DirectoryTable::erase(KeyHash key) {
+  Entry* entry = find(key);
+  if (!entry) return false;
+  *entry = {};
+  --size_;
+  return true;
 }
 
 void DirectoryTable::remove_everywhere(PeerId peer) {
@@ -84,13 +93,16 @@ DirectoryTable::Entry& DirectoryTable::claim(KeyHash key) {
     const std::uint32_t idle = clock_ - entry.last_use;  // right across a wrap of the clock too
     return std::tuple{entry.count > 0, policy_ == DirectoryPolicy::lfu ? entry.uses : 0, ~idle};
   });
-  if (victim.count > 0) --size_;
+  if (victim.count > 0) {
+    --size_;
+    has_forgotten_a_key_ = true;
+  }
   victim = Entry{.key = key};
   return victim;
 }
 
 void DirectoryTable::touch(Entry& entry) {
-  constexpr std::uint16_t most_uses = 255;
+  constexpr std::uint8_t most_uses = 255;
   entry.last_use = ++clock_;
   if (++entry.uses < most_uses) return;
   // Halving lets the bucket forget what was popular long ago.
@@ -105,7 +117,9 @@ void DirectoryTable::drop(Entry& entry, PeerId peer) {
   if (place == std::ssize(listed)) return;
   std::shift_left(entry.peers.begin() + place, entry.peers.end(), 1);
   std::shift_left(entry.settles_at.begin() + place, entry.settles_at.end(), 1);
-  if (--entry.count == 0) --size_;
+  if (--entry.count > 0) return;
+  --size_;
+  has_forgotten_a_key_ |= entry.has_forgotten_a_holder;
 }
 
 }  // namespace dbdcm

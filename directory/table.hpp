@@ -34,6 +34,8 @@ class DirectoryTable {
 
   void add(KeyHash key, Holder holder, Instant now);
   void remove(KeyHash key, PeerId peer);
+  /// Drops the key's entry, and returns whether it had one.
+  bool erase(KeyHash key);
   /// This scans the whole table.
   void remove_everywhere(PeerId peer);
 
@@ -43,6 +45,8 @@ class DirectoryTable {
   /// Returns the holders, and changes nothing.
   std::vector<Holder> peek(KeyHash key, Instant now) const;
 
+  /// Whether a key without an entry may have holders all the same.
+  bool has_forgotten_a_key() const { return has_forgotten_a_key_; }
   std::size_t size() const { return size_; }
   std::size_t bytes() const { return entries_.size() * sizeof(Entry); }
 
@@ -50,7 +54,8 @@ class DirectoryTable {
   struct Entry {
     KeyHash key = 0;
     std::uint32_t last_use = 0;
-    std::uint16_t uses = 0;
+    std::uint8_t uses = 0;
+    bool has_forgotten_a_holder = false;
     std::uint8_t count = 0;
     std::uint8_t turn = 0;
     std::array<PeerId, most_holders> peers{};  // oldest first
@@ -68,6 +73,7 @@ class DirectoryTable {
   DirectoryPolicy policy_;
   std::uint32_t clock_ = 0;
   std::size_t size_ = 0;
+  bool has_forgotten_a_key_ = false;
 };
 
 }  // namespace dbdcm

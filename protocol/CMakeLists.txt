@@ -13,6 +13,7 @@ dbdcm_layer(protocol
           http/url.cpp http/validation.cpp http/variant.cpp
           icp/decode.cpp icp/encode.cpp icp/seal.cpp icp/survey.cpp icp/wide.cpp
           mesh/announcer.cpp mesh/carp.cpp mesh/contacts.cpp mesh/distance.cpp mesh/authenticator.cpp
+          mesh/invalidator.cpp
           mesh/lookup.cpp mesh/member_list.cpp mesh/node.cpp mesh/node_messages.cpp mesh/owner.cpp
           mesh/pac.cpp mesh/peers.cpp mesh/prober.cpp mesh/purge_log.cpp mesh/purger.cpp
           mesh/sibling_fields.cpp mesh/wide/hinter.cpp mesh/wide/locality.cpp

@@ -123,8 +123,9 @@ io::Task<PurgeReport> MeshDriver::purge(io::Loop& loop, icp::Purge purge) {
 
 void MeshDriver::invalidate(const std::string& url) {
   drive([&](Node& node, Instant now) {
+    const bool was_held = holdings_.holding(url, 0) != Holding::nothing;
     holdings_.purge({.url = url});
-    node.on_invalidated(url, now);
+    node.on_invalidated({.url = url, .time = net::wall_now(), .was_held_here = was_held}, now);
   });
 }
 

@@ -13,7 +13,7 @@ class Purges {
 
   /// An operator's purge. It has reached this node's disk when the report comes.
   io::Task<PurgeReport> purge(io::Loop& loop, icp::Purge purge);
-  /// For a URL that an unsafe method has changed. Nothing is acknowledged.
+  /// For a URL that an unsafe method has changed. It does not wait for the other nodes.
   void invalidate(const std::string& url);
 
  private:

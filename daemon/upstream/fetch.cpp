@@ -144,8 +144,10 @@ class Fetcher::Fetch {
                           : std::make_shared<store::Body>(store_.budget(), decision.total);
     object_ = std::make_shared<store::Object>(store_.budget(), std::move(decision.response), body);
     if (decision.reveals_change && owner_.mesh_) {
-      owner_.mesh_->drive(
-          [this](mesh::Node& node, Instant now) { node.on_invalidated(job_->key.text(), now); });
+      owner_.mesh_->drive([this](mesh::Node& node, Instant now) {
+        node.on_invalidated(
+            {.url = job_->key.text(), .time = net::wall_now(), .was_held_here = true}, now);
+      });
     }
     if (decision.range) {
       assembler_.emplace(*object_, *decision.range);

@@ -160,7 +160,8 @@ struct PurgePage {
   bool operator==(const PurgePage&) const = default;
 };
 
-/// An unsafe method has changed the URL. It is neither logged nor acknowledged.
+/// An unsafe method has changed the URL. If the message has a number, the receiver replies whether
+/// anyone had a copy.
 struct Invalidate {
   std::string url;
   /// The receiver is the owner, and tells the holders.

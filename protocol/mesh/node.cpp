@@ -33,25 +33,21 @@ void Node::leave() {
   prober_.report_gone(self);
 }
 
-void Node::on_invalidated(const std::string& url, Instant now) {
-  if (url.size() > icp::longest_url) return;
-  if (!has_directory()) {
-    for (const Candidate& other : peers_.owners()) {
-      if (other.peer != self) {
-        outbox_.send(other.peer, 0, icp::Invalidate{.url = url}, Traffic::purge);
-      }
-    }
-  } else if (const auto owner = peers_.owner(hash_text(url))) {
-    outbox_.send(*owner, 0, icp::Invalidate{.url = url, .pass_on = true}, Traffic::purge);
-  }
+void Node::on_invalidated(Invalidator::Change change, Instant now) {
+  const auto owner = has_directory() ? peers_.owner(hash_text(change.url)) : std::nullopt;
+  invalidator_.start(std::move(change), new_number(), owner, now);
   settle(now);
 }
 
-LookupId Node::begin(LookupRequest request, Instant now) {
+LookupId Node::new_number() {
   do {
     last_id_ = (last_id_ % highest_id) + 1;
   } while (lookups_.contains(last_id_));
-  const LookupId id = last_id_;
+  return last_id_;
+}
+
+LookupId Node::begin(LookupRequest request, Instant now) {
+  const LookupId id = new_number();
   const KeyHash key = hash_text(request.url);
   announcer_.cancel_removal(key);
   const std::vector<PeerId> likely_holders = wide_.likely_holders(request.url);
@@ -179,6 +175,7 @@ void Node::on_timer(Instant now) {
   prober_.on_timer(now);
   purger_.on_time_passed(now);
   purger_.on_timer(now);
+  invalidator_.on_timer(now);
   announcer_.on_timer(now);
   wide_.on_timer(now);
   settle(now);
@@ -186,8 +183,8 @@ void Node::on_timer(Instant now) {
 
 Instant Node::deadline() const {
   const Instant lookups = by_wake_time_.empty() ? never : by_wake_time_.begin()->first;
-  return std::min(
-      {lookups, prober_.deadline(), announcer_.deadline(), purger_.deadline(), wide_.deadline()});
+  return std::min({lookups, prober_.deadline(), announcer_.deadline(), purger_.deadline(),
+                   invalidator_.deadline(), wide_.deadline()});
 }
 
 template <class Event>
@@ -225,6 +222,7 @@ void Node::settle(Instant now) {
   }
   for (const Candidate& changed : peers_.take_changed()) {
     if (has_directory()) announcer_.on_owner_changed(changed, now);
+    owner_.expect_announcements(now);
     wide_.on_peer_changed(changed.peer, now);
   }
   if (settings_.algorithms().searches_locally()) {

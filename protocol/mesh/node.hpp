@@ -8,6 +8,7 @@
 
 #include "protocol/mesh/announcer.hpp"
 #include "protocol/mesh/holdings.hpp"
+#include "protocol/mesh/invalidator.hpp"
 #include "protocol/mesh/lookup.hpp"
 #include "protocol/mesh/owner.hpp"
 #include "protocol/mesh/purger.hpp"
@@ -64,8 +65,8 @@ class Node {
   void on_evicted(KeyHash key, Instant now);
   void on_store_loaded(Instant now);
 
-  /// An unsafe method has changed the URL, and our own copy is gone. Tells those who may have one.
-  void on_invalidated(const std::string& url, Instant now);
+  /// An unsafe method has changed the URL, and our own copy is gone. Removes those of the others.
+  void on_invalidated(Invalidator::Change change, Instant now);
 
   /// Whether this is the CARP member for the URL, as things stand.
   bool fetches_for_all(std::string_view url) const;
@@ -105,7 +106,9 @@ class Node {
   Reception serve_client(const Endpoint& from, icp::Message message, Instant now);
   void on_get(PeerId from, std::uint32_t number, const icp::DirGet& get, Instant now);
   void on_gone(PeerId from, const icp::Gone& gone, Instant now);
-  void on_invalidate(PeerId from, const icp::Invalidate& invalidate, Instant now);
+  void on_invalidate(PeerId from, std::uint32_t number, const icp::Invalidate& invalidate,
+                     Instant now);
+  LookupId new_number();
   icp::DirData inspect(const icp::DirGet& get, Instant now) const;
   void push(const Lookup& lookup, FillOutcome outcome, const icp::ObjectInfo& object_info,
             Instant now);
@@ -127,6 +130,7 @@ class Node {
   Announcer announcer_{peers_, outbox_, holdings_};
   Owner owner_;
   Purger purger_;
+  Invalidator invalidator_{peers_, outbox_, purger_, settings_.timeout};
   WideArea wide_;
   std::vector<NextSource> next_sources_;
   Listings listings_;

@@ -81,6 +81,7 @@ void Node::dispatch(PeerId from, icp::Message message, Instant now) {
             .query = std::move(*query)},
            now);
   } else if (const auto* reply = std::get_if<icp::Reply>(&message.body)) {
+    if (invalidator_.on_reply(from, number, reply->answer, now)) return;
     with_lookup(number, now, [&](Lookup& lookup) { lookup.on_reply(from, reply->answer, now); });
   } else if (const auto* get = std::get_if<icp::DirGet>(&message.body)) {
     on_get(from, number, *get, now);
@@ -94,7 +95,7 @@ void Node::dispatch(PeerId from, icp::Message message, Instant now) {
   } else if (const auto* gone = std::get_if<icp::Gone>(&message.body)) {
     on_gone(from, *gone, now);
   } else if (const auto* invalidate = std::get_if<icp::Invalidate>(&message.body)) {
-    on_invalidate(from, *invalidate, now);
+    on_invalidate(from, number, *invalidate, now);
   } else {
     const auto* offer = std::get_if<icp::Offer>(&message.body);
     const bool is_being_fetched = offer && !lookups_for(hash_text(offer->object_info.url)).empty();
@@ -103,18 +104,27 @@ void Node::dispatch(PeerId from, icp::Message message, Instant now) {
   }
 }
 
-void Node::on_invalidate(PeerId from, const icp::Invalidate& invalidate, Instant now) {
-  if (from != self) holdings_.purge({.url = invalidate.url});
-  if (!invalidate.pass_on) return;
-  const icp::DirData entry = owner_.inspect({.url = invalidate.url}, now);
-  for (const icp::ListedHolder& holder : entry.holders) {
-    const auto peer = peers_.named(holder.node);
-    if (!peer) continue;
-    owner_.on_del(*peer, entry.key);
-    if (peer != from && peer != self) {
-      outbox_.send(*peer, 0, icp::Invalidate{.url = invalidate.url}, Traffic::purge);
+void Node::on_invalidate(PeerId from, std::uint32_t number, const icp::Invalidate& invalidate,
+                         Instant now) {
+  const KeyHash key = hash_text(invalidate.url);
+  Answer answer = Answer::miss;
+  if (invalidate.pass_on) {
+    for (const icp::ListedHolder& holder : owner_.inspect({.url = invalidate.url}, now).holders) {
+      const auto peer = peers_.named(holder.node);
+      if (peer && peer != from && peer != self) {
+        outbox_.send(*peer, 0, icp::Invalidate{.url = invalidate.url}, Traffic::purge);
+      }
     }
+    answer = owner_.on_invalidate(key, now);
   }
+  if (from != self) {
+    if (holdings_.holding(invalidate.url, 0) != Holding::nothing || !lookups_for(key).empty()) {
+      answer = Answer::hit;
+    }
+    holdings_.purge({.url = invalidate.url});
+  }
+  if (number == 0) return;
+  outbox_.send(from, number, icp::Reply{.answer = answer, .url = invalidate.url}, Traffic::purge);
 }
 
 void Node::on_get(PeerId from, std::uint32_t number, const icp::DirGet& get, Instant now) {

@@ -114,7 +114,10 @@ icp::DirData Owner::describe(KeyHash key, std::vector<Holder> holders,
 
 void Owner::on_add(PeerId holder, const icp::Update& update, Instant now) {
   if (!update.renews) table_.add(update.key, {.peer = holder, .settled = true}, now);
-  if (update.variant == not_from_a_fill) return;
+  if (update.variant == not_from_a_fill) {
+    if (now < complete_from_) expect_announcements(now);
+    return;
+  }
   const auto marks = fillers_.marks(update.key);
   const bool taken = std::ranges::any_of(marks, [&](const FillerMark& mark) {
     return mark.variant == update.variant && mark.peer != holder && mark.until > now &&
@@ -131,6 +134,17 @@ void Owner::on_add(PeerId holder, const icp::Update& update, Instant now) {
 void Owner::on_del(PeerId holder, KeyHash key) {
   table_.remove(key, holder);
   for (const FillerMark& mark : fillers_.marks(key)) fillers_.remove(key, mark.variant, holder);
+}
+
+icp::Answer Owner::on_invalidate(KeyHash key, Instant now) {
+  bool is_held = table_.erase(key);
+  for (const FillerMark& mark : fillers_.marks(key)) {
+    is_held |= mark.until > now;
+    fillers_.remove(key, mark.variant, mark.peer);
+  }
+  if (is_held) return icp::Answer::hit;
+  const bool is_complete = now >= complete_from_ && !table_.has_forgotten_a_key();
+  return is_complete ? icp::Answer::miss : icp::Answer::miss_nofetch;
 }
 
 void Owner::forget(PeerId peer) {

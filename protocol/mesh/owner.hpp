@@ -25,6 +25,12 @@ class Owner {
   /// keeps its entries, since it may come back without knowing that it should announce them again.
   void forget(PeerId peer);
 
+  /// Drops all that is known of the key. Returns HIT if a node may hold or be fetching it, MISS if
+  /// none does, and MISS_NOFETCH if the directory cannot tell.
+  icp::Answer on_invalidate(KeyHash key, Instant now);
+  /// A node has come or gone, so announcements of keys that have moved here may be on their way.
+  void expect_announcements(Instant now) { complete_from_ = now + 2s; }
+
   std::size_t entries() const { return table_.size(); }
   std::size_t bytes() const { return table_.bytes() + fillers_.bytes(); }
 
@@ -41,6 +47,7 @@ class Owner {
   DirectoryTable table_;
   FillerTable fillers_;
   std::minstd_rand random_;
+  Instant complete_from_;
 };
 
 }  // namespace dbdcm::mesh

@@ -28,16 +28,28 @@ void Purger::restore(PurgeLog log, Instant now) {
 }
 
 icp::PurgeId Purger::start(const std::string& url, bool prefix, WallTime wall, Instant now) {
+  const icp::Purge purge = spread(url, prefix, wall, now);
+  holdings_.purge(purge);
+  return purge.id;
+}
+
+void Purger::start_elsewhere(const std::string& url, WallTime wall, Instant now) {
+  spread(url, false, wall, now);
+}
+
+/// Logs a new purge, and sends it to the peers.
+icp::Purge Purger::spread(const std::string& url, bool prefix, WallTime wall, Instant now) {
   // A URL that is too long for a datagram is cut short and purged as a prefix, since purging too
   // much is safe.
-  const icp::Purge purge{.id = log_.new_id(wall, static_cast<std::uint32_t>(random_())),
-                         .prefix = prefix || url.size() > icp::longest_url,
-                         .url = url.substr(0, icp::longest_url)};
-  carry_out(purge, now);
+  icp::Purge purge{.id = log_.new_id(wall, static_cast<std::uint32_t>(random_())),
+                   .prefix = prefix || url.size() > icp::longest_url,
+                   .url = url.substr(0, icp::longest_url)};
+  log_.add(purge, now);
+  log_changed_ = true;
   send(campaigns_[purge.id] = {.purge = purge, .give_up_at = now + longest_wait + timeout_}, now);
   resend_at_ = std::min(resend_at_, now + resend_interval);
   report_if_finished(campaigns_.find(purge.id), now);
-  return purge.id;
+  return purge;
 }
 
 void Purger::carry_out(const icp::Purge& purge, Instant now) {

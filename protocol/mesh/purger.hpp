@@ -40,6 +40,8 @@ class Purger {
   void restore(PurgeLog log, Instant now);
   /// Purges here and at every peer. A report follows once each has answered or timed out.
   icp::PurgeId start(const std::string& url, bool prefix, WallTime wall, Instant now);
+  /// The same for a URL that this node has dropped already, and may by now have a new version of.
+  void start_elsewhere(const std::string& url, WallTime wall, Instant now);
 
   void on_message(PeerId from, const icp::Body& body, Instant now);
   /// A peer that was down is back without having restarted, so one of us was cut off.
@@ -74,6 +76,7 @@ class Purger {
 
   using Campaigns = std::map<icp::PurgeId, Campaign>;
 
+  icp::Purge spread(const std::string& url, bool prefix, WallTime wall, Instant now);
   void carry_out(const icp::Purge& purge, Instant now);
   bool awaits(const Campaign& campaign, PeerId peer) const;
   void send(const Campaign& campaign, Instant now);

@@ -189,5 +189,15 @@ TEST_F(Purge, UnsafeMethodInvalidatesTheHolders) {
   }
 }
 
+TEST_F(Purge, UnsafeMethodReachesSixteenRecentHolders) {
+  Mesh mesh{17, {"node.threads = 1"}};
+  const auto url = origin.serve("/a", cacheable("old"));
+  for (std::size_t i = 0; i < 16; ++i) mesh[i].get(url);
+  origin.serve("/a", cacheable("new"));
+  mesh[16].send("POST", url, {}, "new");
+  for (const Node& node : mesh.nodes) EXPECT_TRUE(eventually([&] { return !node.has(url); }));
+  for (const Node& node : mesh.nodes) EXPECT_THAT(node.get(url), Is("new"));
+}
+
 }  // namespace
 }  // namespace dbdcm::scenario

@@ -126,6 +126,7 @@ std::set<int> Mesh::holders(const std::string& url) {
 }
 
 void Mesh::count(mesh::Traffic traffic) {
+  if (traffic == mesh::Traffic::purge) ++counts.purge_datagrams;
   counts.lookup_datagrams += traffic == mesh::Traffic::lookup ? 1 : 0;
   counts.update_datagrams += traffic == mesh::Traffic::update ? 1 : 0;
   counts.probe_datagrams += traffic == mesh::Traffic::probe ? 1 : 0;

@@ -70,6 +70,7 @@ struct Counts {
   int update_datagrams = 0;
   int probe_datagrams = 0;
   int offer_datagrams = 0;
+  int purge_datagrams = 0;
   int hint_changes = 0;
   int root_updates = 0;
   std::set<int> roots;
