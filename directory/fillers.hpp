@@ -14,6 +14,8 @@ struct FillerMark {
   KeyHash key = 0;
   VariantHash variant = 0;
   PeerId peer = 0;
+  /// The node began a new fill while the mark of its last one still stood.
+  bool is_retaken = false;
   Instant until;
 };
 

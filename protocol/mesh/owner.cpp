@@ -56,13 +56,18 @@ icp::DirData Owner::on_get(PeerId asker, const icp::DirGet& get, Instant now) {
     // all.
     fillers_.remove(key, 0, asker);
     if (failed) fillers_.remove(key, 0, *failed);
-    fillers_.put({.key = key, .variant = get.variant, .peer = asker, .until = now + filler_lease});
+    fillers_.put({.key = key,
+                  .variant = get.variant,
+                  .peer = asker,
+                  .is_retaken = mark && !failed,
+                  .until = now + filler_lease});
   }
   if (get.list_asker) table_.add(key, {.peer = asker}, now);
 
   move_to_front(holders, filler);
-  std::erase_if(
-      holders, [&](const Holder& holder) { return holder.peer == asker || holder.peer == failed; });
+  std::erase_if(holders, [&](const Holder& holder) {
+    return holder.peer == asker || (holder.peer == failed && holder.peer != filler);
+  });
   return describe(key, std::move(holders), filler);
 }
 
@@ -90,7 +95,11 @@ std::optional<FillerMark> Owner::find_filler(KeyHash key, const icp::DirGet& get
   const auto failed = peers_.named(get.failed);
   std::optional<FillerMark> possible;
   for (const FillerMark& mark : fillers_.marks(key)) {
-    if (mark.until <= now || mark.peer == failed || !is_live(mark.peer)) continue;
+    // A complaint this soon after a mark was retaken is about the fill before, which had ended.
+    const bool is_newer_than_complaint =
+        mark.is_retaken && now < mark.until - filler_lease + settings_.timeout;
+    const bool has_failed = mark.peer == failed && !is_newer_than_complaint;
+    if (mark.until <= now || has_failed || !is_live(mark.peer)) continue;
     if (mark.variant == get.variant) return mark;
     // While either side does not know the variant, it may well be the same one.
     const bool may_match = get.variant == 0 || (mark.variant == 0 && !get.variant_only);

@@ -134,17 +134,17 @@ auto by(PeerId peer) {
 TEST(FillerTable, HasOneMarkForEachVariant) {
   FillerTable table{one_bucket};
   EXPECT_THAT(table.marks(0), IsEmpty());
-  table.put({7, 0, 1, start + 9s});
-  table.put({7, 5, 2, start});
-  table.put({7, 0, 3, start});
-  table.put({8, 0, 4, start});
+  table.put({7, 0, 1, false, start + 9s});
+  table.put({7, 5, 2, false, start});
+  table.put({7, 0, 3, false, start});
+  table.put({8, 0, 4, false, start});
   EXPECT_THAT(table.marks(7), testing::UnorderedElementsAre(by(2), by(3)));
 }
 
 TEST(FillerTable, OnlyTheFillerEndsItsMark) {
   FillerTable table{one_bucket};
-  table.put({7, 0, 1, start});
-  table.put({8, 0, 2, start});
+  table.put({7, 0, 1, false, start});
+  table.put({8, 0, 2, false, start});
   table.remove(7, 0, 2);
   table.remove(7, 5, 1);
   table.remove_everywhere(2);
@@ -157,7 +157,8 @@ TEST(FillerTable, OnlyTheFillerEndsItsMark) {
 TEST(FillerTable, AFullBucketForgetsTheMarkThatEndsFirst) {
   FillerTable table{one_bucket};
   const std::size_t room = table.bytes() / sizeof(FillerMark);
-  for (KeyHash key = 0; key <= room; ++key) table.put({key, 0, 1, key == 3 ? start : start + 1s});
+  for (KeyHash key = 0; key <= room; ++key)
+    table.put({key, 0, 1, false, key == 3 ? start : start + 1s});
   for (KeyHash key = 0; key <= room; ++key) EXPECT_THAT(table.marks(key), SizeIs(key == 3 ? 0 : 1));
 }
 

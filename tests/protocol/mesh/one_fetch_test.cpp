@@ -146,5 +146,17 @@ TEST_P(OneFetch, ButAnUnshareableAnswerReleasesAllAtOnce) {
   });
 }
 
+TEST_P(OneFetch, StampedeWhileTheMarkOfAFillFromASiblingStands) {
+  under_many_seeds([](Mesh& mesh, const std::string& url) {
+    mesh.resource = {.delay = 300ms, .transfer = 5ms, .lifetime = 2s};
+    mesh.get(0, url);
+    mesh.get(1, url);
+    mesh.run_for(2s);
+    all_ask(mesh, url, 300us);
+    ASSERT_TRUE(mesh.finish());
+    EXPECT_EQ(mesh.counts.origin_fetches, 2);
+  });
+}
+
 }  // namespace
 }  // namespace dbdcm::simulator
