@@ -112,7 +112,9 @@ class Fetcher::Fetch {
     cache::UpstreamResponse& response = exchange_->response();
     if (assembler_) {
       const bool continues = assembler_->resume_with(response, object_->body->length());
-      return continues ? tell_fill_of_head() : fill_.on_failure();
+      if (continues) return tell_fill_of_head();
+      exchange_.reset();
+      return fill_.is_from_sibling() ? fill_.on_refusal({}) : fill_.on_failure();
     }
     if (cache::exceeds_offer(*job_, response)) {
       return fail({.kind = Failure::Kind::bad_response, .message = "It is not what was offered."});

@@ -57,12 +57,11 @@ void Fill::on_not_stored() {
 
 void Fill::on_break(bool is_wanted) {
   // An origin that breaks off is not asked again: the client is told, and decides.
-  if (!is_from_sibling() || !is_wanted || !is_resumable_ || resumptions_ == most_resumptions) {
-    return on_failure();
-  }
+  if (!is_from_sibling() || !is_wanted || !is_resumable_) return on_failure();
   ++resumptions_;
   state_ = State::locating;
-  lookup_->on_source_failure({.kind = mesh::SourceFailure::Kind::broke});
+  lookup_->on_source_failure(
+      {.kind = mesh::SourceFailure::Kind::broke, .is_final = resumptions_ > most_resumptions});
 }
 
 bool Fill::keeps_waiting(Duration silence) {

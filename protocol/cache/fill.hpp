@@ -48,6 +48,7 @@ class Fill {
     failed,
   };
 
+  /// How often a body is resumed from another sibling. After one more break it goes upstream.
   static constexpr unsigned most_resumptions = 4;
 
   /// `lookup` has begun, and must last until close(). Without one, the fill goes straight upstream.

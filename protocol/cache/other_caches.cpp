@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "protocol/cache/part.hpp"
 #include "protocol/http/validation.hpp"
 #include "protocol/mesh/purge_log.hpp"
 #include "protocol/mesh/sibling_fields.hpp"
@@ -17,6 +18,21 @@ bool may_predate(const UpstreamResponse& response, icp::PurgeId purge) {
   const bool from_dbdcm = !via.empty() && via.back().ends_with("(dbdcm)");
   const WallTime born = response.age.received - response.age.initial - 1s;
   return !from_dbdcm && born <= mesh::PurgeLog::time_of(purge);
+}
+
+/// Whether a member has refused for a want of its own, which another source would not have.
+bool is_overloaded(const http::ResponseHead& head) {
+  const std::string_view status = head.fields.first("Proxy-Status").value_or("");
+  return head.status == 503 && (status.find("error=proxy_internal_error") != std::string::npos ||
+                                status.find("error=connection_limit_reached") != std::string::npos);
+}
+
+/// A part without a total can add to a body, but cannot begin one that another source could finish.
+bool is_usable_part(const FetchRequest& fetch, const UpstreamResponse& response, bool is_resuming) {
+  if (response.head.status != 206) return true;
+  const auto part = part_of(response);
+  if (!part || is_resuming) return part.has_value();
+  return fetch.gap ? part->bytes.contains(fetch.gap->begin) : part->total.has_value();
 }
 
 }  // namespace
@@ -48,7 +64,10 @@ http::RequestHead sibling_request(http::RequestHead request, const FetchRequest&
 /// A sibling's own error, such as a 403 from Squid, has no freshness and so never passes.
 bool is_usable_from_sibling(const FetchRequest& fetch, const UpstreamResponse& response,
                             bool is_resuming, icp::PurgeId purge) {
-  if (response.hop.kind == Hop::Kind::member) return !response.head.fields.has(mesh::miss_field);
+  if (response.hop.kind == Hop::Kind::member) {
+    return !response.head.fields.has(mesh::miss_field) && !is_overloaded(response.head);
+  }
+  if (!is_usable_part(fetch, response, is_resuming)) return false;
   if (may_predate(response, purge)) return false;
   const StoredResponse* base = fetch.base.get();
   const WallTime received = response.age.received;

@@ -27,6 +27,8 @@ bool may_be_the_same(const UpstreamResponse& response, const StoredResponse& sto
 }  // namespace
 
 struct BodyAssembler::Prefix {
+  /// Where the bytes that were taken begin.
+  std::uint64_t begin = 0;
   XXH3_state_t taken{};
   XXH3_state_t repeated{};
   /// The current response has yet to send again all that was taken.
@@ -42,8 +44,9 @@ BodyAssembler::BodyAssembler(const StoredResponse& stored, http::ByteRange range
       position_{range.begin},
       has_validator_{stored.has_strong_validator()} {
   // Only a sibling's body is ever resumed, so no other is worth hashing.
-  if (has_validator_ || range.begin != 0 || !stored.source.from_sibling) return;
+  if (has_validator_ || !stored.source.from_sibling) return;
   prefix_ = std::make_unique<Prefix>();
+  prefix_->begin = range.begin;
   XXH3_128bits_reset(&prefix_->taken);
 }
 
@@ -78,8 +81,11 @@ bool BodyAssembler::resume_with(const UpstreamResponse& response,
 }
 
 std::optional<std::string_view> BodyAssembler::take(std::string_view bytes) {
-  const std::string_view repeated = bytes.substr(0, missing_.begin - position_);
+  std::string_view repeated = bytes.substr(0, missing_.begin - position_);
   const std::string_view fresh = bytes.substr(repeated.size(), missing_.size());
+  if (prefix_ && position_ < prefix_->begin) {
+    repeated.remove_prefix(std::min<std::uint64_t>(repeated.size(), prefix_->begin - position_));
+  }
   position_ += bytes.size();
   // A longer body that begins the same is another version, and must not be cut down to fit.
   if (prefix_ && position_ > prefix_->length) return std::nullopt;

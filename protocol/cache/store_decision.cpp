@@ -23,7 +23,10 @@ class Decider {
       : fetch_{fetch}, base_body_{base_body}, response_{response}, limits_{limits} {}
 
   StoreDecision run() {
-    const auto part = part_of(response_);
+    auto part = part_of(response_);
+    // A part that gives no total can only be added to a body whose length is known.
+    const bool lacks_total = part && head_.status == 206 && !part->total;
+    if (lacks_total && !base_body_.length) part.reset();
     if (base_ && head_.status == 304 && !fetch_.gap) return renew_base();
     const bool is_part = base_ && part && is_part_of(response_, *part, *base_, base_body_.length);
     if (fetch_.gap && fails_to_fill_gap(part, is_part)) {
@@ -31,7 +34,8 @@ class Decider {
       decision.drops_base = true;
       return decision;
     }
-    return is_part && (fetch_.gap || head_.status == 206) ? add_to_base(*part) : take_as_new(part);
+    if (is_part && (fetch_.gap || head_.status == 206)) return add_to_base(*part);
+    return take_as_new(lacks_total ? std::nullopt : part);
   }
 
  private:
@@ -75,7 +79,7 @@ class Decider {
     decision.is_storable = decision.uses_base_body =
         is_cacheable && limits_.wants_copy && has_its_place && !body.is_abandoned && body.length &&
         body.runs < most_runs && size_after <= limits_.largest_body;
-    decision.total = part.total;
+    decision.total = part.total ? part.total : body.length;
     decision.range = {.begin = part.bytes.begin, .end = std::min(part.bytes.end, length)};
     return decision;
   }

@@ -292,8 +292,10 @@ void Lookup::on_reply(PeerId from, Answer answer, Instant now) {
 void Lookup::on_source_failure(const SourceFailure& failure, Instant now) {
   using Kind = SourceFailure::Kind;
   asked_at_.reset();
-  if (failure.kind == Kind::unshareable || phase_ == Phase::upstream || request_.from)
+  if (failure.kind == Kind::unshareable || failure.is_final || phase_ == Phase::upstream ||
+      request_.from) {
     return go_upstream(false);
+  }
   if (failure.kind == Kind::unreachable || failure.kind == Kind::broke) {
     context_.prober.challenge(source_.peer, now);
     suspect_ = source_.peer;

@@ -66,6 +66,8 @@ struct SourceFailure {
   /// With other_variant, this is the variant that we need. The refusal has revealed which fields it
   /// depends on.
   VariantHash variant = 0;
+  /// Siblings have failed too often, so no other is to be tried.
+  bool is_final = false;
 };
 
 /// Whether a fill left a copy in the store, and where it came from.

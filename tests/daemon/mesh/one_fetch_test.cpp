@@ -205,5 +205,26 @@ TEST_F(Siblings, NodesThatEachTakeTheOtherForTheOwnerBothAnswer) {
   }
 }
 
+using GapFromASibling = WithOrigin;
+
+TEST_F(GapFromASibling, ThatIsStillReceivingChunksIsFilled) {
+  Mesh mesh{2};
+  const std::string body = content(400'000);
+  const auto url = origin.serve("/a", cacheable(body).with_ranges());
+  // Node b has the front and the end, so its download begins before it meets the gap.
+  for (const char* range : {"Range: bytes=0-99999", "Range: bytes=200000-"})
+    mesh[1].get(url, {range});
+  const Gate gate;
+  origin.serve("/a", cacheable(body).with_ranges().in_chunks().held_at(300'000, gate));
+  Client first = mesh[0].ask(url);
+  Response begun = first.receive_head();
+  first.receive_body(begun, 300'000);
+
+  EXPECT_THAT(mesh[1].get(url), Came("sibling", body));
+  EXPECT_THAT(mesh[1].get(url), Came("local", body));
+  EXPECT_EQ(origin.requests("/a"), 3);
+  gate.open();
+}
+
 }  // namespace
 }  // namespace dbdcm::scenario

@@ -14,6 +14,10 @@ constexpr FillTimeouts timeouts{.lookup = 40ms, .connect = 10s, .origin = 60s};
 class RecordedLookup final : public FillLookup {
  public:
   void on_source_failure(const mesh::SourceFailure& failure) override {
+    if (failure.is_final) {
+      told.emplace_back("no more siblings");
+      return;
+    }
     const std::array kinds{"false hit", "unreachable", "other variant", "unshareable", "broke"};
     told.emplace_back(kinds.at(static_cast<std::size_t>(failure.kind)));
   }
@@ -113,7 +117,7 @@ TEST_F(FillMachine, ResumesABreakAndReportsItsLastSource) {
   EXPECT_THAT(lookup.told, ElementsAre("head 7", "broke", "head 7", "fetched"));
 }
 
-TEST_F(FillMachine, FailsAtTheFifthBreakHoweverManySiblingsRefused) {
+TEST_F(FillMachine, GoesUpstreamAtTheFifthBreakHoweverManySiblingsRefused) {
   receive_from(Source::join);
   for (int breaks = 1; breaks <= 4; ++breaks) {
     fill.on_break(true);
@@ -123,6 +127,10 @@ TEST_F(FillMachine, FailsAtTheFifthBreakHoweverManySiblingsRefused) {
     // Only the first head says whether the body is resumable.
     receive_from(Source::join, false);
   }
+  EXPECT_THAT(lookup.told, testing::Not(testing::Contains("no more siblings")));
+  fill.on_break(true);
+  EXPECT_EQ(lookup.told.back(), "no more siblings");
+  receive_from(Source::upstream);
   fill.on_break(true);
   EXPECT_EQ(fill.state(), State::failed);
 }

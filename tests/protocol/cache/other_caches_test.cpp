@@ -54,7 +54,8 @@ TEST(SiblingResponse, MustBeFreshUnlessItFinishesABody) {
   EXPECT_FALSE(is_usable(fetch_for(""), 200, stale));
   EXPECT_TRUE(is_usable(fetch_for("Cache-Control: max-stale"), 200, stale));
   EXPECT_FALSE(is_usable(fetch_for(""), 403, ""));
-  EXPECT_TRUE(is_usable(fetch_for(""), 206, stale, true));
+  EXPECT_TRUE(
+      is_usable(fetch_for(""), 206, std::string{stale} + "|Content-Range: bytes 0-1/9", true));
   EXPECT_FALSE(is_usable(fetch_for(""), 504, "", true));
 }
 
@@ -67,7 +68,8 @@ TEST(SiblingResponse, MustAgreeWithWhatWeHave) {
   EXPECT_TRUE(is_usable(fetch, 200, "ETag: \"2\"|Cache-Control: max-age=60"));
   fetch.gap = {.begin = 5};
   EXPECT_FALSE(is_usable(fetch, 200, "ETag: \"2\"|Cache-Control: max-age=60"));
-  EXPECT_TRUE(is_usable(fetch, 206, "ETag: \"1\"|Cache-Control: max-age=60"));
+  EXPECT_TRUE(
+      is_usable(fetch, 206, "ETag: \"1\"|Cache-Control: max-age=60|Content-Range: bytes 5-8/9"));
 }
 
 TEST(SiblingResponse, OfAPlainPeerMustBeYoungerThanThePurge) {
@@ -98,6 +100,27 @@ TEST(ParentRequest, RefusesCopiesFromBeforeAPurge) {
   EXPECT_EQ(fields_after(0), "");
   EXPECT_EQ(fields_after(purge_at(now - 1500ms)), "Cache-Control: no-cache");
   EXPECT_EQ(fields_after(purge_at(now - 10s)), "Cache-Control: max-age=9");
+}
+
+TEST(SiblingResponse, PartWithoutATotalCanOnlyFillAGap) {
+  const std::string fields = "Cache-Control: max-age=60|ETag: \"1\"";
+  FetchRequest fetch = fetch_for("");
+  EXPECT_FALSE(is_usable(fetch, 206, fields + "|Content-Range: bytes 2-5/*"));
+  fetch.base = stored(fields);
+  fetch.gap = {2, 6};
+  EXPECT_TRUE(is_usable(fetch, 206, fields + "|Content-Range: bytes 2-5/*"));
+  EXPECT_FALSE(is_usable(fetch, 206, fields + "|Content-Range: bytes 3-5/*"));
+  EXPECT_FALSE(is_usable(fetch, 206, fields));
+}
+
+TEST(SiblingResponse, MembersOwnWantIsNotPassedOnButTheOriginsErrorIs) {
+  const auto from_member = [](std::string_view lines) {
+    UpstreamResponse response = arrived(503, lines);
+    response.hop.kind = Hop::Kind::member;
+    return is_usable_from_sibling(fetch_for(""), response, false, 0);
+  };
+  EXPECT_TRUE(from_member(""));
+  EXPECT_FALSE(from_member("Proxy-Status: b; error=connection_limit_reached"));
 }
 
 }  // namespace

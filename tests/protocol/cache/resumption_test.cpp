@@ -13,10 +13,10 @@ constexpr ObjectSource a_sibling{.from_sibling = true};
 constexpr std::string_view tagged = "ETag: \"1\"";
 constexpr std::string_view untagged = "Cache-Control: max-age=60";
 
-TEST(Resumption, NeedsAValidatorOrTheFrontOfASiblingsBody) {
+TEST(Resumption, NeedsAValidatorOrASiblingsBody) {
   EXPECT_TRUE(BodyAssembler(*stored(tagged), {5, 10}).is_resumable());
   EXPECT_TRUE(BodyAssembler(*stored(untagged, 0s, a_sibling), {0, 10}).is_resumable());
-  EXPECT_FALSE(BodyAssembler(*stored(untagged, 0s, a_sibling), {5, 10}).is_resumable());
+  EXPECT_TRUE(BodyAssembler(*stored(untagged, 0s, a_sibling), {5, 10}).is_resumable());
   EXPECT_FALSE(BodyAssembler(*stored(untagged), {0, 10}).is_resumable());
   EXPECT_FALSE(BodyAssembler(*stored("ETag: W/\"1\""), {0, 10}).is_resumable());
 }
@@ -187,6 +187,18 @@ TEST(Resumption, NeverYieldsAWrongByte) {
   }
   EXPECT_GT(whole, 10'000);
   EXPECT_LT(whole, 18'000);
+}
+
+TEST(Resumption, OfARangeWithoutAValidatorComparesWhatWasTaken) {
+  const auto first = stored(untagged, 0s, a_sibling);
+  for (const bool is_same : {true, false}) {
+    BodyAssembler body{*first, {4, 8}};
+    EXPECT_EQ(body.take("45"), "45");
+    ASSERT_TRUE(body.resume_with(arrived(200, untagged, 10), 10));
+    EXPECT_EQ(body.take("012"), "");
+    EXPECT_EQ(body.take(is_same ? "3456789" : "34x6789"),
+              is_same ? std::optional<std::string_view>{"67"} : std::nullopt);
+  }
 }
 
 }  // namespace

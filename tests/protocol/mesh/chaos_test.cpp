@@ -63,7 +63,7 @@ TEST_P(Chaos, NoWaitFormsACycle) {
   EXPECT_GT(resumptions, 100);
 }
 
-TEST_P(Chaos, AFillSurvivesFourBreaksAndGivesUpAtTheFifth) {
+TEST_P(Chaos, AFillTurnsToTheOriginOnlyAtTheFifthBreak) {
   for (const int breaks : {4, 5}) {
     Mesh mesh{{.nodes = 8, .settings = settings()}};
     const std::string url = mesh.url_owned_by(0);
@@ -77,17 +77,12 @@ TEST_P(Chaos, AFillSurvivesFourBreaksAndGivesUpAtTheFifth) {
         if (mesh[node].is_sending_a_copy()) mesh.kill(node);
       }
     }
-    EXPECT_EQ(mesh.finish(), breaks == 4);
-    EXPECT_EQ(mesh.counts.resumptions, 4);
-    EXPECT_TRUE(request.done);
-    EXPECT_EQ(request.failed, breaks == 5);
-
-    // A failed fill leaves no listing behind, and the next request starts afresh.
+    EXPECT_TRUE(mesh.finish());
+    EXPECT_EQ(mesh.counts.resumptions, breaks);
+    EXPECT_TRUE(request.done && !request.failed);
+    EXPECT_EQ(mesh.counts.origin_fetches, breaks == 4 ? 1 : 2);
     mesh.run_for(1s);
-    EXPECT_EQ(mesh.holders(url).contains(0), breaks == 4);
-    const Request& again = mesh.get(0, url);
-    EXPECT_TRUE(again.done && !again.failed);
-    EXPECT_EQ(mesh.counts.origin_fetches, 1);
+    EXPECT_TRUE(mesh.holders(url).contains(0));
   }
 }
 
