@@ -66,8 +66,12 @@ DnsChannel::DnsChannel(Loop& loop, const std::vector<Endpoint>& servers)
   options.sock_state_cb = [](void* self, ares_socket_t fd, int reads, int writes) {
     static_cast<DnsChannel*>(self)->on_socket_state(fd, reads != 0, writes != 0);
   };
-  const int status = ares_init_options(
-      &channel_, &options, ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_SOCK_STATE_CB);
+  int given = ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_SOCK_STATE_CB;
+#ifdef ARES_OPT_QUERY_CACHE
+  // Later versions have a cache, which this turns off. Resolver has one that can be bypassed.
+  given |= ARES_OPT_QUERY_CACHE;
+#endif
+  const int status = ares_init_options(&channel_, &options, given);
   if (status != ARES_SUCCESS) {
     throw std::runtime_error{fmt::format("cannot set up DNS: {}", ares_strerror(status))};
   }

@@ -25,9 +25,9 @@ class Resolver::Cache {
   // NOLINTNEXTLINE(bugprone-exception-escape): only at exit, and only with no memory left
   ~Cache() { loop_.stop(); }
 
-  Task<DnsAnswer> answer(Loop& loop, DnsQuestion question) {
+  Task<DnsAnswer> answer(Loop& loop, DnsQuestion question, Duration oldest) {
     AsyncEvent event{loop};
-    const std::shared_ptr<Entry> entry = find_or_ask(question, event.waker());
+    const std::shared_ptr<Entry> entry = find_or_ask(question, oldest, event.waker());
     while (!entry->is_answered) co_await event.wait();
     co_return entry->answer;
   }
@@ -37,15 +37,18 @@ class Resolver::Cache {
     /// Once it is set, the answer no longer changes.
     std::atomic<bool> is_answered = false;
     DnsAnswer answer;
+    Instant asked = net::now();
     Instant expires = never;
     std::vector<Waker> askers;
   };
 
-  std::shared_ptr<Entry> find_or_ask(const DnsQuestion& question, const Waker& waker) {
+  std::shared_ptr<Entry> find_or_ask(const DnsQuestion& question, Duration oldest,
+                                     const Waker& waker) {
     const std::scoped_lock lock{mutex_};
     if (entries_.size() >= most_cached_names) entries_.clear();
     std::shared_ptr<Entry>& entry = entries_[question];
-    if (!entry || net::now() >= entry->expires) {
+    if (!entry || net::now() >= entry->expires ||
+        (entry->is_answered && net::now() - entry->asked > oldest)) {
       entry = std::make_shared<Entry>();
       loop_.post([this, question, entry] {
         channel_.ask(question,
@@ -75,17 +78,19 @@ Resolver::Resolver(const std::vector<Endpoint>& servers)
     : cache_{std::make_unique<Cache>(servers)} {}
 Resolver::~Resolver() = default;
 
-Task<Result<std::vector<Address>>> Resolver::addresses(Loop& loop, std::string host) {
+Task<Result<std::vector<Address>>> Resolver::addresses(Loop& loop, std::string host,
+                                                       Duration oldest) {
   if (const auto address = Address::parse(host)) co_return std::vector{*address};
   const DnsQuestion question{.name = std::move(host)};
-  DnsAnswer answer = co_await cache_->answer(loop, question);
+  DnsAnswer answer = co_await cache_->answer(loop, question, oldest);
   if (answer.addresses.empty()) co_return Error{answer.error};
   co_return std::move(answer.addresses);
 }
 
-Task<Result<std::vector<HostPort>>> Resolver::services(Loop& loop, std::string name) {
+Task<Result<std::vector<HostPort>>> Resolver::services(Loop& loop, std::string name,
+                                                       Duration oldest) {
   const DnsQuestion question{.name = std::move(name), .wants_services = true};
-  DnsAnswer answer = co_await cache_->answer(loop, question);
+  DnsAnswer answer = co_await cache_->answer(loop, question, oldest);
   if (answer.services.empty()) co_return Error{answer.error};
   co_return std::move(answer.services);
 }

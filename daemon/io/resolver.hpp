@@ -19,11 +19,14 @@ class Resolver {
   explicit Resolver(const std::vector<Endpoint>& servers);
   ~Resolver();
 
-  /// An address stands for itself. `loop` is the caller's.
-  Task<Result<std::vector<Address>>> addresses(Loop& loop, std::string host);
+  /// An address stands for itself. `loop` is the caller's. A kept answer is not used if it is older
+  /// than `oldest`.
+  Task<Result<std::vector<Address>>> addresses(Loop& loop, std::string host,
+                                               Duration oldest = Duration::max());
 
   /// The targets and ports of a name's SRV records.
-  Task<Result<std::vector<HostPort>>> services(Loop& loop, std::string name);
+  Task<Result<std::vector<HostPort>>> services(Loop& loop, std::string name,
+                                               Duration oldest = Duration::max());
 
  private:
   class Cache;

@@ -56,7 +56,8 @@ void MeshDriver::start(OnPush on_push) {
   drive([&](Node& node, Instant now) {
     on_push_ = std::move(on_push);
     if (!store_.disk()) return;
-    node.purger().restore(PurgeLog::load(store_.saved_purge_log()).value_or(PurgeLog{}), now);
+    node.purger().restore(PurgeLog::load(store_.saved_purge_log()).value_or(PurgeLog{}),
+                          !store_.is_empty(), now);
   });
   loop_.spawn(receive(transport_.socket(), false));
   if (auto& group = transport_.group_socket()) loop_.spawn(receive(*group, true));
@@ -80,7 +81,13 @@ void MeshDriver::set_members(const std::string& our_name, const std::vector<Memb
 
 void MeshDriver::set_unresolved(std::vector<std::string> names) {
   const std::scoped_lock lock{mutex_};
+  node_.purger().set_list_complete(names.empty());
   unresolved_ = std::move(names);
+}
+
+void MeshDriver::on_outdated_members(std::function<void()> callback) {
+  const std::scoped_lock lock{mutex_};
+  on_outdated_members_ = std::move(callback);
 }
 
 std::optional<Address> MeshDriver::source_address() {
@@ -144,6 +151,7 @@ void MeshDriver::on_datagram(const Arrival& arrival, bool to_group) {
                                               !config_.keys.empty(), now, net::wall_now())) {
     return transport_.send_unsealed({&*page, 1}, &arrival);
   }
+  if (!to_group && transport_.is_from_unlisted_node(arrival)) on_outdated_members_();
   const IcpTransport::Verdict verdict = transport_.authenticate(arrival, to_group);
   inquiries_.on_datagram(arrival, verdict, now);
   if (verdict != IcpTransport::Verdict::admit) return;
@@ -156,6 +164,7 @@ void MeshDriver::on_datagram(const Arrival& arrival, bool to_group) {
 void MeshDriver::on_timer() {
   drive([this](Node& node, Instant now) {
     if (now >= node.deadline()) node.on_timer(now);
+    if (node.purger().is_waiting_for_peers()) on_outdated_members_();
     if (!transport_.is_closed()) peer_log_.report_changes(node.peers(), now);
   });
 }
@@ -166,6 +175,10 @@ void MeshDriver::carry_out(const Arrival* cause) {
   count_events();
   Purger& purger = node_.purger();
   if (purger.take_log_changed() && store_.disk()) store_.save_purge_log(purger.log().save());
+  if (purger.take_gave_up_waiting()) {
+    log::warning(
+        "no peer has said what was purged while this node was away; it serves what it has");
+  }
   // Every hit reads this, so it is written only when it changes.
   if (trusted_until_.load() != purger.trusted_until()) trusted_until_ = purger.trusted_until();
   set_timer();

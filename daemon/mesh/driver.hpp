@@ -46,6 +46,8 @@ class MeshDriver {
   void set_members(const std::string& our_name, const std::vector<Member>& members);
   /// The names that should give members and do not. No purge is complete while there are any.
   void set_unresolved(std::vector<std::string> names);
+  /// The callback hears, under the lock, of each sign that the member list is out of date.
+  void on_outdated_members(std::function<void()> callback);
 
   /// Each source that the mesh names goes to the mailbox, which must last until end_lookup().
   LookupId begin_lookup(LookupRequest request, io::Mailbox<NextSource>& mailbox);
@@ -55,7 +57,7 @@ class MeshDriver {
   io::Task<PurgeReport> purge(io::Loop& loop, icp::Purge purge);
   /// An unsafe method has changed the URL. Drops our copy, and those of the other nodes.
   void invalidate(const std::string& url);
-  /// False for the moments in which the node finds out what was purged while it was away.
+  /// False while the node finds out what was purged while it was away.
   bool is_caught_up() const { return net::now() < trusted_until_.load(); }
 
   bool was_offered_lately(KeyHash key) { return holdings_.was_offered_lately(key); }
@@ -92,6 +94,7 @@ class MeshDriver {
   std::unordered_map<LookupId, io::Mailbox<NextSource>*> lookups_;
   std::map<icp::PurgeId, io::Mailbox<PurgeReport>*> purges_;
   OnPush on_push_;
+  std::function<void()> on_outdated_members_ = [] {};
   /// Only the loop's own thread may touch the timer.
   io::Timer timer_{loop_, [this] { on_timer(); }};
   Instant timer_set_for_ = never;

@@ -65,7 +65,11 @@ void IcpTransport::on_listed_as(const Address& address) {
 }
 
 void IcpTransport::send(std::vector<Datagram> datagrams, const Arrival* cause) {
-  for (Datagram& datagram : datagrams) authenticator_.seal(datagram, net::wall_now());
+  for (std::size_t i = 0, count = datagrams.size(); i < count; ++i) {
+    const WallTime now = net::wall_now();
+    authenticator_.seal(datagrams[i], now);
+    if (auto more = authenticator_.introduction(datagrams[i], now)) datagrams.push_back(*more);
+  }
   send_unsealed(datagrams, cause);
 }
 

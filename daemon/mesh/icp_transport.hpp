@@ -5,6 +5,7 @@
 #include "daemon/config/configuration.hpp"
 #include "daemon/io/udp_socket.hpp"
 #include "daemon/telemetry/metrics.hpp"
+#include "net/clock.hpp"
 #include "protocol/mesh/authenticator.hpp"
 
 namespace dbdcm::mesh {
@@ -42,6 +43,9 @@ class IcpTransport {
   /// Unless the verdict is `admit`, the datagram has been dealt with: answered, or counted and
   /// logged as dropped.
   Verdict authenticate(const Arrival& arrival, bool to_group);
+  bool is_from_unlisted_node(const Arrival& arrival) const {
+    return authenticator_.is_from_unlisted_node(arrival.from, arrival.bytes, net::wall_now());
+  }
 
   /// Peers know us by our address in their list, so on the wildcard we send from that one.
   void on_listed_as(const Address& address);

@@ -1,5 +1,6 @@
 #include "daemon/mesh/membership.hpp"
 
+#include "base/scope_exit.hpp"
 #include "net/socket_address.hpp"
 
 namespace dbdcm::mesh {
@@ -14,10 +15,17 @@ using Resolution = io::Task<Result<std::vector<Address>>>;
 io::Task<> Membership::run() {
   const auto is_name = [](const PeerConfig& peer) { return !Address::parse(peer.host); };
   report_unresolved();
+  mesh_.on_outdated_members([this] {
+    if (!fresh_lookups_.passes()) return;
+    is_outdated_ = true;
+    woken_.waker().wake();
+  });
+  const ScopeExit unregister{[this] { mesh_.on_outdated_members([] {}); }};
   for (;;) {
+    oldest_answer_ = is_outdated_.exchange(false) ? Duration{100ms} : Duration::max();
     co_await refresh();
     const bool may_change = current_->discover || std::ranges::any_of(current_->peers, is_name);
-    co_await reloaded_.wait(may_change ? net::now() + refresh_interval : never);
+    co_await woken_.wait(may_change ? net::now() + refresh_interval : never);
   }
 }
 
@@ -70,7 +78,7 @@ io::Task<std::vector<Member>> Membership::resolve(const std::vector<PeerConfig>&
   std::vector<Resolution> resolutions;
   resolutions.reserve(peers.size());
   for (const PeerConfig& peer : peers) {
-    resolutions.emplace_back(resolver_.addresses(loop_, peer.host)).start();
+    resolutions.emplace_back(resolver_.addresses(loop_, peer.host, oldest_answer_)).start();
   }
   std::vector<Member> members;
   for (std::size_t i = 0; i < peers.size(); ++i) {
@@ -97,7 +105,7 @@ io::Task<std::vector<Member>> Membership::resolve(const std::vector<PeerConfig>&
 io::Task<> Membership::discover(const std::string& name) {
   std::vector<PeerConfig> found;
   if (name.starts_with('_')) {
-    const auto services = co_await resolver_.services(loop_, name);
+    const auto services = co_await resolver_.services(loop_, name, oldest_answer_);
     if (!services) co_return complain_once(name, services.error());
     // SRV gives one port. The peer's other port is taken to lie as far from it as our two ports lie
     // apart.
@@ -110,7 +118,7 @@ io::Task<> Membership::discover(const std::string& name) {
            .icp_port = static_cast<std::uint16_t>(gives_icp ? server.port : server.port + step)});
     }
   } else {
-    const auto resolved = co_await resolver_.addresses(loop_, name);
+    const auto resolved = co_await resolver_.addresses(loop_, name, oldest_answer_);
     for (const Address& address : resolved ? reachable(*resolved) : std::vector<Address>{}) {
       found.push_back({.host = address.text(),
                        .http_port = config_.http_listen.value().port,

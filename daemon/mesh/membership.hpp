@@ -5,6 +5,7 @@
 
 #include "daemon/io/resolver.hpp"
 #include "daemon/mesh/driver.hpp"
+#include "daemon/telemetry/throttle.hpp"
 
 namespace dbdcm::mesh {
 
@@ -19,7 +20,7 @@ class Membership {
 
   /// If all peers are given by address, the members are set before this first waits.
   io::Task<> run();
-  void on_reload() { reloaded_.waker().wake(); }
+  void on_reload() { woken_.waker().wake(); }
 
  private:
   io::Task<> refresh();
@@ -35,7 +36,12 @@ class Membership {
   const ReloadableConfigPtr& current_;
   io::Resolver& resolver_;
   MeshDriver& mesh_;
-  io::AsyncEvent reloaded_{loop_};
+  io::AsyncEvent woken_{loop_};
+  /// Set by the driver, on any thread: the next refresh must not trust cached DNS answers.
+  std::atomic<bool> is_outdated_ = false;
+  Throttle fresh_lookups_{500ms};
+  /// How old an answer the refresh under way may use.
+  Duration oldest_answer_ = Duration::max();
   /// What the refresh under way works from.
   ReloadableConfigPtr settings_ = current_;
   const Endpoint listen_ = config_.mesh_listen.value();

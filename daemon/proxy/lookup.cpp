@@ -18,7 +18,7 @@ constexpr unsigned most_waits = 3;
 /// A long poll looks like a slow origin until its head comes, and must not hold up the next request
 /// for ever.
 constexpr Duration longest_wait_for_another = 30s;
-constexpr Duration longest_catching_up = 2s;
+constexpr Duration longest_catching_up = mesh::Purger::longest_wait_for_peers + 2s;
 
 /// Whether the origin gave the first client an error that others may not be shown.
 bool is_private_error(const store::FetchResult& result) {
@@ -55,10 +55,14 @@ class CacheLookup::Request {
  private:
   enum class Next : std::uint8_t { done, look_again, fetch };
 
-  /// What is stored may have been purged while the node was away.
+  /// What is stored may have been purged while the node was away. If finding that out takes too
+  /// long, it counts as stale for this request.
   io::Task<> wait_until_caught_up() {
+    const store::Found found = store_.find(key_, fields_);
+    if (!found.object && !found.may_be_on_disk) co_return;
     const Instant deadline = net::now() + longest_catching_up;
     while (!mesh_->is_caught_up() && net::now() < deadline) co_await io::sleep(context_.loop, 2ms);
+    may_be_purged_ = !mesh_->is_caught_up();
   }
 
   /// Whether the sibling that asks knows of a purge that this node has not carried out.
@@ -79,8 +83,9 @@ class CacheLookup::Request {
     status_.forward = found_.vary_names.empty() ? Forward::uri_miss : Forward::vary_miss;
     const store::ObjectPtr object = found_.object;
     const WallTime now = waits_ == 0 ? context_.received : net::wall_now();
-    const Reuse reuse = object ? owner_.judge(context_, *object, now) : Reuse::forbidden;
+    Reuse reuse = object ? owner_.judge(context_, *object, now) : Reuse::forbidden;
     if (reuse == Reuse::forbidden) co_return Next::fetch;
+    if (may_be_purged_ && object->age.received < context_.received) reuse = Reuse::stale;
     if (const auto file = object->body->file()) {
       status_.from_disk = true;
       if (!file->is_intact()) {
@@ -339,6 +344,7 @@ class CacheLookup::Request {
   store::ObjectPtr base_;
   std::optional<http::ByteRange> gap_;
   unsigned waits_ = 0;
+  bool may_be_purged_ = false;
 };
 
 io::Task<> CacheLookup::serve_in_steps(RequestContext& context) {

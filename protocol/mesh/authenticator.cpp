@@ -1,5 +1,7 @@
 #include "protocol/mesh/authenticator.hpp"
 
+#include <algorithm>
+
 namespace dbdcm::mesh {
 
 DatagramAuthenticator::DatagramAuthenticator(const Peers& peers, std::vector<std::string> keys)
@@ -53,6 +55,40 @@ Datagram DatagramAuthenticator::greeting(const Endpoint& peer, WallTime now) {
       {.sender = peers_.record(self).name, .receiver = peers_.record(peers_.at(peer).value()).name},
       now);
   return probe;
+}
+
+std::optional<Datagram> DatagramAuthenticator::introduction(const Datagram& sent, WallTime now) {
+  const auto peer = sealer_ && sent.traffic == Traffic::probe ? peers_.at(sent.to) : std::nullopt;
+  if (!peer || peers_[*peer].has_spoken) return std::nullopt;
+  if (probed_.size() > 2 * most_members) probed_.clear();
+  if (probed_.insert(peers_[*peer].name_hash).second) return std::nullopt;
+  return greeting(sent.to, now);
+}
+
+bool DatagramAuthenticator::is_from_unlisted_node(const Endpoint& from, std::string_view datagram,
+                                                  WallTime now) const {
+  if (peers_.at(from)) return false;
+  if (!sealer_) {
+    const auto message = icp::decode(datagram);
+    const auto* query =
+        message && message->boot ? std::get_if<icp::Query>(&message->body) : nullptr;
+    return query && query->url == icp::probe_url;
+  }
+  if (!icp::is_sealed(datagram)) return false;
+  const auto is_sealed_by = [&](std::string_view name) {
+    icp::ReplayWindow unused;
+    const icp::Parties parties{.sender = name, .receiver = peers_.record(self).name};
+    return sealer_->check(datagram, parties, unused, now) == icp::SealCheck::valid;
+  };
+  // A discovered node goes by its address. A listed one has kept its name, and is most likely one
+  // that has fallen silent. Only a few names are tried, so that a forged datagram costs little.
+  constexpr std::size_t most_tried = 32;
+  if (is_sealed_by(from.text())) return true;
+  std::vector<PeerId> suspects = peers_.in_listed_order();
+  std::ranges::partition(suspects, [this](PeerId peer) { return !peers_[peer].up; });
+  suspects.resize(std::min(suspects.size(), most_tried));
+  return std::ranges::any_of(suspects,
+                             [&](PeerId peer) { return is_sealed_by(peers_.record(peer).name); });
 }
 
 }  // namespace dbdcm::mesh

@@ -21,7 +21,8 @@ Purger::Purger(const Peers& peers, Outbox& outbox, Prober& prober, Holdings& hol
       random_{static_cast<std::uint32_t>(scramble(peers[self].boot.value_or(0)))},
       last_tick_{now} {}
 
-void Purger::restore(PurgeLog log, Instant now) {
+void Purger::restore(PurgeLog log, bool may_have_missed, Instant now) {
+  if (may_have_missed) waits_for_peers_until_ = now + longest_wait_for_peers;
   log_ = std::move(log);
   last_tick_ = now;
   begin_catching_up(now);
@@ -119,6 +120,7 @@ void Purger::on_page(PeerId from, const icp::PurgePage& page, Instant now) {
   for (const icp::Purge& purge : page.purges) carry_out(purge, now);
   if (!page.more || page.purges.empty() || page.purges.back().id <= page.cursor) {
     pulls_.erase(found);
+    waits_for_peers_until_.reset();
     return;
   }
   found->second.cursor = page.purges.back().id;
@@ -155,8 +157,21 @@ void Purger::begin_catching_up(Instant now) {
   resend_at_ = std::min(resend_at_, now);
 }
 
+void Purger::go_on_waiting_for_peers(Instant now) {
+  const auto has_no_log = [this](PeerId peer) {
+    return peer == self || (peers_[peer].has_spoken && !peers_[peer].last_boot);
+  };
+  const bool is_alone =
+      is_list_complete_ && std::ranges::all_of(peers_.in_listed_order(), has_no_log);
+  gave_up_waiting_ = !is_alone && now >= waits_for_peers_until_;
+  if (is_alone || gave_up_waiting_) return waits_for_peers_until_.reset();
+  // A peer that has ignored us may have learnt our address since, so it can be asked again.
+  std::erase_if(consulted_, [this](PeerId peer) { return !pulls_.contains(peer); });
+}
+
 void Purger::go_on_catching_up(Instant now) {
   if (!catching_up_) return;
+  if (is_waiting_for_peers()) go_on_waiting_for_peers(now);
   while (consulted_.size() < std::min(peers_to_consult, peers_.owners().size() - 1)) {
     const PeerId peer = random_node();
     if (consulted_.insert(peer).second) pull_from(peer, false, now);
@@ -166,7 +181,8 @@ void Purger::go_on_catching_up(Instant now) {
   const bool heard_enough =
       now >= greetings_due_ || consulted_.size() >= peers_to_consult ||
       (peers_.slots() > 1 && std::ranges::all_of(peers_.live_plain(), has_spoken));
-  catching_up_ = !heard_enough || std::ranges::any_of(consulted_, is_pulled);
+  catching_up_ =
+      is_waiting_for_peers() || !heard_enough || std::ranges::any_of(consulted_, is_pulled);
 }
 
 /// There must be another live dbdcm node.

@@ -32,12 +32,21 @@ class Purger {
   /// purges.
   static constexpr Duration longest_pause = 2 * tick_interval;
 
+  /// How long a node that starts with stored objects waits for any peer to answer. Peers that do
+  /// not know its address yet need some of that time to look it up.
+  static constexpr Duration longest_wait_for_peers = 5s;
+
   Purger(const Peers& peers, Outbox& outbox, Prober& prober, Holdings& holdings, Duration timeout,
          Instant now);
 
   /// Restores the log of a node whose store has survived a restart. The node answers no HIT until
-  /// it has caught up with its peers.
-  void restore(PurgeLog log, Instant now);
+  /// it has caught up with its peers. With `may_have_missed`, their silence does not count as that.
+  void restore(PurgeLog log, bool may_have_missed, Instant now);
+  /// Whether every name in the peer list has been resolved.
+  void set_list_complete(bool is_complete) { is_list_complete_ = is_complete; }
+  bool is_waiting_for_peers() const { return waits_for_peers_until_.has_value(); }
+  /// True once, after that wait has ended without an answer.
+  bool take_gave_up_waiting() { return std::exchange(gave_up_waiting_, false); }
   /// Purges here and at every peer. A report follows once each has answered or timed out.
   icp::PurgeId start(const std::string& url, bool prefix, WallTime wall, Instant now);
   /// The same for a URL that this node has dropped already, and may by now have a new version of.
@@ -83,6 +92,7 @@ class Purger {
   void report_if_finished(Campaigns::iterator entry, Instant now);
 
   void begin_catching_up(Instant now);
+  void go_on_waiting_for_peers(Instant now);
 
   void pull_from(PeerId peer, bool is_answer, Instant now);
   void ask_for_page(PeerId peer, const Pull& pull);
@@ -108,6 +118,9 @@ class Purger {
   bool catching_up_ = false;
   std::set<PeerId> consulted_;
   Instant greetings_due_;
+  std::optional<Instant> waits_for_peers_until_;
+  bool is_list_complete_ = false;
+  bool gave_up_waiting_ = false;
 };
 
 }  // namespace dbdcm::mesh

@@ -85,6 +85,63 @@ TEST_F(Discovery, FollowsServiceRecordsOfEitherPort) {
   expect_one_fetch_among_first(3);
 }
 
+/// Node a stays. The other node misses a purge, and comes back with its store at another address
+/// while a's DNS answer still has long to live.
+struct NewAddress : Discovery, testing::WithParamInterface<std::tuple<bool, bool>> {};
+INSTANTIATE_TEST_SUITE_P(With, NewAddress, testing::Combine(testing::Bool(), testing::Bool()));
+
+TEST_P(NewAddress, NodeCatchesUpBeforeItServesItsStore) {
+  const auto [has_key, is_discovered] = GetParam();
+  const fs::path store = nodes[1].folder / "store";
+  const auto start_as = [&](Node& node, const std::string& name) {
+    Settings settings{"node.name = " + quote(name), R"(timeouts.drain = "10s")"};
+    if (name == "b") settings.push_back("cache.disk_path = " + quote(store.string()));
+    if (has_key) settings.push_back("mesh.secret_file = " + quote((scratch() / "key").string()));
+    settings.push_back(
+        is_discovered
+            ? R"(mesh.discover = "mesh.test")"
+            : fmt::format(
+                  R"(peer = [{}, {{ name = "b", host = "b.test", http_port = {}, icp_port = {} }}])",
+                  nodes[0].as_peer(), http_port, icp_port));
+    start(node, settings);
+  };
+  const auto publish_as_b = [&](const Node& node) {
+    publish({"--local-ttl=300", address_record("mesh.test", nodes[0]),
+             address_record("mesh.test", node), address_record("b.test", node)});
+  };
+  write_file(scratch() / "key", "a key");
+  publish_as_b(nodes[1]);
+  start_as(nodes[0], "a");
+  start_as(nodes[1], "b");
+  ASSERT_TRUE(nodes[0].metric_reaches(R"(state="dbdcm")", 1));
+  const auto purged = origin.serve("/purged", cacheable("old"));
+  const auto kept = origin.serve("/kept", cacheable("kept"));
+  for (const auto& url : {purged, kept}) nodes[1].get(url);
+  nodes[1].stop();
+  origin.serve("/purged", cacheable("new"));
+  nodes[0].send("PURGE", purged);
+
+  publish_as_b(nodes[2]);
+  start_as(nodes[2], "b");
+  EXPECT_THAT(nodes[2].get(purged), Is("new"));
+  EXPECT_THAT(nodes[2].get(kept), Came("local", "kept"));
+  EXPECT_TRUE(nodes[0].metric_reaches(R"(state="dbdcm")", 1));
+  EXPECT_THAT(nodes[2].log(), Not(HasSubstr("no peer has said")));
+}
+
+TEST_F(Discovery, NodeThatHearsNoPeerIsNotReadyAtFirstAndThenServesWhatItHas) {
+  start(nodes[0], {R"(cache.disk_path = "store")", R"(timeouts.drain = "10s")",
+                   fmt::format("peer = [{}]", nodes[1].as_peer())});
+  const auto url = origin.serve("/a", cacheable("a"));
+  nodes[0].get(url);
+  nodes[0].restart();
+  const auto readiness = [&] { return Client{{nodes[0].host, admin_port}}.get("/readyz").status; };
+  EXPECT_EQ(readiness(), 503);
+  EXPECT_THAT(nodes[0].get(url), Came("local", "a"));
+  EXPECT_EQ(readiness(), 200);
+  EXPECT_TRUE(nodes[0].logs("no peer has said what was purged"));
+}
+
 TEST_F(Discovery, PurgeIsNotCompleteWhileTheListIsUnknown) {
   start(nodes[0],
         {R"(mesh.discover = "mesh.test")", R"(peer = [{ name = "p", host = "p.test" }])"});
