@@ -105,6 +105,12 @@ const Settings<Configuration>& general_settings() {
 
       key("cache.memory", &StartupConfig::memory, Size{.least = 0, .most = 64 * tebibyte},
           "The size of the memory tier, with its bookkeeping and the fills under way."),
+      key("cache.max_object_size", &StartupConfig::max_object_size,
+          OrWord<Size, std::optional<std::uint64_t>>{.kind = {.least = 0, .most = 1024 * tebibyte},
+                                                     .word = "off",
+                                                     .meaning = std::nullopt},
+          "The largest body that is stored. A larger one is passed on. When off, only the size of "
+          "the tier limits it."),
       key("cache.disk_path", &StartupConfig::disk_path, or_off(path),
           "A directory for the disk tier. It is created if it is missing."),
       key("cache.disk_size", &StartupConfig::disk_size,

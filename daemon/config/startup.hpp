@@ -23,6 +23,7 @@ struct StartupConfig : mesh::Settings {
   std::optional<Endpoint> http_listen = Endpoint::parse("127.0.0.1:3128");
 
   std::uint64_t memory = 256 * mebibyte;
+  std::optional<std::uint64_t> max_object_size;
   std::optional<std::string> disk_path;
   std::uint64_t disk_size = 10 * gibibyte;
   bool disk_mmap = false;

@@ -48,7 +48,8 @@ class Stream final : public ByteStream {
   void shut_down_reading() override { socket_.shut_down_reading(); }
 
  private:
-  static constexpr std::size_t largest_buffer = std::size_t{256} * 1024;
+  /// It holds the largest head. A transfer has two such buffers at most, or one and a window.
+  static constexpr std::size_t largest_buffer = std::size_t{96} * 1024;
 
   void make_room();
 

@@ -45,6 +45,7 @@ std::optional<store::Body::Piece> CacheLookup::begin_plain_hit(RequestContext& c
   }
   auto body = object->body->in_one_piece();
   if (!body) return std::nullopt;
+  if (body->bytes.size() > cache::largest_small_body) body->reader.emplace(object->body);
 
   const auto age = std::chrono::floor<Seconds>(object->age.at(context.received));
   count_hit(context, *object);

@@ -7,6 +7,11 @@
 #include "protocol/http/date.hpp"
 
 namespace dbdcm::proxy {
+namespace {
+
+constexpr std::size_t filter_step = 16 * kibibyte;
+
+}  // namespace
 
 bool Responder::is_filtered(const http::ResponseHead& head) const {
   return std::ranges::any_of(context_.filters, [&](const Filter* filter) {
@@ -54,7 +59,7 @@ void Responder::add_own_fields() {
 }
 
 io::Task<bool> Responder::send(std::span<const std::string_view> parts) {
-  return body_filters_.empty() ? context_.session.send(parts) : send_filtered(parts, false);
+  return body_filters_.empty() ? context_.session.send(parts) : send_filtered(parts);
 }
 
 io::Task<bool> Responder::send(std::string_view bytes) {
@@ -70,9 +75,20 @@ io::Task<bool> Responder::finish() {
   return body_filters_.empty() ? context_.session.finish() : finish_filtered();
 }
 
-io::Task<bool> Responder::send_filtered(std::span<const std::string_view> parts, bool is_last) {
-  std::string bytes;
-  for (const std::string_view part : parts) bytes += part;
+/// The filters get a little at a time, so that their copies stay small.
+io::Task<bool> Responder::send_filtered(std::span<const std::string_view> parts) {
+  bool is_sent = true;
+  if (parts.empty()) is_sent = co_await pass_filters({}, false);
+  for (const std::string_view part : parts) {
+    for (std::size_t at = 0; is_sent && at < part.size(); at += filter_step) {
+      is_sent = co_await pass_filters(part.substr(at, filter_step), false);
+    }
+  }
+  co_return is_sent;
+}
+
+io::Task<bool> Responder::pass_filters(std::string_view input, bool is_last) {
+  std::string bytes{input};
   for (const auto& filter : body_filters_) {
     std::string out;
     filter->pass(bytes, out);
@@ -83,14 +99,18 @@ io::Task<bool> Responder::send_filtered(std::span<const std::string_view> parts,
 }
 
 io::Task<bool> Responder::send_file_filtered(int file, std::uint64_t offset, std::size_t size) {
-  std::string bytes(size, '\0');
-  const ssize_t got = ::pread(file, bytes.data(), size, static_cast<off_t>(offset));
-  if (std::cmp_not_equal(got, size)) co_return false;
-  co_return co_await send(bytes);
+  bool is_sent = true;
+  for (std::size_t at = 0; is_sent && at < size; at += filter_step) {
+    std::string bytes(std::min(filter_step, size - at), '\0');
+    const ssize_t got = ::pread(file, bytes.data(), bytes.size(), static_cast<off_t>(offset + at));
+    if (std::cmp_not_equal(got, bytes.size())) co_return false;
+    is_sent = co_await pass_filters(bytes, false);
+  }
+  co_return is_sent;
 }
 
 io::Task<bool> Responder::finish_filtered() {
-  const bool sent = co_await send_filtered({}, true);
+  const bool sent = co_await pass_filters({}, true);
   if (!sent) co_return false;
   co_return co_await context_.session.finish();
 }

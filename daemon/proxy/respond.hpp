@@ -43,7 +43,8 @@ class Responder {
   void open(const http::ResponseHead& head, std::optional<std::uint64_t> length,
             const http::Fields* extra);
   void add_own_fields();
-  io::Task<bool> send_filtered(std::span<const std::string_view> parts, bool is_last);
+  io::Task<bool> send_filtered(std::span<const std::string_view> parts);
+  io::Task<bool> pass_filters(std::string_view input, bool is_last);
   io::Task<bool> send_file_filtered(int file, std::uint64_t offset, std::size_t size);
   io::Task<bool> finish_filtered();
 

@@ -17,7 +17,9 @@ constexpr std::uint64_t largest_merged = 16 * mebibyte;
 /// Merging costs about what it saves on this many hits.
 constexpr std::uint8_t hits_before_merging = 8;
 /// How far a fill may run ahead of a window's fastest reader.
-constexpr std::uint64_t window_lead = 256 * kibibyte;
+constexpr std::uint64_t window_lead = 16 * kibibyte;
+/// This much of a window is part of each reader's transfer, and does not count against the budget.
+constexpr std::uint64_t window_per_reader = 128 * kibibyte;
 /// The allocator's and our own bookkeeping, for a body and for each of its blocks.
 constexpr std::uint64_t body_overhead = sizeof(Body) + 64;
 constexpr std::uint64_t block_overhead = 96;
@@ -40,22 +42,34 @@ Body::Body(Budget& budget, std::string bytes) : length_{bytes.size()}, charge_{b
 
 Body::Reader::Reader(std::shared_ptr<Body> body) : body_{std::move(body)} {
   const std::scoped_lock lock{body_->mutex_};
-  ++body_->readers_;
+  position_ = body_->readers_.insert(0);
+  if (body_->large_charge_) body_->update_charge();
 }
 
 Body::Reader::~Reader() {
   if (!body_) return;
   const std::scoped_lock lock{body_->mutex_};
-  if (--body_->readers_ == 0 && body_->window_) body_->changed();
+  body_->readers_.erase(position_);
+  if (body_->window_) {
+    body_->slide_window();
+    body_->changed();
+  }
+  if (body_->large_charge_) body_->update_charge();
 }
 
-Body::Portion Body::Reader::read(http::ByteRange wanted, const io::Waker& waker) const {
+Body::Portion Body::Reader::read(http::ByteRange wanted, const io::Waker& waker) {
   Body& body = *body_;
   const std::scoped_lock lock{body.mutex_};
   Portion portion;
   wanted = body.clip(wanted);
   if (wanted.empty()) return portion;
-  if (body.window_) body.slide_window(wanted.begin);
+  if (*position_ != wanted.begin) {
+    auto node = body.readers_.extract(position_);
+    node.value() = wanted.begin;
+    position_ = body.readers_.insert(std::move(node));
+    const bool leads = wanted.begin == *body.readers_.rbegin();
+    if (body.window_ && (body.slide_window() || leads)) body.changed();
+  }
   const std::uint64_t run_end = body.present_.run_end(wanted.begin);
   if (run_end > wanted.begin) {
     body.gather({.begin = wanted.begin, .end = std::min(wanted.end, run_end)}, portion);
@@ -77,7 +91,22 @@ Body::Writer::Writer(std::shared_ptr<Body> body, http::ByteRange range) : body_{
 Body::Writer::~Writer() {
   const std::scoped_lock lock{body_->mutex_};
   body_->claims_.erase(claim_);
+  if (body_->claims_.empty()) body_->reserved_ = 0;
+  body_->update_charge();
   body_->changed();
+}
+
+bool Body::Writer::reserve_memory(std::uint64_t bytes) {
+  Body& body = *body_;
+  const std::scoped_lock lock{body.mutex_};
+  const std::uint64_t size = std::min(body.present_.bytes() + bytes, body.clip({}).end);
+  if (size <= std::max(body.reserved_, cache::largest_small_body)) return true;
+  Budget& budget = body.charge_.budget();
+  const std::scoped_lock pinning{budget.pinning_mutex()};
+  if (size > body.pinned() + budget.room_to_pin()) return false;
+  body.reserved_ = size;
+  body.update_charge();
+  return true;
 }
 
 void Body::Writer::append(std::string_view bytes) {
@@ -90,7 +119,7 @@ void Body::Writer::append(std::string_view bytes) {
     const auto room = body_->present_.first_gap({.begin = gap.begin, .end = claim_->end});
     body_->store(room, bytes.substr(gap.begin - start, gap.size()));
   }
-  if (body_->window_) body_->drop_blocks_below(body_->window_floor_);
+  if (body_->window_) body_->slide_window();
   body_->update_charge();
   body_->changed();
 }
@@ -104,7 +133,14 @@ void Body::Writer::appended_to_file(std::size_t size) {
 
 bool Body::Writer::has_room(const io::Waker& waker) const {
   const std::scoped_lock lock{body_->mutex_};
-  if (!body_->window_ || claim_->begin <= body_->furthest_read_ + window_lead) return true;
+  const Body& body = *body_;
+  if (!body.window_) return true;
+  const bool is_awaited =
+      !body.readers_.empty() && claim_->begin <= *body.readers_.rbegin() + window_lead;
+  if (is_awaited && (body.can_refetch_ || body.block_bytes_ <= body.window_allowance() ||
+                     body.may_keep_trail())) {
+    return true;
+  }
   body_->watchers_.push_back(waker);
   return false;
 }
@@ -151,7 +187,7 @@ bool Body::is_broken() const {
 
 bool Body::has_readers() const {
   const std::scoped_lock lock{mutex_};
-  return readers_ > 0;
+  return !readers_.empty();
 }
 
 http::Extents Body::extents() const {
@@ -227,9 +263,11 @@ void Body::move_to(std::shared_ptr<BodyFile> file, const http::Extents& present,
   update_charge();
 }
 
-void Body::become_window() {
+void Body::become_window(bool can_refetch) {
   const std::scoped_lock lock{mutex_};
   window_ = true;
+  can_refetch_ = can_refetch;
+  reserved_ = 0;
   update_charge();
   changed();
 }
@@ -276,14 +314,13 @@ void Body::gather(http::ByteRange wanted, Portion& portion) const {
 
 /// `bytes` go at the start of `gap`, whose size says how much more is likely to follow.
 void Body::store(http::ByteRange gap, std::string_view bytes) {
-  present_.add({.begin = gap.begin, .end = gap.begin + bytes.size()});
   while (!bytes.empty()) {
     auto block = std::ranges::lower_bound(blocks_, gap.begin, {}, &Block::end);
     if (block == blocks_.end() || block->end() != gap.begin || block->size == block->capacity) {
       // With no length to go by, the first block fits exactly and later ones grow with the body.
       const std::uint64_t guess = gap.begin == 0 ? 0 : std::max(smallest_guess, gap.begin / 4);
-      const std::uint64_t capacity =
-          std::min(largest_block, length_ ? gap.size() : std::max(bytes.size(), guess));
+      const std::uint64_t expected = length_ ? gap.size() : std::max(bytes.size(), guess);
+      const std::uint64_t capacity = std::min(largest_block, window_ ? bytes.size() : expected);
       block = blocks_.insert(std::ranges::upper_bound(blocks_, gap.begin, {}, &Block::offset),
                              {.offset = gap.begin,
                               .capacity = static_cast<std::uint32_t>(capacity),
@@ -293,27 +330,36 @@ void Body::store(http::ByteRange gap, std::string_view bytes) {
     // Readers may be sending the front of this block, but they never look past its size.
     const std::string_view part = bytes.substr(0, block->capacity - block->size);
     part.copy(block->bytes.get() + block->size, part.size());
+    // An allocation may fail at any step, so the bytes count as present only once they are.
+    present_.add({.begin = gap.begin, .end = gap.begin + part.size()});
     block->size += static_cast<std::uint32_t>(part.size());
     gap.begin += part.size();
     bytes.remove_prefix(part.size());
   }
 }
 
-void Body::slide_window(std::uint64_t read_at) {
-  if (read_at > furthest_read_) {
-    furthest_read_ = read_at;
-    changed();
-  }
-  // With one reader, all before its position can go. With more, the window keeps a trail behind the
-  // fastest.
-  window_floor_ =
-      readers_ == 1 ? read_at : furthest_read_ - std::min(furthest_read_, cache::window_trail);
-  drop_blocks_below(window_floor_);
+std::uint64_t Body::window_allowance() const {
+  return window_per_reader * std::max<std::size_t>(1, readers_.size());
 }
 
-void Body::drop_blocks_below(std::uint64_t offset) {
+bool Body::may_keep_trail() const {
+  return charge_.budget().room_to_pin() >= window_per_reader;
+}
+
+/// Drops what every reader has passed, apart from those that trail the fastest by too much. Returns
+/// whether there was anything to drop.
+bool Body::slide_window() {
+  if (readers_.empty()) return false;
+  const std::uint64_t trail = can_refetch_ && !may_keep_trail()
+                                  ? std::min(cache::window_trail, window_allowance())
+                                  : cache::window_trail;
+  const std::uint64_t furthest = *readers_.rbegin();
+  return drop_blocks_below(*readers_.lower_bound(furthest - std::min(furthest, trail)));
+}
+
+bool Body::drop_blocks_below(std::uint64_t offset) {
   const auto kept = std::ranges::upper_bound(blocks_, offset, {}, &Block::end);
-  if (kept == blocks_.begin()) return;
+  if (kept == blocks_.begin()) return false;
   for (const Block& block : std::span{blocks_.begin(), kept}) {
     present_.remove({.begin = block.offset, .end = block.end()});
     block_bytes_ -= block.capacity + block_overhead;
@@ -321,13 +367,20 @@ void Body::drop_blocks_below(std::uint64_t offset) {
   blocks_.erase(blocks_.begin(), kept);
   memory_file_.reset();
   update_charge();
+  return true;
 }
 
 void Body::update_charge() {
-  // A window's usual size is a cost of the connection, and must not drive objects from the cache.
-  const std::uint64_t exempt =
-      window_ ? std::min(block_bytes_, cache::window_trail + (4 * window_lead)) : 0;
-  charge_.set(body_overhead + file_charge_ + block_bytes_ - exempt);
+  const std::uint64_t bytes =
+      block_bytes_ - (window_ ? std::min(block_bytes_, window_allowance()) : 0);
+  charge_.set(body_overhead + file_charge_ + bytes);
+  if (!large_charge_) {
+    // A small body's blocks can be a quarter larger than it is.
+    if (reserved_ == 0 && bytes <= (window_ ? 0 : 2 * cache::largest_small_body)) return;
+    large_charge_ = std::make_unique<LargeCharge>(charge_.budget());
+  }
+  const bool is_in_use = !readers_.empty() || !claims_.empty();
+  large_charge_->set(bytes, is_in_use ? std::max(bytes, reserved_) : 0);
 }
 
 void Body::changed() {

@@ -4,6 +4,7 @@
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -43,14 +44,6 @@ class Body {
     std::shared_ptr<BodyFile> file;
   };
 
-  /// A whole body in memory, with the block that keeps its bytes alive.
-  struct Piece {
-    std::string_view bytes;
-    std::shared_ptr<char[]> block;
-    /// A file that holds just these bytes.
-    std::optional<int> file;
-  };
-
   /// One client's access to the bytes. The fill of a window ends when its last Reader has gone.
   class Reader {
    public:
@@ -58,15 +51,27 @@ class Body {
     Reader(Reader&&) noexcept = default;
     Reader& operator=(Reader other) noexcept {
       std::swap(body_, other.body_);
+      std::swap(position_, other.position_);
       return *this;
     }
     ~Reader();
 
-    Portion read(http::ByteRange wanted, const io::Waker& waker) const;
+    Portion read(http::ByteRange wanted, const io::Waker& waker);
     Body& body() const { return *body_; }
 
    private:
     std::shared_ptr<Body> body_;
+    std::multiset<std::uint64_t>::iterator position_;
+  };
+
+  /// Bytes in memory, with the block that keeps them alive.
+  struct Piece {
+    std::string_view bytes;
+    std::shared_ptr<char[]> block;
+    /// A file that holds just these bytes.
+    std::optional<int> file;
+    /// For a large piece, whose memory must stay on the books while it is sent.
+    std::optional<Reader> reader;
   };
 
   /// Lets a fill write one stretch, from front to back. Readers wait for the bytes that it has yet
@@ -79,6 +84,8 @@ class Body {
     ~Writer();
 
     http::ByteRange remaining() const { return *claim_; }
+    /// Gets the budget's leave to keep this many more bytes in memory, if that needs any.
+    bool reserve_memory(std::uint64_t bytes);
     void append(std::string_view bytes);
     /// The caller has written this many more bytes to the file.
     void appended_to_file(std::size_t size);
@@ -121,7 +128,9 @@ class Body {
   /// From now on the bytes are in this file, which has `present` already. An open file counts as
   /// `charge` bytes of memory.
   void move_to(std::shared_ptr<BodyFile> file, const http::Extents& present, std::uint64_t charge);
-  void become_window();
+  /// `can_refetch` says that a reader who falls out of the window can fetch the rest by itself. If
+  /// not, and memory is short, the window waits for it.
+  void become_window(bool can_refetch);
   void mark_broken();
 
  private:
@@ -139,8 +148,11 @@ class Body {
   void gather(http::ByteRange wanted, Portion& portion) const;
   void store(http::ByteRange gap, std::string_view bytes);
   void merge_blocks();
-  void slide_window(std::uint64_t read_at);
-  void drop_blocks_below(std::uint64_t offset);
+  bool slide_window();
+  std::uint64_t window_allowance() const;
+  bool may_keep_trail() const;
+  std::uint64_t pinned() const { return large_charge_ ? large_charge_->pinned() : 0; }
+  bool drop_blocks_below(std::uint64_t offset);
   void update_charge();
   void changed();
 
@@ -153,14 +165,18 @@ class Body {
   std::uint64_t file_charge_ = 0;
   std::list<http::ByteRange> claims_;
   std::vector<io::Waker> watchers_;
-  std::uint64_t furthest_read_ = 0;
-  std::uint64_t window_floor_ = 0;
-  unsigned readers_ = 0;
+  /// The position of each reader.
+  std::multiset<std::uint64_t> readers_;
+  /// The size to which its fills may let it grow in memory.
+  std::uint64_t reserved_ = 0;
   std::optional<int> memory_file_;
   std::uint8_t times_wanted_whole_ = 0;
   bool window_ = false;
+  bool can_refetch_ = false;
   bool broken_ = false;
   Charge charge_;
+  /// Null until the body is large.
+  std::unique_ptr<LargeCharge> large_charge_;
 };
 
 }  // namespace dbdcm::store

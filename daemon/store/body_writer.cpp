@@ -4,16 +4,18 @@
 
 namespace dbdcm::store {
 
-BodyWriter::BodyWriter(io::Loop& loop, Store& store, const Key& key, std::shared_ptr<Body> body,
+BodyWriter::BodyWriter(io::Loop& loop, Store& store, const Key& key, const Object& object,
                        http::ByteRange range, bool began_body)
     : loop_{loop},
       store_{store},
+      disk_{store.disk()},
       key_{key},
-      body_{std::move(body)},
+      body_{object.body},
       writer_{body_, range},
       event_{loop},
       range_{range},
-      began_body_{began_body} {}
+      began_body_{began_body},
+      can_refetch_{object.head.status == 200 && object.has_strong_validator()} {}
 
 BodyWriter::~BodyWriter() {
   if (finished_) return;
@@ -21,15 +23,16 @@ BodyWriter::~BodyWriter() {
   if (stored_) began_body_ ? store_.discard(key_, *body_) : store_.commit(key_, *body_);
 }
 
-void BodyWriter::prepare_to_store() {
-  if (belongs_in_file(0) && !body_->file()) {
-    body_->move_to(store_.disk()->new_file(), {}, store_.disk()->file_charge());
-  }
+bool BodyWriter::prepare_to_store() {
+  if (!belongs_in_file(0))
+    return range_.end == http::open_end || writer_.reserve_memory(range_.size());
+  if (!body_->file()) body_->move_to(disk_->new_file(), {}, disk_->file_charge());
+  return true;
 }
 
 void BodyWriter::set_stored(bool stored) {
   stored_ = stored;
-  if (!stored) body_->become_window();
+  if (!stored) body_->become_window(can_refetch_);
 }
 
 io::Task<bool> BodyWriter::write(std::string_view bytes) {
@@ -40,27 +43,24 @@ io::Task<bool> BodyWriter::write(std::string_view bytes) {
     if (written) co_return true;
     stop_storing();
   }
+  if (stored_ && !writer_.reserve_memory(bytes.size())) stop_storing();
   writer_.append(bytes);
-  if (stored_ && !store_.make_room() && !store_.disk()) stop_storing();
+  if (!store_.make_room() && stored_ && !disk_) stop_storing();
   while (is_wanted() && !writer_.has_room(event_.waker())) co_await event_.wait();
   co_return is_wanted();
 }
 
 bool BodyWriter::belongs_in_file(std::size_t incoming) const {
-  if (!store_.disk()) return false;
+  if (!disk_) return false;
   if (body_->file()) return true;
   if (!began_body_) return false;
   const auto length = body_->length();
   const bool partial = length && range_.size() < *length;
-  // When memory is full of objects that are queued for the disk, writing to a file slows this fill
-  // to the speed of the disk.
-  return partial ||
-         length.value_or(remaining().begin + incoming) > store_.disk()->largest_inline_body() ||
-         (remaining().begin > 0 && store_.budget().exceeded());
+  return partial || length.value_or(remaining().begin + incoming) > disk_->largest_inline_body();
 }
 
 io::Task<bool> BodyWriter::write_to_file(std::string_view bytes) {
-  Disk& disk = *store_.disk();
+  Disk& disk = *disk_;
   std::shared_ptr<BodyFile> file = body_->file();
   if (!file) {
     file = disk.new_file();
@@ -79,8 +79,9 @@ io::Task<bool> BodyWriter::write_to_file(std::string_view bytes) {
 
 io::Task<bool> BodyWriter::write_at(BodyFile& file, std::uint64_t offset, std::string_view bytes) {
   while (reserved_ < bytes.size()) {
-    const std::uint64_t granted = co_await store_.disk()->reserve(
-        loop_, file, std::max<std::uint64_t>(bytes.size(), remaining().size()));
+    const std::uint64_t granted = co_await disk_->reserve(
+        loop_, file, std::max<std::uint64_t>(bytes.size(), remaining().size()),
+        range_.end == http::open_end);
     if (granted == 0) co_return false;
     reserved_ += granted;
   }

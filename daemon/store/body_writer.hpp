@@ -9,15 +9,16 @@ namespace dbdcm::store {
 /// leaves the store, and its readers are cut off.
 class BodyWriter {
  public:
-  /// `began_body` says that the body had no bytes before.
-  BodyWriter(io::Loop& loop, Store& store, const Key& key, std::shared_ptr<Body> body,
+  /// `began_body` says that the object's body had no bytes before.
+  BodyWriter(io::Loop& loop, Store& store, const Key& key, const Object& object,
              http::ByteRange range, bool began_body);
   BodyWriter(const BodyWriter&) = delete;
   BodyWriter& operator=(const BodyWriter&) = delete;
   ~BodyWriter();
 
-  /// Gives a body that is known to need a file its file, before other fills can see the body.
-  void prepare_to_store();
+  /// Gives the body its file or its memory, if its size is known, before other fills can see it.
+  /// Returns false if there is no room.
+  bool prepare_to_store();
   /// Says whether the store has accepted the body. Call it before the first write.
   void set_stored(bool stored);
 
@@ -26,6 +27,7 @@ class BodyWriter {
   io::Task<> finish();
 
   http::ByteRange remaining() const { return writer_.remaining(); }
+  bool has_readers() const { return body_->has_readers(); }
   bool is_stored() const { return stored_; }
   bool is_wanted() const { return stored_ || body_->has_readers(); }
 
@@ -37,6 +39,8 @@ class BodyWriter {
 
   io::Loop& loop_;
   Store& store_;
+  /// Null if the body cannot go to a file.
+  Disk* disk_;
   const Key& key_;
   std::shared_ptr<Body> body_;
   Body::Writer writer_;
@@ -44,6 +48,7 @@ class BodyWriter {
   http::ByteRange range_;
   std::uint64_t reserved_ = 0;
   bool began_body_;
+  bool can_refetch_;
   bool stored_ = false;
   bool finished_ = false;
 };

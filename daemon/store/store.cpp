@@ -208,7 +208,14 @@ void Store::save_purge_log(std::string_view log) {
 }
 
 std::uint64_t Store::largest_body() const {
-  return disk_ ? disk_->largest_body() : config_.memory / 2;
+  return std::min(config_.max_object_size.value_or(UINT64_MAX - 1),
+                  disk_ ? disk_->largest_body() : config_.memory / 2);
+}
+
+std::uint64_t Store::room_for_body(std::uint64_t in_memory) {
+  if (disk_) return largest_body();
+  return std::min(largest_body(),
+                  std::max(cache::largest_small_body, in_memory + budget().room_to_pin()));
 }
 
 bool Store::is_empty() {

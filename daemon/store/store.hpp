@@ -66,6 +66,8 @@ class Store {
 
   /// The most that one body may take of the memory tier, or of the disk if there is one.
   std::uint64_t largest_body() const;
+  /// The same, less what bodies in transit are using just now. `in_memory` bytes of it are here.
+  std::uint64_t room_for_body(std::uint64_t in_memory);
   /// False while the disk tier may still turn out to have something.
   bool is_empty();
   Budget& budget() { return memory_.budget(); }

@@ -125,12 +125,13 @@ class Fetcher::Fetch {
       http::remove_cookies(response.head.fields);
     }
     store::FetchResult result{.hop = response.hop, .upstream_status = response.head.status};
-    publish(cache::decide_storage(*job_, job_->base ? job_->base_body->state() : cache::BodyState{},
-                                  std::move(response),
-                                  {.largest_body = store_.largest_body(),
-                                   .has_disk = store_.disk() != nullptr,
-                                   .keep_set_cookie = config.keep_set_cookie,
-                                   .wants_copy = fill_.source().keep}),
+    const cache::BodyState base = job_->base ? job_->base_body->state() : cache::BodyState{};
+    publish(cache::decide_storage(
+                *job_, base, std::move(response),
+                {.largest_body = store_.room_for_body(job_->gap ? base.bytes_present : 0),
+                 .has_disk = store_.disk() != nullptr,
+                 .keep_set_cookie = config.keep_set_cookie,
+                 .wants_copy = fill_.source().keep}),
             std::move(result));
   }
 
@@ -153,7 +154,8 @@ class Fetcher::Fetch {
     }
     if (decision.range) {
       assembler_.emplace(*object_, *decision.range);
-      writer_.emplace(owner_.loop_, store_, key_, body, *decision.range, !decision.uses_base_body);
+      writer_.emplace(owner_.loop_, store_, key_, *object_, *decision.range,
+                      !decision.uses_base_body);
     }
     if (const auto passes = decision.is_hit_for_pass) {
       store::RecentKeys& keys = owner_.table_.hit_for_pass();
@@ -163,8 +165,8 @@ class Fetcher::Fetch {
     tell_fill_of_head();
 
     result.hold.emplace(body);
-    if (writer_ && decision.is_storable) writer_->prepare_to_store();
-    is_stored_ = decision.is_storable && store_.publish(key_, *pending_, object_);
+    is_stored_ = decision.is_storable && (!writer_ || writer_->prepare_to_store()) &&
+                 store_.publish(key_, *pending_, object_);
     if (writer_) writer_->set_stored(is_stored_);
     result.object = object_;
     result.uncacheable = decision.uncacheable;

@@ -132,9 +132,17 @@ http::Extents BodyFile::durable() const {
   return durable_;
 }
 
-void BodyFile::add_reservation(std::uint64_t bytes) {
+void BodyFile::add_reservation(std::uint64_t bytes, bool is_speculative) {
   reserved_ += bytes;
   pool_.reserved += bytes;
+  if (!is_speculative) return;
+  speculative_ += bytes;
+  pool_.speculative += bytes;
+}
+
+void BodyFile::release_reservation() {
+  pool_.reserved -= reserved_.exchange(0);
+  pool_.speculative -= speculative_.exchange(0);
 }
 
 }  // namespace dbdcm::store

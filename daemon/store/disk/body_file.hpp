@@ -18,6 +18,8 @@ struct BodyFilePool {
   io::ThreadPool threads{2};
   /// Space promised to files that the catalog does not count yet.
   std::atomic<std::uint64_t> reserved = 0;
+  /// The part of that for bodies whose length is not known yet.
+  std::atomic<std::uint64_t> speculative = 0;
 };
 
 /// The open file of a large or partial body. It is deleted with this object unless the catalog has
@@ -47,8 +49,8 @@ class BodyFile : public std::enable_shared_from_this<BodyFile> {
   int fd() const { return fd_; }
   http::Extents durable() const;
 
-  void add_reservation(std::uint64_t bytes);
-  void release_reservation() { pool_.reserved -= reserved_.exchange(0); }
+  void add_reservation(std::uint64_t bytes, bool is_speculative);
+  void release_reservation();
   void keep() { kept_ = true; }
 
  private:
@@ -63,6 +65,7 @@ class BodyFile : public std::enable_shared_from_this<BodyFile> {
   std::mutex creating_;
   std::atomic<bool> kept_ = false;
   std::atomic<std::uint64_t> reserved_ = 0;
+  std::atomic<std::uint64_t> speculative_ = 0;
   mutable std::mutex mutex_;
   http::Extents durable_;
   /// Where the furthest write of this run ended.

@@ -2,6 +2,7 @@
 
 #include <random>
 
+#include "base/scope_exit.hpp"
 #include "daemon/io/descriptor_limit.hpp"
 #include "daemon/store/disk/note_file.hpp"
 
@@ -19,6 +20,8 @@ Disk::Disk(Layout layout, const StartupConfig& config, Budget& budget, Metrics& 
     : layout_{std::move(layout)},
       capacity_{config.disk_size},
       file_charge_{std::max(64 * kibibyte, config.memory / io::descriptor_shares().body_files)},
+      most_queued_bytes_{cache::write_queue_limit(config.memory)},
+      metrics_{metrics},
       listener_{std::move(listener)},
       health_{metrics},
       index_{config.replacement, config.lends},
@@ -52,9 +55,19 @@ io::Task<std::vector<ObjectPtr>> Disk::load(io::Loop& loop, const Key& key) {
 
 void Disk::put(const Key& key, ObjectPtr object) {
   if (stopped_) return;
+  const bool is_in_file = object->body->file() != nullptr;
+  const std::uint64_t bytes = key.url.size() + (is_in_file ? kibibyte : object->memory_used());
+  // A body that is in its file already needs only a small row, so it gets some more room.
+  if (queued_bytes_ + bytes > most_queued_bytes_ + (is_in_file ? mebibyte : 0)) {
+    metrics_.add(Counter::skipped_writes);
+    // An older version must not come back when this one leaves memory.
+    return erase(key, object->variant.selector);
+  }
+  queued_bytes_ += bytes;
   index_.expect(key.hash);
   catalog_thread_.post(
-      [this, url = std::string{key.url}, hash = key.hash, object = std::move(object)] {
+      [this, bytes, url = std::string{key.url}, hash = key.hash, object = std::move(object)] {
+        const ScopeExit dequeued{[&] { queued_bytes_ -= bytes; }};
         worker_.put(url, *object);
         index_.stop_expecting(hash);
         commit_soon();
@@ -62,7 +75,7 @@ void Disk::put(const Key& key, ObjectPtr object) {
 }
 
 void Disk::erase(const Key& key, std::optional<std::string> selector) {
-  if (stopped_) return;
+  if (stopped_ || !index_.may_have(key.hash)) return;
   catalog_thread_.post([this, hash = key.hash, selector = std::move(selector)] {
     worker_.erase(hash, selector);
     commit_soon();
@@ -97,14 +110,17 @@ std::shared_ptr<BodyFile> Disk::new_file() {
   return std::make_shared<BodyFile>(pool_, (FileId{run_} << 32U) | files_made_++);
 }
 
-io::Task<std::uint64_t> Disk::reserve(io::Loop& loop, BodyFile& file, std::uint64_t wanted) {
+io::Task<std::uint64_t> Disk::reserve(io::Loop& loop, BodyFile& file, std::uint64_t wanted,
+                                      bool is_speculative) {
   // Space is reserved in steps, so that a download that declares a large size and then stalls
   // evicts little.
   const std::uint64_t bytes =
       std::min(wanted, std::clamp(capacity_ / 64, 256 * kibibyte, 8 * mebibyte));
-  return catalog_thread_.run(loop, [this, bytes, file = file.shared_from_this()] {
-    if (!worker_.make_room_for(bytes)) return std::uint64_t{0};
-    file->add_reservation(bytes);
+  return catalog_thread_.run(loop, [this, bytes, is_speculative, file = file.shared_from_this()] {
+    const bool may_evict =
+        !is_speculative || pool_.speculative + bytes <= cache::speculative_share(capacity_);
+    if (!worker_.make_room_for(bytes, may_evict)) return std::uint64_t{0};
+    file->add_reservation(bytes, is_speculative);
     return bytes;
   });
 }

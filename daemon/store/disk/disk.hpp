@@ -22,6 +22,7 @@ class Disk {
   /// False while the index of an earlier run is still being read.
   bool is_empty() const { return index_.size() == 0 && (is_new_ || index_.is_loaded()); }
   io::Task<std::vector<ObjectPtr>> load(io::Loop& loop, const Key& key);
+  /// If too much waits to be written already, the object stays in memory only.
   void put(const Key& key, ObjectPtr object);
   /// Without a selector, every variant.
   void erase(const Key& key, std::optional<std::string> selector);
@@ -33,7 +34,9 @@ class Disk {
 
   std::shared_ptr<BodyFile> new_file();
   /// Finds room for up to `wanted` more bytes of the file, and returns how many; zero if it cannot.
-  io::Task<std::uint64_t> reserve(io::Loop& loop, BodyFile& file, std::uint64_t wanted);
+  /// `is_speculative` says that the body's length is not known.
+  io::Task<std::uint64_t> reserve(io::Loop& loop, BodyFile& file, std::uint64_t wanted,
+                                  bool is_speculative);
   bool has_room_for(std::uint64_t bytes) const {
     return worker_.bytes_in_use() + bytes < largest_body();
   }
@@ -55,6 +58,8 @@ class Disk {
   bool is_new_ = !std::filesystem::exists(layout_.catalog());
   std::uint64_t capacity_;
   std::uint64_t file_charge_;
+  std::uint64_t most_queued_bytes_;
+  Metrics& metrics_;
   Listener listener_;
   DiskHealth health_;
   BodyFilePool pool_{.layout = layout_, .health = health_};
@@ -65,6 +70,7 @@ class Disk {
   std::atomic<std::uint32_t> files_made_ = 0;
   std::atomic<bool> stopped_ = false;
   std::atomic<std::uint64_t> purge_notes_ = 0;
+  std::atomic<std::uint64_t> queued_bytes_ = 0;
   bool commit_queued_ = false;
   Instant commit_due_;
   io::ThreadPool catalog_thread_{1};

@@ -131,10 +131,10 @@ void DiskWorker::commit() {
   keep_ballast();
 }
 
-bool DiskWorker::make_room_for(std::uint64_t bytes) {
+bool DiskWorker::make_room_for(std::uint64_t bytes, bool may_evict) {
   bool fits = false;
   erase_pending();
-  with_catalog([&](Catalog& catalog) { fits = trim(catalog, bytes); });
+  with_catalog([&](Catalog& catalog) { fits = trim(catalog, bytes, may_evict); });
   commit();
   return fits;
 }
@@ -145,7 +145,7 @@ std::uint64_t DiskWorker::overheads() const {
   return (5 * log_size_) + (4 * largest_inline_body()) + ballast_size;
 }
 
-bool DiskWorker::trim(Catalog& catalog, std::uint64_t incoming) {
+bool DiskWorker::trim(Catalog& catalog, std::uint64_t incoming, bool may_evict) {
   const std::uint64_t reserved = row_load_.pool.reserved;
 
   // The file system may run out before our own limit does.
@@ -159,6 +159,7 @@ bool DiskWorker::trim(Catalog& catalog, std::uint64_t incoming) {
     return false;
   }
   while ((bytes_in_use_ = catalog.bytes_in_use()) + reserved + incoming > room) {
+    if (!may_evict) return false;
     const auto victim = index_.evict();
     if (!victim) break;
     uncommitted_.push_back(*victim);

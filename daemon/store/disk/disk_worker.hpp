@@ -24,7 +24,7 @@ class DiskWorker {
   /// Evicts what no longer fits, and makes the changes so far survive a crash.
   void commit();
   /// Evicts until this many more bytes fit. Evicts nothing if they never could.
-  bool make_room_for(std::uint64_t bytes);
+  bool make_room_for(std::uint64_t bytes, bool may_evict);
 
   /// One step of reading the index at the start. Returns whether it is complete.
   bool load_some_of_index();
@@ -45,7 +45,7 @@ class DiskWorker {
   void recover_from(const CatalogError& error);
   bool erase_pending();
   bool resolve_pending_prefixes();
-  bool trim(Catalog& catalog, std::uint64_t incoming);
+  bool trim(Catalog& catalog, std::uint64_t incoming, bool may_evict = true);
   void keep_ballast();
   void announce_departures(Catalog& catalog);
   std::uint64_t overheads() const;

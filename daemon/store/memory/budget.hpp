@@ -2,7 +2,10 @@
 
 #include <atomic>
 #include <cstdint>
+#include <mutex>
 #include <utility>
+
+#include "protocol/cache/budgets.hpp"
 
 namespace dbdcm::store {
 
@@ -12,15 +15,34 @@ class Budget {
  public:
   explicit Budget(std::uint64_t limit) : limit_{limit} {}
 
-  std::uint64_t limit() const { return limit_; }
+  std::uint64_t limit() const { return limit_.load(std::memory_order_relaxed); }
+  /// For as long as the system gives less memory than was configured.
+  void set_limit(std::uint64_t limit) { limit_ = limit; }
   std::uint64_t used() const { return used_.load(std::memory_order_relaxed); }
-  bool exceeded() const { return used() > limit_; }
+  bool exceeded() const { return used() > limit(); }
+
+  /// How many more bytes of large bodies may be in use by fills and clients.
+  std::uint64_t room_to_pin() const {
+    const std::uint64_t all = used();
+    return cache::room_to_pin(
+        {.limit = limit(), .small = all - std::min(all, large_.load()), .pinned = pinned_});
+  }
+  /// Hold this from asking for room until taking it.
+  std::mutex& pinning_mutex() { return pinning_mutex_; }
 
  private:
   friend class Charge;
+  friend class LargeCharge;
 
-  std::uint64_t limit_;
+  static void change(std::atomic<std::uint64_t>& total, std::uint64_t& part, std::uint64_t to) {
+    if (to != part) total.fetch_add(to - std::exchange(part, to), std::memory_order_relaxed);
+  }
+
+  std::atomic<std::uint64_t> limit_;
   std::atomic<std::uint64_t> used_ = 0;
+  std::atomic<std::uint64_t> large_ = 0;
+  std::atomic<std::uint64_t> pinned_ = 0;
+  std::mutex pinning_mutex_;
 };
 
 /// The bytes that one object counts against a budget. They are given back on destruction.
@@ -31,15 +53,33 @@ class Charge {
   Charge& operator=(const Charge&) = delete;
   ~Charge() { set(0); }
 
+  Budget& budget() const { return budget_; }
   std::uint64_t bytes() const { return bytes_; }
-  void set(std::uint64_t bytes) {
-    if (bytes == bytes_) return;
-    budget_.used_.fetch_add(bytes - std::exchange(bytes_, bytes), std::memory_order_relaxed);
+  void set(std::uint64_t bytes) { Budget::change(budget_.used_, bytes_, bytes); }
+
+ private:
+  Budget& budget_;
+  std::uint64_t bytes_ = 0;
+};
+
+/// Tells the budget how much of a Charge is a large body, and how much that body pins.
+class LargeCharge {
+ public:
+  explicit LargeCharge(Budget& budget) : budget_{budget} {}
+  LargeCharge(const LargeCharge&) = delete;
+  LargeCharge& operator=(const LargeCharge&) = delete;
+  ~LargeCharge() { set(0, 0); }
+
+  std::uint64_t pinned() const { return pinned_; }
+  void set(std::uint64_t bytes, std::uint64_t pinned) {
+    Budget::change(budget_.large_, bytes_, bytes);
+    Budget::change(budget_.pinned_, pinned_, pinned);
   }
 
  private:
   Budget& budget_;
   std::uint64_t bytes_ = 0;
+  std::uint64_t pinned_ = 0;
 };
 
 }  // namespace dbdcm::store
