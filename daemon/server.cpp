@@ -16,6 +16,7 @@
 #include "daemon/mesh/membership.hpp"
 #include "daemon/network_thread.hpp"
 #include "daemon/store/memory/heap.hpp"
+#include "daemon/store/memory/reserve.hpp"
 #include "daemon/telemetry/supervisor.hpp"
 #include "daemon/upstream/digests.hpp"
 #include "daemon/upstream/pushes.hpp"
@@ -180,6 +181,7 @@ class Server {
   io::Task<> keep_house() {
     for (;;) {
       history_.on_time(metrics_, net::now());
+      reserve_.restore(net::now());
       co_await io::sleep(control_, heap_.tidy(store_.budget()));
     }
   }
@@ -292,6 +294,7 @@ class Server {
   std::deque<io::Loop> loops_{config_.threads};
   io::Resolver resolver_{config_.dns_servers};
   store::Store store_{config_, metrics_};
+  store::MemoryReserve reserve_{store_.budget(), metrics_};
   store::FetchTable fetch_table_{store_.memory()};
   std::unique_ptr<mesh::MeshDriver> mesh_;
   std::unique_ptr<mesh::Inspector> inspector_;

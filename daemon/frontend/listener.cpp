@@ -1,6 +1,7 @@
 #include "daemon/frontend/listener.hpp"
 
 #include "daemon/io/async_event.hpp"
+#include "daemon/telemetry/log.hpp"
 
 namespace dbdcm::frontend {
 
@@ -25,7 +26,11 @@ io::Task<> Listener::accept_all(std::vector<Frontend*> frontends,
                        reverse = reverse_listen_] {
       frontend.take(net::Descriptor{fd}, address, reverse);
     };
-    &frontend == frontends.front() ? take() : frontend.loop().post(take);
+    try {
+      &frontend == frontends.front() ? take() : frontend.loop().post(take);
+    } catch (const std::bad_alloc&) {
+      log::error("no memory for a new connection");
+    }
   }
 }
 

@@ -46,7 +46,14 @@ Loop::~Loop() {
 
 void Loop::run() {
   const auto keeps_running = asio::make_work_guard(context_->io);
-  context_->io.run();
+  for (;;) {
+    try {
+      context_->io.run();
+      return;
+    } catch (const std::bad_alloc&) {
+      log::error("a handler ran out of memory");
+    }
+  }
 }
 
 void Loop::post(std::function<void()> work) {

@@ -6,5 +6,6 @@ dbdcm_layer(daemon/store
           disk/body_file.cpp disk/catalog.cpp disk/disk.cpp disk/disk_worker.cpp disk/index.cpp
           disk/layout.cpp disk/note_file.cpp disk/row.cpp
           memory/entry.cpp memory/heap.cpp memory/memory_file.cpp memory/memory_tier.cpp
+          memory/reserve.cpp
   USES dbdcm_daemon_config
   HIDES ${SQLITECPP} SQLite::SQLite3)

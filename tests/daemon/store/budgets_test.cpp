@@ -1,4 +1,6 @@
 // Transfers stay within their share of a tier, and leave the hot set alone.
+#include <sys/resource.h>
+
 #include "support/memory.hpp"
 #include "support/scenario.hpp"
 
@@ -90,6 +92,19 @@ TEST_F(Budgets, BodyOverMaxObjectSizeIsPassedOn) {
       }
     }
   }
+}
+
+TEST_F(Budgets, NodeGoesOnWhenTheSystemRefusesMemory) {
+  if (is_sanitized()) GTEST_SKIP() << "a sanitizer ends the process when an allocation fails";
+  const std::string body = content(4 * mebibyte);
+  const auto base = origin.serve("/*", cacheable(body));
+  const rlimit limit{process_size(node, "VmSize"), RLIM_INFINITY};
+  ASSERT_EQ(::prlimit(node.process().pid(), RLIMIT_AS, &limit, nullptr), 0);
+  for (int i = 0; i < 50; ++i) EXPECT_THAT(node.get(base + std::to_string(i)), Is(body)) << i;
+  EXPECT_TRUE(node.logs("the system refuses more memory"));
+  const rlimit lifted{RLIM_INFINITY, RLIM_INFINITY};
+  ASSERT_EQ(::prlimit(node.process().pid(), RLIMIT_AS, &lifted, nullptr), 0);
+  EXPECT_GT(node.metric("dbdcm_failed_allocations_total"), 0);
 }
 
 }  // namespace
