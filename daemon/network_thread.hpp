@@ -25,6 +25,8 @@ class NetworkThread {
     mesh::MeshDriver* mesh;
     mesh::Purges& purges;
     upstream::ParentHealth& parents;
+    upstream::OriginHealth& origins;
+    upstream::OriginQueues& origin_queues;
     upstream::SiblingHealth& siblings;
     upstream::OriginTimes& origin_times;
     proxy::Logins& logins;

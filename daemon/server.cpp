@@ -127,6 +127,8 @@ class Server {
         .mesh = mesh_.get(),
         .purges = *purges_,
         .parents = parents_,
+        .origins = origins_,
+        .origin_queues = origin_queues_,
         .siblings = siblings_,
         .origin_times = origin_times_,
         .logins = logins_,
@@ -300,6 +302,8 @@ class Server {
   std::unique_ptr<mesh::Inspector> inspector_;
   std::optional<mesh::Purges> purges_;
   upstream::ParentHealth parents_;
+  upstream::OriginHealth origins_{std::min<std::size_t>(256, shares_.idle_upstream), metrics_};
+  upstream::OriginQueues origin_queues_{config_.max_pending};
   upstream::SiblingHealth siblings_;
   upstream::OriginTimes origin_times_;
   proxy::Logins logins_;

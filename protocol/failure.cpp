@@ -30,7 +30,8 @@ Description describe(Failure::Kind kind) {
     case bad_rule: return {500, "proxy_configuration_error"};
     case parent_login_refused: return {502, "proxy_configuration_error"};
     case overloaded: return {503, "proxy_internal_error"};
-    case no_descriptors: return {503, "connection_limit_reached"};
+    case no_descriptors:
+    case origin_queue_full: return {503, "connection_limit_reached"};
     case dns_error: return {502, "dns_error"};
     case connection_refused: return {502, "connection_refused"};
     case unroutable: return {502, "destination_ip_unroutable"};

@@ -28,6 +28,7 @@ struct Failure {
     parent_login_refused,
     overloaded,
     no_descriptors,
+    origin_queue_full,
     // The next server cannot be reached, or does not answer properly.
     dns_error,
     connection_refused,

@@ -10,6 +10,7 @@
 #include "base/text_file.hpp"
 #include "daemon/config/complete_reloadable.hpp"
 #include "daemon/config/container.hpp"
+#include "daemon/io/descriptor_limit.hpp"
 #include "protocol/mesh/peers.hpp"
 
 namespace dbdcm::config {
@@ -41,6 +42,10 @@ void default_local_origins(ReloadableConfig& config, const StartupConfig& startu
 void fill_in_defaults(Configuration& config, const Source& source) {
   if (!source.sets("node.name")) config.name = host_name();
   if (!source.sets("node.threads")) config.threads = usable_cores();
+  if (!source.sets("upstream.max_pending")) {
+    config.max_pending = static_cast<unsigned>(
+        std::min<std::uint64_t>(config.max_pending, io::descriptor_shares().idle_upstream));
+  }
   config.admin_is_default = !source.sets("admin.listen");
   if (!source.sets("access.clients")) config.client_networks = loopback();
   config.clients = config.client_networks;

@@ -102,6 +102,11 @@ const Settings<Configuration>& general_settings() {
           "Whether the parents are the only way out, for CONNECT and `https://` origins too."),
       key("upstream.direct_domains", &ReloadableConfig::direct_domains, ListOf{domain},
           "Hosts that are always reached without a parent."),
+      key("upstream.max_pending", &StartupConfig::max_pending,
+          Whole<unsigned>{.least = 1, .most = 1'000'000},
+          "How many requests may wait for one origin to begin its answer. Four times as many may "
+          "queue behind them, and any more get 503.",
+          "1024, or a sixteenth of the file descriptors"),
 
       key("cache.memory", &StartupConfig::memory, Size{.least = 0, .most = 64 * tebibyte},
           "The size of the memory tier, with its bookkeeping and the fills under way."),

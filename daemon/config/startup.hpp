@@ -22,6 +22,8 @@ struct StartupConfig : mesh::Settings {
   unsigned threads = 1;
   std::optional<Endpoint> http_listen = Endpoint::parse("127.0.0.1:3128");
 
+  unsigned max_pending = 1024;
+
   std::uint64_t memory = 256 * mebibyte;
   std::optional<std::uint64_t> max_object_size;
   std::optional<std::string> disk_path;

@@ -2,6 +2,7 @@
 
 #include <list>
 
+#include "daemon/frontend/shared_state.hpp"
 #include "daemon/io/stream.hpp"
 #include "daemon/proxy/session.hpp"
 #include "daemon/upstream/pinned_connections.hpp"
@@ -32,13 +33,15 @@ class ClientConnection {
   };
 
   ClientConnection(io::Loop& loop, net::Descriptor socket, proxy::ClientInfo its_client,
-                   IdleList& idle)
+                   SharedState& its_shared, IdleList& idle)
       : stream{loop, std::move(socket), smallest_buffer},
         client{std::move(its_client)},
+        shared{its_shared},
         idle_{idle} {}
 
   io::Stream stream;
   proxy::ClientInfo client;
+  SharedState& shared;
   upstream::PinnedConnections pinned;
 
  private:

@@ -8,8 +8,10 @@ namespace dbdcm::frontend {
 
 void Frontend::take(net::Descriptor socket, Address address,
                     std::optional<Endpoint> reverse_listen) {
-  const bool is_one_too_many =
-      metrics_.gauge(Gauge::client_connections) >= shared_.most_clients && !shed_idle_client();
+  const std::size_t clients = metrics_.gauge(Gauge::client_connections);
+  const bool is_crowded = clients > shared_.most_clients / 2;
+  if (shared_.is_crowded != is_crowded) shared_.is_crowded = is_crowded;
+  const bool is_one_too_many = clients >= shared_.most_clients && !shed_idle_client();
   loop_.spawn(serve(std::move(socket),
                     {.address = address,
                      .address_text = reverse_listen ? address.text() : "",
@@ -32,8 +34,8 @@ void Frontend::close_idle() {
 
 io::Task<> Frontend::serve(net::Descriptor socket, proxy::ClientInfo client, bool is_one_too_many) {
   const CountGuard counted{metrics_.gauge(Gauge::client_connections)};
-  ClientConnection connection{loop_, std::move(socket), std::move(client), idle_};
-  Http1Connection http1{connection, config_, proxy_, shared_.is_draining};
+  ClientConnection connection{loop_, std::move(socket), std::move(client), shared_, idle_};
+  Http1Connection http1{connection, config_, proxy_};
   if (const io::TlsContext* tls = tls_for(connection.client)) {
     if (is_one_too_many || shared_.is_draining) co_return;
     const bool is_open = co_await start_tls(connection, *tls);

@@ -1,22 +1,10 @@
 #pragma once
 
-#include <atomic>
-
 #include "daemon/config/startup.hpp"
 #include "daemon/frontend/client_connection.hpp"
 #include "daemon/proxy/proxy.hpp"
-#include "daemon/telemetry/throttle.hpp"
 
 namespace dbdcm::frontend {
-
-/// What the front ends of all threads share.
-struct SharedState {
-  /// For all threads together. One more displaces an idle one, or else gets 503.
-  std::size_t most_clients = 0;
-  /// The daemon is stopping, so no connection is kept for another request.
-  std::atomic<bool> is_draining = false;
-  Throttle tls_warnings{1min};
-};
 
 /// One thread's client connections: it starts TLS where that is due, and runs the protocol that
 /// turns bytes into sessions for the proxy. Only its loop's thread may use it.

@@ -20,11 +20,8 @@ io::Task<const store::FetchResult*> Fills::await(RequestContext& context, const 
   store::PendingFetch& fetch = *joined.fetch;
   const bool is_ours = joined.is_new;
   const CountGuard counted{metrics_.gauge(Gauge::waiting_requests)};
-  // Once there is a result, this has no effect. Before, it is how the fetch learns of a
-  // cancellation.
-  const ScopeExit leave{[&fetch, is_ours] {
-    if (is_ours) fetch.abandon();
-  }};
+  fetch.on_client_came();
+  const ScopeExit leave{[&fetch] { fetch.on_client_left(); }};
   for (bool is_there = true; is_there && net::now() < give_up_at;) {
     const store::FetchResult* result = fetch.poll(context.waker());
     std::vector<http::ResponseHead> interims;
@@ -32,8 +29,8 @@ io::Task<const store::FetchResult*> Fills::await(RequestContext& context, const 
     for (http::ResponseHead& interim : interims) {
       co_await context.session.send_interim(std::move(interim));
     }
+    if (!is_ours && fetch.has_released_waiters() && (!result || result->failure)) break;
     if (result) co_return result;
-    if (!is_ours && fetch.has_released_waiters()) break;
     is_there = co_await context.wait();
   }
   co_return nullptr;

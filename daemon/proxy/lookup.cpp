@@ -133,6 +133,13 @@ class CacheLookup::Request {
     fills_.join_or_start(std::move(job), stale);
   }
 
+  bool may_fall_back() const {
+    if (!base_ || !base_->body->is_complete()) return false;
+    const Failure origin_is_down{.kind = Failure::Kind::connect_timeout};
+    return cache::may_serve_stale(context_, *base_, origin_is_down, 0, net::wall_now(),
+                                  owner_.config_.stale_grace);
+  }
+
   store::FetchJob make_job() const {
     const bool is_worth_sharing = cache::is_worth_sharing(context_, fields_) &&
                                   waits_ < most_waits && !fills_.is_hit_for_pass(key_.hash);
@@ -140,6 +147,7 @@ class CacheLookup::Request {
     job.variant = variant_;
     job.set_base(base_);
     job.gap = gap_;
+    job.may_fall_back = may_fall_back();
     job.shared = is_worth_sharing && !directives_.is_reload();
     job.uses_mesh = is_worth_sharing && context_.may_use_mesh();
     if (!mesh_) return job;

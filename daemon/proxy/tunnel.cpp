@@ -3,21 +3,29 @@
 namespace dbdcm::proxy {
 namespace {
 
+/// Once one side has finished, the tunnel ends after this much silence. A server that never answers
+/// would otherwise keep it open long after its client has left.
+constexpr Duration half_closed_limit = 30s;
+
 /// Both directions share it, so that bytes in either keep the tunnel open.
 struct IdleTimeout {
   Duration limit;
   Instant last_use = net::now();
 
   Instant deadline() const { return last_use + limit; }
+  /// The limit may be lowered while a direction waits.
+  Instant next_look() const { return std::min(deadline(), net::now() + half_closed_limit); }
 };
 
 io::Task<> copy(IdleTimeout& timeout, io::ByteStream& from, io::ByteStream& to,
                 std::uint64_t& copied) {
+  const Duration stall = timeout.limit;
   for (;;) {
-    const auto bytes = co_await from.read_some(timeout.deadline());
+    const auto bytes = co_await from.read_some(timeout.next_look());
     if (!bytes && bytes.error() == std::errc::timed_out && net::now() < timeout.deadline())
       continue;
     if (!bytes || bytes->empty()) {
+      timeout = {.limit = std::min(timeout.limit, half_closed_limit)};
       to.shut_down_writing();
       if (!bytes) to.shut_down_reading();
       co_return;
@@ -26,7 +34,7 @@ io::Task<> copy(IdleTimeout& timeout, io::ByteStream& from, io::ByteStream& to,
     copied += bytes->size();
     // What the far side sent before it stopped listening must still arrive, so a failed write
     // leaves the other direction alone.
-    const std::error_code error = co_await to.write(*bytes, timeout.limit);
+    const std::error_code error = co_await to.write(*bytes, stall);
     if (error) co_return;
   }
 }

@@ -23,6 +23,8 @@ struct FetchJob : cache::FetchRequest {
   /// The settings with which its request began.
   ReloadableConfigPtr config;
   std::shared_ptr<Body> base_body;
+  /// Whether the base may be served in the place of an origin that is down.
+  bool may_fall_back = false;
 };
 
 /// What a fetch has to show once the head of its response is in.
@@ -87,9 +89,20 @@ class PendingFetch {
   }
   bool has_released_waiters() const { return released_; }
 
-  /// The first client has left.
-  void abandon() { abandoned_ = true; }
-  bool is_wanted() const { return job_->shared || !abandoned_; }
+  // These two bracket each client's wait.
+  void on_client_came() {
+    const std::scoped_lock lock{mutex_};
+    ++clients_;
+    wanted_until_ = never;
+  }
+  void on_client_left() {
+    // A client that has given up often asks again, and can then join the same fetch.
+    constexpr Duration grace = 5s;
+    const std::scoped_lock lock{mutex_};
+    if (--clients_ == 0) wanted_until_ = net::now() + (job_->shared ? grace : 0s);
+  }
+  /// A fetch that no client has ever waited for runs in the background, and is wanted.
+  bool is_wanted() const { return net::now() < wanted_until_.load(); }
 
  private:
   const std::shared_ptr<const FetchJob> job_;
@@ -98,7 +111,8 @@ class PendingFetch {
   std::optional<FetchResult> result_;
   std::vector<http::ResponseHead> interims_;
   std::vector<io::Waker> waiters_;
-  std::atomic<bool> abandoned_ = false;
+  std::size_t clients_ = 0;
+  std::atomic<Instant> wanted_until_ = never;
   std::atomic<bool> released_ = false;
 };
 

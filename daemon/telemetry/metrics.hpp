@@ -19,6 +19,7 @@
   X(shared_bytes, "dbdcm_shared_bytes_total", "Bytes sent to siblings in those hits.") \
   X(collapsed, "dbdcm_collapsed_requests_total", "Requests that waited for another's fetch.") \
   X(shed_connections, "dbdcm_shed_connections_total", "Connections closed or refused for want of file descriptors.") \
+  X(origin_shortcuts, "dbdcm_origin_shortcuts_total", "Fetches that gave way to a stale copy at once, because the origin is known to be down.") \
   X(false_hits, "dbdcm_false_hits_total", "Sibling fetches that brought nothing usable.") \
   X(lookups, "dbdcm_lookups_total", "Misses that consulted the mesh.") \
   X(lookup_timeouts, "dbdcm_lookup_timeouts_total", "Lookups that ended in silence.") \

@@ -1,10 +1,20 @@
 #include "daemon/upstream/client.hpp"
 
+#include <fmt/format.h>
+
+#include "base/scope_exit.hpp"
+
 namespace dbdcm::upstream {
 namespace {
 
 /// How long a parent may take to accept a connection, and to answer a probe.
 constexpr Duration parent_limit = 2s;
+
+/// A quick failure, such as a refusal, is as cheap to meet again as to remember.
+constexpr Duration slow_failure = 1s;
+constexpr Duration origin_probe_interval = 1s;
+
+using TurnState = OriginQueues::Turn::State;
 
 cache::Hop hop_through(const ParentConfig* parent) {
   if (!parent) return {.kind = cache::Hop::Kind::origin};
@@ -18,32 +28,65 @@ void add_login(http::Fields& fields, const ParentConfig& parent) {
 }  // namespace
 
 io::Task<Result<ExchangePtr, Failure>> Client::send(const Target& target, const Request& request) {
-  const bool needs_tunnel = target.url.is_https();
+  OriginQueues::Turn turn{queues_, target.url.origin()};
   std::optional<Failure> failure;
-  for (const ParentConfig* parent : next_hops(target, needs_tunnel)) {
-    std::string_view request_target = request.head.target == "*" ? "*" : target.url.path();
-    http::Fields login;
-    if (parent && !needs_tunnel) {
-      request_target = target.url.text();
-      add_login(login, *parent);
-    }
-    // A frozen parent still takes connections and looks like a slow origin, so it is probed.
-    const auto is_up = [this, parent] {
-      if (parent) probe_if_due(parent->server());
-      return !parent || !parents_.is_down(parent->server());
-    };
-    auto exchange = std::make_unique<Exchange>(pool_, request, hop_through(parent), is_up);
-    Destination destination = destination_of(target, parent, needs_tunnel);
-    failure = co_await exchange->send(std::move(destination), request_target, login);
-    if (failure) {
-      failure = on_connect_failure(parent, std::move(*failure));
-    } else {
-      failure = co_await exchange->read_head();
-    }
-    if (!failure) co_return exchange;
+  if (turn.state() != TurnState::granted) failure = co_await wait_for(turn, target, request);
+  if (failure) co_return *failure;
+  for (const ParentConfig* parent : next_hops(target, target.url.is_https())) {
+    auto exchange = co_await send_through(parent, target, request);
+    if (exchange) co_return exchange;
+    failure = exchange.error();
     if (!failure->may_retry || (request.is_wanted && !request.is_wanted())) break;
   }
   co_return failure.value();
+}
+
+/// The wait counts as the origin's silence. A request with a fallback waits for one interval only.
+io::Task<std::optional<Failure>> Client::wait_for(OriginQueues::Turn& turn, const Target& target,
+                                                  const Request& request) {
+  io::AsyncEvent event{loop_};
+  turn.wake_with(event.waker());
+  const io::ReadTimeout& timeout = request.timeout;
+  const Instant start = net::now();
+  for (bool waits = true; waits && turn.state() == TurnState::queued;) {
+    co_await event.wait(net::now() + timeout.interval);
+    waits =
+        !request.has_fallback && timeout.keeps_waiting && timeout.keeps_waiting(net::now() - start);
+  }
+  if (turn.state() == TurnState::granted) co_return std::nullopt;
+  co_return Failure{.kind = Failure::Kind::origin_queue_full,
+                    .message = fmt::format(
+                        "Too many requests are waiting for {} to answer; see upstream.max_pending.",
+                        target.url.server().text())};
+}
+
+io::Task<Result<ExchangePtr, Failure>> Client::send_through(const ParentConfig* parent,
+                                                            const Target& target,
+                                                            const Request& request) {
+  if (!parent && request.has_fallback) {
+    if (const auto down = origins_.why_down(target.url.origin())) co_return *down;
+  }
+  const bool needs_tunnel = target.url.is_https();
+  std::string_view request_target = request.head.target == "*" ? "*" : target.url.path();
+  http::Fields login;
+  if (parent && !needs_tunnel) {
+    request_target = target.url.text();
+    add_login(login, *parent);
+  }
+  // A frozen parent still takes connections and looks like a slow origin, so it is probed.
+  const auto is_up = [this, parent] {
+    if (parent) probe_if_due(parent->server());
+    return !parent || !parents_.is_down(parent->server());
+  };
+  auto exchange = std::make_unique<Exchange>(pool_, request, hop_through(parent), is_up);
+  Destination destination = destination_of(target, parent, needs_tunnel);
+  const Instant start = net::now();
+  auto failure = co_await exchange->send(std::move(destination), request_target, login);
+  if (!parent) note_connect(target, failure, net::now() - start);
+  if (failure) co_return on_connect_failure(parent, std::move(*failure));
+  failure = co_await exchange->read_head();
+  if (failure) co_return *failure;
+  co_return exchange;
 }
 
 io::Task<Result<ExchangePtr, Failure>> Client::send_to(Destination destination, cache::Hop hop,
@@ -57,7 +100,11 @@ io::Task<Result<ExchangePtr, Failure>> Client::send_to(Destination destination, 
 }
 
 io::Task<Result<Tunnel, Failure>> Client::open_tunnel(const Target& target) {
+  OriginQueues::Turn turn{queues_, target.url.origin()};
+  const Request waiting{.timeout = {.interval = connect_timeout_}};
   std::optional<Failure> failure;
+  if (turn.state() != TurnState::granted) failure = co_await wait_for(turn, target, waiting);
+  if (failure) co_return *failure;
   for (const ParentConfig* parent : next_hops(target, true)) {
     const Destination destination = destination_of(target, parent, true);
     auto connection = co_await pool_.connect(destination, 0s);
@@ -132,6 +179,28 @@ io::Task<> Client::probe(HostPort parent) {
   const cache::Hop no_hop;
   const auto answer = co_await send_to(destination, no_hop, request);
   answer ? parents_.on_answer(parent) : parents_.on_failure(parent, answer.error());
+}
+
+void Client::note_connect(const Target& target, const std::optional<Failure>& failure,
+                          Duration time) {
+  const std::string_view origin = target.url.origin();
+  if (!failure) return origins_.on_connected(origin);
+  if (failure->at_fault < Failure::Party::next_hop ||
+      time < std::min(slow_failure, connect_timeout_))
+    return;
+  if (origins_.mark_down(origin, *failure)) {
+    loop_.spawn(
+        probe_origin(std::string{origin}, destination_of(target, nullptr, target.url.is_https())));
+  }
+}
+
+io::Task<> Client::probe_origin(std::string origin, Destination destination) {
+  const ScopeExit forget{[&] { origins_.forget(origin); }};
+  while (origins_.needs_probe(origin)) {
+    auto connection = co_await pool_.connect(destination, 0s);
+    if (connection) co_return pool_.give_back(std::move(*connection));
+    co_await io::sleep(loop_, origin_probe_interval);
+  }
 }
 
 }  // namespace dbdcm::upstream

@@ -2,6 +2,8 @@
 
 #include "daemon/config/reloadable.hpp"
 #include "daemon/upstream/exchange.hpp"
+#include "daemon/upstream/origin_health.hpp"
+#include "daemon/upstream/origin_queues.hpp"
 #include "daemon/upstream/parents.hpp"
 #include "protocol/http/signature.hpp"
 
@@ -23,15 +25,18 @@ struct Tunnel {
 /// its method, and whether it is to be cached or not.
 class Client {
  public:
-  Client(io::Loop& loop, ConnectionPool& pool, ParentHealth& parents,
-         const http::Signature& signature, Duration connect_timeout)
+  Client(io::Loop& loop, ConnectionPool& pool, ParentHealth& parents, OriginHealth& origins,
+         OriginQueues& queues, const http::Signature& signature, Duration connect_timeout)
       : loop_{loop},
         pool_{pool},
         parents_{parents},
+        origins_{origins},
+        queues_{queues},
         signature_{signature},
         connect_timeout_{connect_timeout} {}
 
-  /// Tries each parent that is up, and then the origin itself, until one gives a final head.
+  /// Waits for its turn, and tries each parent that is up and then the origin itself, until one
+  /// gives a final head.
   io::Task<Result<ExchangePtr, Failure>> send(const Target& target, const Request& request);
   /// The same with one given server, such as a sibling.
   io::Task<Result<ExchangePtr, Failure>> send_to(Destination destination, cache::Hop hop,
@@ -40,6 +45,10 @@ class Client {
   io::Task<Result<Tunnel, Failure>> open_tunnel(const Target& target);
 
  private:
+  io::Task<std::optional<Failure>> wait_for(OriginQueues::Turn& turn, const Target& target,
+                                            const Request& request);
+  io::Task<Result<ExchangePtr, Failure>> send_through(const ParentConfig* parent,
+                                                      const Target& target, const Request& request);
   /// Null stands for the origin.
   std::vector<const ParentConfig*> next_hops(const Target& target, bool needs_tunnel);
   Destination destination_of(const Target& target, const ParentConfig* parent,
@@ -48,10 +57,14 @@ class Client {
   Failure on_connect_failure(const ParentConfig* parent, Failure failure);
   void probe_if_due(const HostPort& parent);
   io::Task<> probe(HostPort parent);
+  void note_connect(const Target& target, const std::optional<Failure>& failure, Duration time);
+  io::Task<> probe_origin(std::string origin, Destination destination);
 
   io::Loop& loop_;
   ConnectionPool& pool_;
   ParentHealth& parents_;
+  OriginHealth& origins_;
+  OriginQueues& queues_;
   const http::Signature& signature_;
   Duration connect_timeout_;
 };

@@ -26,6 +26,8 @@ struct Request {
   /// and not in the pool.
   ConnectionPtr* pinned = nullptr;
 
+  /// A stale copy can stand in, so it is better to fail at once than to wait for a troubled origin.
+  bool has_fallback = false;
   /// Whether it is still worth trying another server.
   std::function<bool()> is_wanted;
   std::function<void(const cache::Hop&)> on_connected;

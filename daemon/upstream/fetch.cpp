@@ -6,6 +6,11 @@
 #include "protocol/http/storing.hpp"
 
 namespace dbdcm::upstream {
+namespace {
+
+constexpr Duration longest_unattended_silence = 15s;
+
+}  // namespace
 
 /// Does the I/O that one cache::Fill asks for, from the request to the last byte.
 class Fetcher::Fetch {
@@ -21,8 +26,9 @@ class Fetcher::Fetch {
               lookup_.get(),
               job_->may_redirect} {
     request_.timeout.keeps_waiting = [this](Duration silence) {
-      return is_wanted() && fill_.keeps_waiting(silence);
+      return is_wanted(silence) && fill_.keeps_waiting(silence);
     };
+    request_.has_fallback = job_->may_fall_back;
     request_.is_wanted = [this] { return is_wanted(); };
     request_.on_interim = [this](http::ResponseHead head) { return on_interim(std::move(head)); };
   }
@@ -78,7 +84,19 @@ class Fetcher::Fetch {
                             .from = job.push ? std::optional{job.push->from} : std::nullopt});
   }
 
-  bool is_wanted() const { return writer_ ? writer_->is_wanted() : pending_->is_wanted(); }
+  /// A fill that is being stored goes on without clients, unless its source is silent for long or
+  /// descriptors are short.
+  bool is_wanted(Duration silence = {}) const {
+    if (!writer_) {
+      const bool is_awaited = pending_->is_wanted();
+      // A client that joins in this last moment must not be given the failure.
+      if (!is_awaited) pending_->release_waiters();
+      return is_awaited;
+    }
+    return writer_->has_readers() ||
+           (writer_->is_stored() && silence < longest_unattended_silence &&
+            owner_.metrics_.gauge(Gauge::fetches) <= owner_.most_unattended_);
+  }
 
   io::Task<> on_interim(http::ResponseHead head) {
     if (pending_) pending_->add_interim(std::move(head));
@@ -197,7 +215,7 @@ class Fetcher::Fetch {
       if (!bytes) co_return false;
       if (!bytes->empty()) {
         const bool goes_on = co_await writer_->write(*bytes);
-        if (!goes_on && !exchange_->is_body_read()) co_return false;
+        if (!(goes_on && is_wanted()) && !exchange_->is_body_read()) co_return false;
       }
       if (assembler_->has_overrun()) break;
       if (!exchange_->is_body_read()) continue;

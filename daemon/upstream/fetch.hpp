@@ -1,5 +1,6 @@
 #pragma once
 
+#include "daemon/io/descriptor_limit.hpp"
 #include "daemon/store/fetch_table.hpp"
 #include "daemon/upstream/sources.hpp"
 
@@ -42,6 +43,7 @@ class Fetcher {
   store::FetchTable& table_;
   mesh::MeshDriver* mesh_;
   Metrics& metrics_;
+  std::uint64_t most_unattended_ = io::descriptor_shares().busy_upstream;
 };
 
 }  // namespace dbdcm::upstream

@@ -104,8 +104,8 @@ void Visit::send(const Page& page) {
   if (page.chunked) send_raw("0\r\n\r\n");
 }
 
-Origin::Origin(const Address& address)
-    : listener_{std::move(*net::bind_socket({address, 0}, SOCK_STREAM))},
+Origin::Origin(const Endpoint& where)
+    : listener_{std::move(*net::bind_socket(where, SOCK_STREAM))},
       endpoint_{net::local_endpoint(listener_.get())} {
   acceptor_ = std::jthread{[this] {
     while (net::Descriptor socket = net::accept_client(listener_.get())) {

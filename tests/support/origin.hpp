@@ -81,7 +81,8 @@ class Origin {
  public:
   using Handler = std::function<void(Visit&)>;
 
-  explicit Origin(const Address& address);
+  explicit Origin(const Address& address) : Origin{Endpoint{address, 0}} {}
+  explicit Origin(const Endpoint& where);
   ~Origin() { stop(); }
 
   /// These return the URL. A path that ends in * stands for all that start like it.

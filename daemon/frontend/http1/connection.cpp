@@ -21,11 +21,11 @@ Failure refusal_of(const net::HeadResult& head) {
 }  // namespace
 
 Http1Session Http1Connection::new_session() {
-  return {connection_, request_, response_head_, config_.client_timeout, is_draining_};
+  return {connection_, request_, response_head_, config_.client_timeout};
 }
 
 io::Task<> Http1Connection::run() {
-  for (bool is_first = true; is_first || !is_draining_; is_first = false) {
+  for (bool is_first = true; is_first || !connection_.shared.is_draining; is_first = false) {
     const Result<bool, Failure> has_request = co_await read_head(!is_first);
     if (!has_request) co_return co_await refuse(has_request.error());
     if (!*has_request) co_return;

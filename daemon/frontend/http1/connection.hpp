@@ -1,7 +1,5 @@
 #pragma once
 
-#include <atomic>
-
 #include "daemon/config/startup.hpp"
 #include "daemon/frontend/client_connection.hpp"
 #include "daemon/proxy/proxy.hpp"
@@ -14,9 +12,8 @@ class Http1Session;
 /// before it reads the next.
 class Http1Connection {
  public:
-  Http1Connection(ClientConnection& connection, const StartupConfig& config, proxy::Proxy& proxy,
-                  const std::atomic<bool>& is_draining)
-      : connection_{connection}, config_{config}, proxy_{proxy}, is_draining_{is_draining} {}
+  Http1Connection(ClientConnection& connection, const StartupConfig& config, proxy::Proxy& proxy)
+      : connection_{connection}, config_{config}, proxy_{proxy} {}
 
   /// Answers requests until the connection ends.
   io::Task<> run();
@@ -32,7 +29,6 @@ class Http1Connection {
   ClientConnection& connection_;
   const StartupConfig& config_;
   proxy::Proxy& proxy_;
-  const std::atomic<bool>& is_draining_;
   // Kept from one request to the next, so that their memory is reused.
   http::RequestHead request_;
   std::string response_head_;

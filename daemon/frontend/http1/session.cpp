@@ -29,6 +29,14 @@ std::optional<Failure> Http1Session::accept_request() {
   return std::nullopt;
 }
 
+/// A client that has closed its side has nearly always left. When descriptors are short, it does
+/// not get the benefit of the doubt.
+io::PeerState Http1Session::client_state() {
+  const io::PeerState state = socket_.peer_state();
+  return state == io::PeerState::closed && connection_.shared.is_crowded ? io::PeerState::reset
+                                                                         : state;
+}
+
 std::optional<std::uint64_t> Http1Session::content_length() const {
   return framing_.kind == http::Framing::Kind::length ? framing_.known_length() : std::nullopt;
 }
@@ -78,7 +86,8 @@ void Http1Session::begin_response(const http::ResponseHead& head,
   response_has_body_ = status_has_body && request_.method != std::string_view{"HEAD"};
   is_chunked_ = response_has_body_ && !length && !is_1_0;
   ends_by_close_ = response_has_body_ && !length && is_1_0;
-  keeps_alive_ = client_wants_more_ && is_request_read_ && !ends_by_close_ && !is_draining_;
+  keeps_alive_ =
+      client_wants_more_ && is_request_read_ && !ends_by_close_ && !connection_.shared.is_draining;
   if (length && status_has_body) add_field("Content-Length", fmt::format_int{*length}.c_str());
   if (response_has_body_) body_left_ = length;
   if (is_chunked_) add_field("Transfer-Encoding", "chunked");

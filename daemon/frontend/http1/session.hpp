@@ -1,7 +1,5 @@
 #pragma once
 
-#include <atomic>
-
 #include "daemon/frontend/client_connection.hpp"
 
 namespace dbdcm::frontend {
@@ -15,12 +13,8 @@ class Http1Session final : public proxy::Session {
 
   /// `head` is a buffer for the response's head. `timeout` is how long the client may stall.
   Http1Session(ClientConnection& connection, http::RequestHead& request, std::string& head,
-               Duration timeout, const std::atomic<bool>& is_draining)
-      : connection_{connection},
-        request_{request},
-        head_{head},
-        timeout_{timeout},
-        is_draining_{is_draining} {}
+               Duration timeout)
+      : connection_{connection}, request_{request}, head_{head}, timeout_{timeout} {}
 
   /// Reads how the request is framed and what it says of the connection. Unless this has accepted
   /// the request, the connection ends after the response.
@@ -34,7 +28,7 @@ class Http1Session final : public proxy::Session {
 
   const proxy::ClientInfo& client() const override { return connection_.client; }
   Endpoint local_endpoint() const override { return socket_.local_endpoint(); }
-  io::PeerState client_state() override { return socket_.peer_state(); }
+  io::PeerState client_state() override;
   upstream::PinnedConnections& pinned_connections() override { return connection_.pinned; }
 
   http::RequestHead& request() override { return request_; }
@@ -67,7 +61,6 @@ class Http1Session final : public proxy::Session {
   http::RequestHead& request_;
   std::string& head_;
   Duration timeout_;
-  const std::atomic<bool>& is_draining_;
 
   // The request.
   http::Framing framing_;

@@ -69,7 +69,8 @@ struct Cache {
         thread{loop,
                0,
                {config, signature, metrics, recent_fetches, nullptr, resolver, store, fetch_table,
-                nullptr, purges, parents, siblings, origin_times, logins, clients, filters},
+                nullptr, purges, parents, origins, origin_queues, siblings, origin_times, logins,
+                clients, filters},
                std::make_shared<const ReloadableConfig>(config)} {
     EXPECT_FALSE(store.claim_disk());
     store.start(std::move(listener));
@@ -87,6 +88,8 @@ struct Cache {
   store::FetchTable fetch_table{store.memory()};
   mesh::Purges purges{"test", store, nullptr};
   upstream::ParentHealth parents;
+  upstream::OriginHealth origins{1, metrics};
+  upstream::OriginQueues origin_queues{config.max_pending};
   upstream::SiblingHealth siblings;
   upstream::OriginTimes origin_times;
   Logins logins;
