@@ -38,6 +38,11 @@ class Server {
     admin_.reset();
     for (io::Loop& loop : loops_) loop.stop();
     running_.clear();
+    if (store_.disk() && !store_.usable_disk()) {
+      log::warning("leaving without the disk, which still does not answer");
+      access_log_.reset();
+      std::exit(0);
+    }
     store_.stop();
     logins_.stop();
     listeners_.clear();
@@ -184,6 +189,7 @@ class Server {
     for (;;) {
       history_.on_time(metrics_, net::now());
       reserve_.restore(net::now());
+      store_.on_tick(net::now());
       co_await io::sleep(control_, heap_.tidy(store_.budget()));
     }
   }

@@ -39,8 +39,9 @@ io::Task<Logins::Outcome> Logins::check(io::Loop& loop, const PasswordHashes& ha
     --waiting_;
     return is_known && is_match;
   };
-  const bool is_right = co_await thread_.run(loop, job);
-  co_return is_right ? Outcome::right : Outcome::wrong;
+  const std::optional<bool> is_right = co_await thread_.run(loop, job);
+  if (!is_right) co_return Outcome::too_busy;
+  co_return *is_right ? Outcome::right : Outcome::wrong;
 }
 
 bool Logins::has_accepted(const http::Login& login, const std::string& hash) {

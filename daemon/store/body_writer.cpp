@@ -8,7 +8,7 @@ BodyWriter::BodyWriter(io::Loop& loop, Store& store, const Key& key, const Objec
                        http::ByteRange range, bool began_body)
     : loop_{loop},
       store_{store},
-      disk_{store.disk()},
+      disk_{store.usable_disk()},
       key_{key},
       body_{object.body},
       writer_{body_, range},
@@ -24,6 +24,7 @@ BodyWriter::~BodyWriter() {
 }
 
 bool BodyWriter::prepare_to_store() {
+  if (!disk_ && body_->file()) return false;
   if (!belongs_in_file(0))
     return range_.end == http::open_end || writer_.reserve_memory(range_.size());
   if (!body_->file()) body_->move_to(disk_->new_file(), {}, disk_->file_charge());
@@ -61,6 +62,7 @@ bool BodyWriter::belongs_in_file(std::size_t incoming) const {
 
 io::Task<bool> BodyWriter::write_to_file(std::string_view bytes) {
   Disk& disk = *disk_;
+  if (!disk.is_usable()) co_return false;
   std::shared_ptr<BodyFile> file = body_->file();
   if (!file) {
     file = disk.new_file();

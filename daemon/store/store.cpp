@@ -51,11 +51,19 @@ void Store::stop() {
   if (disk_) disk_->stop();
 }
 
+void Store::on_tick(Instant now) {
+  if (disk_) disk_->on_tick(now);
+}
+
+Disk* Store::usable_disk() const {
+  return disk_ && disk_->is_usable() ? disk_.get() : nullptr;
+}
+
 Found Store::find(const Key& key, const http::Fields& request) {
   MemoryTier::Locked locked = memory_.lock(key);
   const Entry* entry = locked.entry();
   if (!entry || !entry->has_objects()) {
-    return {.may_be_on_disk = disk_ && disk_->index().may_have(key.hash)};
+    return {.may_be_on_disk = usable_disk() && disk_->index().may_have(key.hash)};
   }
   locked.note_use();
   Found found{.object = entry->select(request)};
@@ -209,11 +217,11 @@ void Store::save_purge_log(std::string_view log) {
 
 std::uint64_t Store::largest_body() const {
   return std::min(config_.max_object_size.value_or(UINT64_MAX - 1),
-                  disk_ ? disk_->largest_body() : config_.memory / 2);
+                  usable_disk() ? disk_->largest_body() : config_.memory / 2);
 }
 
 std::uint64_t Store::room_for_body(std::uint64_t in_memory) {
-  if (disk_) return largest_body();
+  if (usable_disk()) return largest_body();
   return std::min(largest_body(),
                   std::max(cache::largest_small_body, in_memory + budget().room_to_pin()));
 }

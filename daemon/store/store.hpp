@@ -36,6 +36,9 @@ class Store {
   /// Finishes the disk's work. Call it once no loop runs any more.
   void stop();
 
+  /// One thread calls this, several times a second.
+  void on_tick(Instant now);
+
   Found find(const Key& key, const http::Fields& request);
   /// Brings what the disk has for the key into memory, and looks again.
   io::Task<Found> load(io::Loop& loop, const Key& key, const http::Fields& request);
@@ -74,6 +77,8 @@ class Store {
   MemoryTier& memory() { return memory_; }
   /// Null without a disk tier.
   Disk* disk() { return disk_.get(); }
+  /// Null while it hangs, too.
+  Disk* usable_disk() const;
   /// The sizes of the tiers, in Prometheus's text format.
   std::string render_gauges();
 

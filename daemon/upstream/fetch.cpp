@@ -143,11 +143,12 @@ class Fetcher::Fetch {
       http::remove_cookies(response.head.fields);
     }
     store::FetchResult result{.hop = response.hop, .upstream_status = response.head.status};
-    const cache::BodyState base = job_->base ? job_->base_body->state() : cache::BodyState{};
+    cache::BodyState base = job_->base ? job_->base_body->state() : cache::BodyState{};
+    base.is_abandoned |= base.is_in_file && !store_.usable_disk();
     publish(cache::decide_storage(
                 *job_, base, std::move(response),
                 {.largest_body = store_.room_for_body(job_->gap ? base.bytes_present : 0),
-                 .has_disk = store_.disk() != nullptr,
+                 .has_disk = store_.usable_disk() != nullptr,
                  .keep_set_cookie = config.keep_set_cookie,
                  .wants_copy = fill_.source().keep}),
             std::move(result));

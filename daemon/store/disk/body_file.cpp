@@ -27,7 +27,7 @@ BodyFile::~BodyFile() {
   release_reservation();
   if (fd_ < 0) return;
   // Deleting a large file takes long, and so does closing one that was deleted.
-  pool_.threads.post([fd = fd(), path = kept_ ? "" : pool_.layout.body(id_)] {
+  pool_.writers.post([fd = fd(), path = kept_ ? "" : pool_.layout.body(id_)] {
     if (!path.empty()) ::unlink(path.c_str());
     ::close(fd);
   });
@@ -78,7 +78,7 @@ std::error_code BodyFile::write_now(std::uint64_t offset, std::string_view bytes
 /// Runs a job that returns an error code on the pool, and returns whether it succeeded.
 template <class Job>
 io::Task<bool> BodyFile::run(io::Loop& loop, std::string_view action, Job job) {
-  return pool_.threads.run(loop, [self = shared_from_this(), action, job = std::move(job)] {
+  auto reported = [self = shared_from_this(), action, job = std::move(job)] {
     const std::error_code error = job();
     if (error) {
       self->pool_.health.fault(fmt::format("cannot {} {}: {}", action,
@@ -86,7 +86,9 @@ io::Task<bool> BodyFile::run(io::Loop& loop, std::string_view action, Job job) {
                                            error.message()));
     }
     return !error;
-  });
+  };
+  const std::optional<bool> succeeded = co_await pool_.writers.run(loop, std::move(reported));
+  co_return succeeded.value_or(false);
 }
 
 io::Task<bool> BodyFile::write(io::Loop& loop, std::uint64_t offset, std::string_view bytes) {

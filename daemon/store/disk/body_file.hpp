@@ -15,7 +15,9 @@ namespace dbdcm::store {
 struct BodyFilePool {
   const Layout& layout;
   DiskHealth& health;
-  io::ThreadPool threads{2};
+  // Reads have their own threads, so that they do not wait behind writes.
+  io::ThreadPool writers{2};
+  io::ThreadPool readers{2};
   /// Space promised to files that the catalog does not count yet.
   std::atomic<std::uint64_t> reserved = 0;
   /// The part of that for bodies whose length is not known yet.

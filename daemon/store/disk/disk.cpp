@@ -12,6 +12,7 @@ namespace {
 /// Changes are committed when the queue runs dry, or after this long if it does not.
 constexpr Duration longest_commit_delay = 200ms;
 constexpr unsigned body_folders = 256;
+constexpr std::size_t most_queued_removals = 50'000;
 
 }  // namespace
 
@@ -40,25 +41,40 @@ void Disk::start() {
 }
 
 void Disk::stop() {
-  stopped_ = true;
+  {
+    const std::scoped_lock lock{queue_mutex_};
+    stopped_ = true;
+  }
   catalog_thread_.finish();
-  pool_.threads.finish();
+  pool_.readers.finish();
+  pool_.writers.finish();
+}
+
+void Disk::on_tick(Instant now) {
+  watchdog_.on_tick(now);
 }
 
 io::Task<std::vector<ObjectPtr>> Disk::load(io::Loop& loop, const Key& key) {
-  return catalog_thread_.run(loop, [this, url = std::string{key.url}] {
+  auto load = [this, url = std::string{key.url}] {
     std::vector<ObjectPtr> objects = worker_.load(Key{url});
     if (objects.empty()) commit_soon();
     return objects;
-  });
+  };
+  auto objects = co_await catalog_thread_.run(loop, std::move(load));
+  co_return std::move(objects).value_or(std::vector<ObjectPtr>{});
 }
 
 void Disk::put(const Key& key, ObjectPtr object) {
   if (stopped_) return;
   const bool is_in_file = object->body->file() != nullptr;
   const std::uint64_t bytes = key.url.size() + (is_in_file ? kibibyte : object->memory_used());
+  std::unique_lock lock{queue_mutex_};
   // A body that is in its file already needs only a small row, so it gets some more room.
-  if (queued_bytes_ + bytes > most_queued_bytes_ + (is_in_file ? mebibyte : 0)) {
+  const bool has_room = queued_bytes_ + bytes <= most_queued_bytes_ + (is_in_file ? mebibyte : 0);
+  // A large body is in memory if it came while the disk hung.
+  const bool fits_a_row = is_in_file || object->body->length() <= largest_inline_body();
+  if (!has_room || !fits_a_row || !is_usable() || is_emptying_) {
+    lock.unlock();
     metrics_.add(Counter::skipped_writes);
     // An older version must not come back when this one leaves memory.
     return erase(key, object->variant.selector);
@@ -75,26 +91,55 @@ void Disk::put(const Key& key, ObjectPtr object) {
 }
 
 void Disk::erase(const Key& key, std::optional<std::string> selector) {
-  if (stopped_ || !index_.may_have(key.hash)) return;
-  catalog_thread_.post([this, hash = key.hash, selector = std::move(selector)] {
-    worker_.erase(hash, selector);
-    commit_soon();
-  });
+  if (!index_.may_have(key.hash)) return;
+  post_removal(
+      [this, hash = key.hash, selector = std::move(selector)] { worker_.erase(hash, selector); });
 }
 
 void Disk::erase_prefix(std::string prefix) {
-  if (stopped_) return;
-  catalog_thread_.post([this, prefix = std::move(prefix)] { worker_.erase_prefix(prefix); });
+  post_removal([this, prefix = std::move(prefix)] { worker_.erase_prefix(prefix); });
 }
 
 void Disk::save_purges(std::string note) {
-  if (stopped_) return;
-  catalog_thread_.post([this, number = ++purge_notes_, note = std::move(note)] {
-    worker_.commit();
-    if (number != purge_notes_ || worker_.has_lost_changes()) return;
-    if (const auto error = write_note(layout_.purges(), note)) {
-      health_.fault(fmt::format("cannot write {}: {}", layout_.purges().string(), error.message()));
-    }
+  std::unique_lock lock{queue_mutex_};
+  purge_note_ = std::move(note);
+  const std::uint64_t number = ++purge_notes_;
+  lock.unlock();
+  // It is worth less than the store, so it leaves the rest of the queue to real removals.
+  if (queued_removals_ < most_queued_removals / 2)
+    post_removal([this, number] { write_purge_note(number); });
+}
+
+/// Only the latest note is written.
+void Disk::write_purge_note(std::uint64_t number) {
+  std::unique_lock lock{queue_mutex_};
+  if (number != purge_notes_) return;
+  const std::string note = std::move(purge_note_);
+  lock.unlock();
+  worker_.commit();
+  if (worker_.has_lost_changes()) return;
+  if (const auto error = write_note(layout_.purges(), note)) {
+    health_.fault(fmt::format("cannot write {}: {}", layout_.purges().string(), error.message()));
+  }
+}
+
+/// A removal must never be lost, and its queue needs a bound. At that bound, everything goes.
+void Disk::post_removal(std::function<void()> removal) {
+  const std::scoped_lock lock{queue_mutex_};
+  if (stopped_ || is_emptying_) return;
+  if (++queued_removals_ > most_queued_removals) {
+    log::warning("the disk is {} removals behind, so the disk tier will start empty",
+                 most_queued_removals);
+    is_emptying_ = true;
+    removal = [this] {
+      is_emptying_ = false;
+      worker_.erase_prefix("");
+    };
+  }
+  catalog_thread_.post([this, removal = std::move(removal)] {
+    --queued_removals_;
+    removal();
+    commit_soon();
   });
 }
 
@@ -103,7 +148,7 @@ io::Task<> Disk::flush(io::Loop& loop) {
     worker_.commit();
     return true;
   };
-  co_await catalog_thread_.run(loop, commit);
+  if (is_usable()) co_await catalog_thread_.run(loop, commit);
 }
 
 std::shared_ptr<BodyFile> Disk::new_file() {
@@ -116,13 +161,15 @@ io::Task<std::uint64_t> Disk::reserve(io::Loop& loop, BodyFile& file, std::uint6
   // evicts little.
   const std::uint64_t bytes =
       std::min(wanted, std::clamp(capacity_ / 64, 256 * kibibyte, 8 * mebibyte));
-  return catalog_thread_.run(loop, [this, bytes, is_speculative, file = file.shared_from_this()] {
+  auto reserve = [this, bytes, is_speculative, file = file.shared_from_this()] {
     const bool may_evict =
         !is_speculative || pool_.speculative + bytes <= cache::speculative_share(capacity_);
     if (!worker_.make_room_for(bytes, may_evict)) return std::uint64_t{0};
     file->add_reservation(bytes, is_speculative);
     return bytes;
-  });
+  };
+  const auto granted = co_await catalog_thread_.run(loop, std::move(reserve));
+  co_return granted.value_or(0);
 }
 
 void Disk::commit_soon() {
@@ -163,7 +210,9 @@ std::string Disk::render_gauges() const {
          render_sample("dbdcm_disk_bytes", "gauge", "Bytes that the disk tier's objects occupy.",
                        worker_.bytes_in_use()) +
          render_sample("dbdcm_disk_index_loaded", "gauge",
-                       "1 once the disk tier's index is in memory.", index_.is_loaded() ? 1 : 0);
+                       "1 once the disk tier's index is in memory.", index_.is_loaded() ? 1 : 0) +
+         render_sample("dbdcm_disk_hung", "gauge", "1 while the disk does not answer.",
+                       watchdog_.is_hung() ? 1 : 0);
 }
 
 }  // namespace dbdcm::store

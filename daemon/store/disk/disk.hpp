@@ -2,6 +2,7 @@
 
 #include "daemon/config/startup.hpp"
 #include "daemon/store/disk/disk_worker.hpp"
+#include "daemon/store/disk/watchdog.hpp"
 
 namespace dbdcm::store {
 
@@ -18,9 +19,15 @@ class Disk {
   /// Finishes what is queued. Later changes are ignored.
   void stop();
 
+  /// One thread calls this, several times a second.
+  void on_tick(Instant now);
+  /// False while it hangs. Removals are still queued for it, and nothing else should be.
+  bool is_usable() const { return !watchdog_.is_hung(); }
+
   Index& index() { return index_; }
   /// False while the index of an earlier run is still being read.
   bool is_empty() const { return index_.size() == 0 && (is_new_ || index_.is_loaded()); }
+  /// Each wait here ends, with nothing, if the disk hangs.
   io::Task<std::vector<ObjectPtr>> load(io::Loop& loop, const Key& key);
   /// If too much waits to be written already, the object stays in memory only.
   void put(const Key& key, ObjectPtr object);
@@ -49,6 +56,8 @@ class Disk {
   std::string render_gauges() const;
 
  private:
+  void post_removal(std::function<void()> removal);
+  void write_purge_note(std::uint64_t number);
   void commit_soon();
   void load_index();
   void list_urls();
@@ -69,11 +78,18 @@ class Disk {
   std::uint32_t run_;
   std::atomic<std::uint32_t> files_made_ = 0;
   std::atomic<bool> stopped_ = false;
-  std::atomic<std::uint64_t> purge_notes_ = 0;
+  /// It guards the next two, and orders the queueing of changes with `is_emptying_`.
+  std::mutex queue_mutex_;
+  std::string purge_note_;
+  std::uint64_t purge_notes_ = 0;
+  std::atomic<std::size_t> queued_removals_ = 0;
+  /// Too many removals were queued, and one that removes everything stands in for the rest.
+  std::atomic<bool> is_emptying_ = false;
   std::atomic<std::uint64_t> queued_bytes_ = 0;
   bool commit_queued_ = false;
   Instant commit_due_;
   io::ThreadPool catalog_thread_{1};
+  DiskWatchdog watchdog_{{&catalog_thread_, &pool_.writers, &pool_.readers}, metrics_};
 };
 
 }  // namespace dbdcm::store

@@ -87,9 +87,31 @@ TEST_F(ThreadPools, AJobOutlivesTheTaskThatAwaitedIt) {
     pool.run(loop, [&seen, own = std::string(100, 'a')] { return (seen = own).size(); }).start();
     may_start.count_down();
     const auto size_seen = [&] { return seen.size(); };
-    const std::size_t size = co_await pool.run(loop, size_seen);
+    const auto size = co_await pool.run(loop, size_seen);
     EXPECT_EQ(size, 100);
   });
+}
+
+TEST_F(ThreadPools, GivingUpEndsTheWaitsAndDropsOnlyTheirJobs) {
+  std::latch hangs{1};
+  std::vector<int> done;
+  ThreadPool pool{1};
+  run([&]() -> Task<> {
+    auto stuck = pool.run(loop, [&] { return hangs.wait(), true; });
+    auto behind = pool.run(loop, [&] { return done.emplace_back(1); });
+    stuck.start();
+    behind.start();
+    pool.post([&] { done.push_back(2); });
+    const auto is_busy = [&] { return pool.busy_since() != never; };
+    co_await until(is_busy);
+    pool.give_up();
+    const auto first = co_await stuck;
+    const auto second = co_await behind;
+    EXPECT_FALSE(first || second);
+  });
+  hangs.count_down();
+  pool.finish();
+  EXPECT_EQ(done, std::vector{2});
 }
 
 }  // namespace
