@@ -1,9 +1,11 @@
 find_package(OpenSSL REQUIRED)
+find_package(ZLIB REQUIRED)
+pkg_check_modules(deflate REQUIRED IMPORTED_TARGET libdeflate)
 pkg_check_modules(re2 REQUIRED re2)
 
 dbdcm_layer(protocol
   SOURCES failure.cpp
-          cache/budgets.cpp
+          cache/budgets.cpp cache/checksums.cpp
           cache/fill.cpp cache/other_caches.cpp cache/part.cpp cache/redirects.cpp cache/request.cpp
           cache/response.cpp cache/resumption.cpp cache/reuse.cpp cache/store_decision.cpp
           policy/access.cpp policy/forwarded.cpp policy/link_filter.cpp policy/matchers.cpp
@@ -20,4 +22,4 @@ dbdcm_layer(protocol
           mesh/sibling_fields.cpp mesh/wide/hinter.cpp mesh/wide/locality.cpp
           mesh/wide/locator.cpp mesh/wide/replicator.cpp mesh/wide/wide_area.cpp
   USES dbdcm_directory
-  HIDES OpenSSL::Crypto PkgConfig::xxhash ${re2_LINK_LIBRARIES})
+  HIDES OpenSSL::Crypto ZLIB::ZLIB PkgConfig::deflate PkgConfig::xxhash ${re2_LINK_LIBRARIES})

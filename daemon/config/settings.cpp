@@ -124,6 +124,9 @@ const Settings<Configuration>& general_settings() {
       key("cache.disk_mmap", &StartupConfig::disk_mmap, Flag{},
           "Whether small objects are read from the disk through a mapping. That is faster, but up "
           "to 2 GB of the page cache then show as resident memory."),
+      key("cache.scrub_rate", &StartupConfig::scrub_rate, Size{.least = 0, .most = 16 * gibibyte},
+          "How much of the disk tier is checked for damage each second, in the background. Zero "
+          "turns that off."),
       key("cache.replacement", &StartupConfig::replacement, OneOf{replacement_names},
           "What leaves a full tier first."),
       key("cache.keep_set_cookie", &StartupConfig::keep_set_cookie, Flag{},

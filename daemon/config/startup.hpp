@@ -29,6 +29,7 @@ struct StartupConfig : mesh::Settings {
   std::optional<std::string> disk_path;
   std::uint64_t disk_size = 10 * gibibyte;
   bool disk_mmap = false;
+  std::uint64_t scrub_rate = 4 * mebibyte;
   Replacement replacement = Replacement::s3_fifo;
   bool keep_set_cookie = false;
   Millis stale_grace = 7 * 24h;

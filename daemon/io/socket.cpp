@@ -18,6 +18,8 @@ namespace {
 constexpr std::size_t bytes_per_turn = 2 * mebibyte;
 constexpr std::size_t smallest_corked_file = 128 * kibibyte;
 constexpr std::size_t most_parts_per_send = 24;
+/// How long pages that were found in the page cache are trusted to stay there.
+constexpr Duration pages_stay = 20ms;
 
 /// The result of a call that returns a size, or -1 and errno. One that would block gives no bytes
 /// and no error.
@@ -190,24 +192,35 @@ Task<std::error_code> Socket::write(std::string_view bytes, Duration stall) {
   co_return co_await write(std::span{&bytes, 1}, stall);
 }
 
-Task<std::error_code> Socket::write_file(int file, std::uint64_t offset, std::size_t size,
-                                         Duration stall) {
+Task<std::error_code> Socket::write_file(FileSpan file, Duration stall) {
   // Corked, the kernel makes fewer and fuller packets of a file's pages.
-  const bool corks = size >= smallest_corked_file;
+  const bool corks = file.size >= smallest_corked_file;
   if (corks) net::set_option(fd(), IPPROTO_TCP, TCP_CORK, 1);
+  Instant last_progress = net::now();
+  Instant paged_in = last_progress;
   const auto send = [&]() -> std::optional<IoResult> {
-    if (size == 0) return std::nullopt;
-    auto at = static_cast<off_t>(offset);
+    const Instant now = net::now();
+    if (file.size == 0 || (file.page_in && now - paged_in > pages_stay)) return std::nullopt;
+    auto at = static_cast<off_t>(file.offset);
     const ssize_t bytes =
-        tls_ ? tls_->write_file(file, at, size) : ::sendfile(fd(), file, &at, size);
+        tls_ ? tls_->write_file(file.fd, at, file.size) : ::sendfile(fd(), file.fd, &at, file.size);
     // The file is shorter than it should be.
     if (bytes == 0) return IoResult{.error = socket_error(EIO)};
-    const IoResult sent = io_result(bytes);
-    offset += sent.bytes;
-    size -= sent.bytes;
+    IoResult sent = io_result(bytes);
+    if (sent.bytes > 0) last_progress = now;
+    if (!sent.error && now - last_progress >= stall)
+      sent.error = std::make_error_code(std::errc::timed_out);
+    file.offset += sent.bytes;
+    file.size -= sent.bytes;
     return sent;
   };
-  const std::error_code error = co_await send_all(send, stall);
+  std::error_code error = co_await send_all(send, stall);
+  while (!error && file.size > 0) {
+    const bool is_there = co_await file.page_in();
+    paged_in = net::now();
+    error = socket_error(EIO);
+    if (is_there) error = co_await send_all(send, stall);
+  }
   if (corks) net::set_option(fd(), IPPROTO_TCP, TCP_CORK, 0);
   co_return error;
 }

@@ -9,6 +9,7 @@
 
 #include "base/address.hpp"
 #include "daemon/io/byte_stream.hpp"
+#include "daemon/io/file_span.hpp"
 #include "daemon/io/timer.hpp"
 #include "net/descriptor.hpp"
 #include "protocol/failure.hpp"
@@ -54,8 +55,7 @@ class Socket {
   /// Sends all the parts in the same way. It gives up when the peer takes nothing for `stall`.
   Task<std::error_code> write(std::span<std::string_view> parts, Duration stall, bool more = false);
   Task<std::error_code> write(std::string_view bytes, Duration stall);
-  Task<std::error_code> write_file(int file, std::uint64_t offset, std::size_t size,
-                                   Duration stall);
+  Task<std::error_code> write_file(FileSpan file, Duration stall);
 
   PeerState peer_state();
   Endpoint local_endpoint() const;

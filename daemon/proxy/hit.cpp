@@ -20,7 +20,8 @@ io::Task<> send_piece(Session& session, store::Body::Piece piece) {
     co_await session.finish_with(piece.bytes);
     co_return;
   }
-  const bool sent = co_await session.send_file(*piece.file, 0, piece.bytes.size());
+  const io::FileSpan file{.fd = *piece.file, .size = piece.bytes.size()};
+  const bool sent = co_await session.send_file(file);
   if (sent) co_await session.finish();
 }
 

@@ -2,8 +2,8 @@
 
 #include <fmt/ranges.h>
 
+#include "daemon/proxy/file_check.hpp"
 #include "daemon/proxy/object_response.hpp"
-#include "daemon/store/disk/body_file.hpp"
 #include "protocol/cache/reuse.hpp"
 
 namespace dbdcm::proxy {
@@ -86,12 +86,12 @@ class CacheLookup::Request {
     Reuse reuse = object ? owner_.judge(context_, *object, now) : Reuse::forbidden;
     if (reuse == Reuse::forbidden) co_return Next::fetch;
     if (may_be_purged_ && object->age.received < context_.received) reuse = Reuse::stale;
-    if (const auto file = object->body->file()) {
+    if (object->body->file()) {
       status_.from_disk = true;
-      if (!file->is_intact()) {
-        store_.discard(key_, *object->body);
-        co_return Next::look_again;
-      }
+      bool is_usable = true;
+      if (context_.request.method != "HEAD")
+        is_usable = co_await check_file(context_, store_, object);
+      if (!is_usable) co_return Next::fetch;
     }
     const bool in_background =
         reuse == Reuse::stale_while_revalidate && !directives_.only_if_cached;

@@ -93,8 +93,7 @@ http::ByteRange ObjectResponse::first_gap() const {
 
 bool ObjectResponse::can_fetch_gaps() const {
   return !verbatim_ && !context_.cache_policy.directives.only_if_cached &&
-         object_->head.status == 200 && !reader_.body().is_broken() &&
-         object_->has_strong_validator();
+         !reader_.body().is_broken() && object_->can_be_completed();
 }
 
 io::Task<> ObjectResponse::send(http::Fields personal) {
@@ -166,52 +165,67 @@ io::Task<bool> ObjectResponse::send_ranges(const http::Fields& extra) {
 
 io::Task<bool> ObjectResponse::send_bytes(http::ByteRange range) {
   Responder& responder = context_.responder;
-  std::optional<std::uint64_t> last_gap;
+  last_gap_.reset();
   for (bool going = true; going;) {
     if (range.empty()) co_return true;
     const store::Body::Portion portion = reader_.read(range, context_.waker());
     if (portion.state == State::in_memory) {
       const std::span parts{portion.parts.data(), portion.parts.size()};
       going = co_await responder.send(parts);
+      range.begin += portion.size;
     } else if (portion.state == State::in_file) {
-      going = co_await send_from_file(portion, range.begin);
+      going = co_await send_from_file(portion, range);
     } else if (portion.state == State::end) {
       co_return range.end == http::open_end;
     } else {
       going = co_await responder.send();
-      if (going && portion.state == State::pending) {
+      if (!going || portion.state == State::broken) break;
+      if (portion.state == State::pending) {
         going = co_await context_.wait(verbatim_);
-      } else if (going) {
-        // A fetch that brought nothing is not tried again.
-        if (portion.state == State::broken || std::exchange(last_gap, range.begin) == range.begin) {
-          break;
-        }
-        going = co_await fetch_gap(range);
+      } else {
+        going = co_await fetch_gap(range, false);
       }
     }
-    range.begin += portion.size;
   }
   co_return false;
 }
 
+/// Takes what it sends off the front of `range`. If the file fails, it sends nothing, and sees to
+/// it that the next read finds another source.
 io::Task<bool> ObjectResponse::send_from_file(const store::Body::Portion& portion,
-                                              std::uint64_t offset) {
-  const http::ByteRange bytes{.begin = offset, .end = offset + portion.size};
-  const bool readable = co_await portion.file->warm_up(context_.loop, bytes);
-  if (readable) {
-    co_return co_await context_.responder.send_file(portion.file->fd(), offset, portion.size);
+                                              http::ByteRange& range) {
+  using Check = store::FileCheck;
+  store::BodyFile& file = *portion.file;
+  const http::ByteRange bytes{.begin = range.begin, .end = range.begin + portion.size};
+  const Check check = co_await file.prepare_to_send(context_.loop, bytes);
+  if (check.state == Check::State::hung) co_return co_await fetch_gap(range, true);
+  if (check.state != Check::State::sound) {
+    store_.on_damage(store::Key{context_.key.text()}, *object_, check);
+    co_return true;
   }
-  store_.discard(store::Key{context_.key.text()}, reader_.body());
-  co_return false;
+  io::FileSpan span{.fd = file.fd(), .offset = bytes.begin, .size = portion.size};
+  span.page_in = [this, &file, bytes] { return page_in(file, bytes); };
+  const bool is_sent = co_await context_.responder.send_file(std::move(span));
+  // The cause may be the file, and not the client.
+  if (!is_sent) file.suspect(bytes);
+  range.begin = bytes.end;
+  co_return is_sent;
+}
+
+io::Task<bool> ObjectResponse::page_in(store::BodyFile& file, http::ByteRange bytes) {
+  const store::FileCheck check = co_await file.prepare_to_send(context_.loop, bytes);
+  co_return check.state == store::FileCheck::State::sound;
 }
 
 /// Gets the missing bytes at the front of `range` under way, and turns the reader to their body.
-io::Task<bool> ObjectResponse::fetch_gap(http::ByteRange range) {
-  if (!can_fetch_gaps()) co_return false;
+/// With `avoids_file` it fetches all of the range, for this client alone.
+io::Task<bool> ObjectResponse::fetch_gap(http::ByteRange range, bool avoids_file) {
+  // A fetch that brought nothing is not tried again.
+  if (!can_fetch_gaps() || std::exchange(last_gap_, range.begin) == range.begin) co_return false;
   const bool is_personal = context_.cache_policy.authorized;
   store::FetchJob job = job_for(context_);
   job.set_base(object_);
-  job.shared = !reader_.body().is_window() && !is_personal;
+  job.shared = !avoids_file && !reader_.body().is_window() && !is_personal;
   job.uses_mesh = !is_personal && context_.may_use_mesh();
   job.variant = hash_variant(object_->variant.selector);
   job.gap = job.shared ? reader_.body().first_gap(range, http::open_end) : range;

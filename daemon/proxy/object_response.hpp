@@ -30,8 +30,9 @@ class ObjectResponse {
   io::Task<bool> send_whole(const http::Fields& extra);
   io::Task<bool> send_ranges(const http::Fields& extra);
   io::Task<bool> send_bytes(http::ByteRange range);
-  io::Task<bool> send_from_file(const store::Body::Portion& portion, std::uint64_t offset);
-  io::Task<bool> fetch_gap(http::ByteRange range);
+  io::Task<bool> send_from_file(const store::Body::Portion& portion, http::ByteRange& range);
+  io::Task<bool> page_in(store::BodyFile& file, http::ByteRange bytes);
+  io::Task<bool> fetch_gap(http::ByteRange range, bool avoids_file);
 
   RequestContext& context_;
   store::Store& store_;
@@ -41,6 +42,7 @@ class ObjectResponse {
   std::optional<std::uint64_t> length_;
   Kind kind_ = Kind::whole;
   std::vector<http::ByteRange> ranges_;
+  std::optional<std::uint64_t> last_gap_;
   bool verbatim_ = false;
 };
 

@@ -66,9 +66,9 @@ io::Task<bool> Responder::send(std::string_view bytes) {
   co_return co_await send(std::span{&bytes, 1});
 }
 
-io::Task<bool> Responder::send_file(int file, std::uint64_t offset, std::size_t size) {
-  return body_filters_.empty() ? context_.session.send_file(file, offset, size)
-                               : send_file_filtered(file, offset, size);
+io::Task<bool> Responder::send_file(io::FileSpan file) {
+  return body_filters_.empty() ? context_.session.send_file(std::move(file))
+                               : send_file_filtered(std::move(file));
 }
 
 io::Task<bool> Responder::finish() {
@@ -98,11 +98,16 @@ io::Task<bool> Responder::pass_filters(std::string_view input, bool is_last) {
   co_return co_await context_.session.send(std::span{&filtered, 1});
 }
 
-io::Task<bool> Responder::send_file_filtered(int file, std::uint64_t offset, std::size_t size) {
+io::Task<bool> Responder::send_file_filtered(io::FileSpan file) {
   bool is_sent = true;
-  for (std::size_t at = 0; is_sent && at < size; at += filter_step) {
-    std::string bytes(std::min(filter_step, size - at), '\0');
-    const ssize_t got = ::pread(file, bytes.data(), bytes.size(), static_cast<off_t>(offset + at));
+  for (std::size_t at = 0; is_sent && at < file.size; at += filter_step) {
+    std::string bytes(std::min(filter_step, file.size - at), '\0');
+    if (!io::is_in_page_cache(file.fd, file.offset + at, bytes.size())) {
+      const bool is_there = co_await file.page_in();
+      if (!is_there) co_return false;
+    }
+    const ssize_t got =
+        ::pread(file.fd, bytes.data(), bytes.size(), static_cast<off_t>(file.offset + at));
     if (std::cmp_not_equal(got, bytes.size())) co_return false;
     is_sent = co_await pass_filters(bytes, false);
   }

@@ -23,7 +23,7 @@ class Responder {
   /// With no parts, this sends the head if it is still unsent.
   io::Task<bool> send(std::span<const std::string_view> parts = {});
   io::Task<bool> send(std::string_view bytes);
-  io::Task<bool> send_file(int file, std::uint64_t offset, std::size_t size);
+  io::Task<bool> send_file(io::FileSpan file);
   io::Task<bool> finish();
 
   /// Sends a whole short response of our own.
@@ -45,7 +45,7 @@ class Responder {
   void add_own_fields();
   io::Task<bool> send_filtered(std::span<const std::string_view> parts);
   io::Task<bool> pass_filters(std::string_view input, bool is_last);
-  io::Task<bool> send_file_filtered(int file, std::uint64_t offset, std::size_t size);
+  io::Task<bool> send_file_filtered(io::FileSpan file);
   io::Task<bool> finish_filtered();
 
   RequestContext& context_;

@@ -6,6 +6,7 @@
 
 #include "base/address.hpp"
 #include "daemon/io/byte_stream.hpp"
+#include "daemon/io/file_span.hpp"
 #include "protocol/failure.hpp"
 #include "protocol/http/message.hpp"
 
@@ -58,7 +59,7 @@ class Session {
   virtual void add_field(std::string_view name, std::string_view value) = 0;
   /// Sends up to 16 parts of the body. With none, it sends only the head, if that is unsent.
   virtual io::Task<bool> send(std::span<const std::string_view> parts) = 0;
-  virtual io::Task<bool> send_file(int file, std::uint64_t offset, std::size_t size) = 0;
+  virtual io::Task<bool> send_file(io::FileSpan file) = 0;
   /// Without this or the next, the client is shown that the response is incomplete.
   virtual io::Task<bool> finish() = 0;
   /// Sends the whole of a body whose length was given, and finishes.

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <span>
 
+#include "daemon/store/disk/body_file.hpp"
 #include "daemon/store/memory/memory_file.hpp"
 
 namespace dbdcm::store {
@@ -10,7 +11,6 @@ namespace {
 
 constexpr std::uint64_t largest_block = 64 * kibibyte;
 constexpr std::uint64_t smallest_guess = 4 * kibibyte;
-constexpr std::uint64_t largest_file_portion = mebibyte;
 /// A smaller body gains nothing from sendfile, and merging a larger one holds a thread up too long.
 constexpr std::uint64_t smallest_merged = 256 * kibibyte;
 constexpr std::uint64_t largest_merged = 16 * mebibyte;
@@ -277,6 +277,14 @@ void Body::mark_broken() {
   broken_ = true;
 }
 
+void Body::lose(http::ByteRange range) {
+  const std::scoped_lock lock{mutex_};
+  present_.remove(range);
+  // After a fill has stopped storing, its further bytes are in memory.
+  for (const Block& block : blocks_) present_.add({.begin = block.offset, .end = block.end()});
+  changed();
+}
+
 http::ByteRange Body::clip(http::ByteRange range) const {
   return {.begin = range.begin, .end = std::min(range.end, length_.value_or(http::open_end))};
 }
@@ -296,7 +304,8 @@ void Body::gather(http::ByteRange wanted, Portion& portion) const {
   if (block == blocks_.end() || block->offset > wanted.begin) {
     if (block != blocks_.end()) wanted.end = std::min(wanted.end, block->offset);
     portion.state = Portion::State::in_file;
-    portion.size = std::min(wanted.size(), largest_file_portion);
+    portion.size =
+        std::min(wanted.size(), BodyFile::largest_read - (wanted.begin % cache::checksum_block));
     portion.file = file_;
     return;
   }

@@ -132,6 +132,8 @@ class Body {
   /// not, and memory is short, the window waits for it.
   void become_window(bool can_refetch);
   void mark_broken();
+  /// These bytes of the file are damaged, so they count as missing from now on.
+  void lose(http::ByteRange range);
 
  private:
   struct Block {

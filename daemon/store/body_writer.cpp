@@ -15,7 +15,7 @@ BodyWriter::BodyWriter(io::Loop& loop, Store& store, const Key& key, const Objec
       event_{loop},
       range_{range},
       began_body_{began_body},
-      can_refetch_{object.head.status == 200 && object.has_strong_validator()} {}
+      can_refetch_{object.can_be_completed()} {}
 
 BodyWriter::~BodyWriter() {
   if (finished_) return;
@@ -27,7 +27,10 @@ bool BodyWriter::prepare_to_store() {
   if (!disk_ && body_->file()) return false;
   if (!belongs_in_file(0))
     return range_.end == http::open_end || writer_.reserve_memory(range_.size());
-  if (!body_->file()) body_->move_to(disk_->new_file(), {}, disk_->file_charge());
+  if (!body_->file()) {
+    const std::uint64_t size = std::min(body_->length().value_or(0), disk_->largest_body());
+    body_->move_to(disk_->new_file(), {}, disk_->file_charge() + BodyFile::memory_for(size));
+  }
   return true;
 }
 
@@ -94,7 +97,7 @@ io::Task<bool> BodyWriter::write_at(BodyFile& file, std::uint64_t offset, std::s
 io::Task<> BodyWriter::finish() {
   writer_.finish();
   if (const auto file = stored_ ? body_->file() : nullptr) {
-    const bool safe = co_await file->sync(loop_, body_->extents());
+    const bool safe = co_await file->sync(loop_);
     if (!safe) stop_storing();
   }
   finished_ = true;

@@ -26,6 +26,8 @@ struct Object : cache::StoredResponse {
   Object(Budget& budget, cache::StoredResponse response, std::shared_ptr<Body> its_body);
 
   std::uint64_t memory_used() const { return charge_.bytes() + body->memory_used(); }
+  /// Whether missing bytes can be fetched by Range, with no risk of mixing versions.
+  bool can_be_completed() const { return head.status == 200 && has_strong_validator(); }
   /// How it would be offered to a peer. Absent if it cannot be.
   std::optional<icp::ObjectInfo> info(std::string_view url, WallTime now) const;
 

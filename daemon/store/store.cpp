@@ -146,6 +146,20 @@ void Store::replace(const Key& key, const Object& old, cache::StoredResponse ren
   commit(key, *old.body);
 }
 
+bool Store::on_damage(const Key& key, const Object& object, const FileCheck& check) {
+  Body& body = *object.body;
+  for (const http::ByteRange block : check.lost) body.lose(block);
+  if (check.state == FileCheck::State::unreadable) body.lose({});
+  if (object.can_be_completed() && check.state == FileCheck::State::damaged &&
+      body.state().bytes_present > 0) {
+    replace(key, object, static_cast<const cache::StoredResponse&>(object));
+    return true;
+  }
+  body.become_window(object.can_be_completed());
+  discard(key, body);
+  return false;
+}
+
 bool Store::make_room() {
   while (budget().exceeded()) {
     const auto victim = memory_.take_victim();

@@ -14,6 +14,7 @@
 namespace dbdcm::store {
 
 class Disk;
+struct FileCheck;
 
 struct Found {
   ObjectPtr object;
@@ -54,6 +55,9 @@ class Store {
   void discard(const Key& key, const Body& body);
   /// Puts new fields on a stored response, unless it has gone.
   void replace(const Key& key, const Object& old, cache::StoredResponse renewed);
+  /// Acts on damage that a read of the object's file has found. The bad blocks become gaps if they
+  /// can be fetched again, and otherwise the object goes. Returns whether it is still stored.
+  bool on_damage(const Key& key, const Object& object, const FileCheck& check);
   /// Evicts until the memory tier is within its size. Returns false if that is not possible.
   bool make_room();
 

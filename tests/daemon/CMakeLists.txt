@@ -13,7 +13,8 @@ dbdcm_test(daemon_scenarios
           proxy/access_test.cpp proxy/caching_test.cpp proxy/collapsing_test.cpp
           proxy/connection_auth_test.cpp
           proxy/ranges_test.cpp proxy/refusals_test.cpp proxy/rules_test.cpp
-          store/budgets_test.cpp store/disk_test.cpp telemetry/logs_test.cpp
+          store/budgets_test.cpp store/damage_test.cpp store/disk_test.cpp store/formats_test.cpp
+          telemetry/logs_test.cpp
           upstream/origins_test.cpp
   USES scenario_support)
 

@@ -20,13 +20,13 @@ build_packages=(
   g++ cmake ninja-build pkgconf ccache mold "$boost_package" libc-ares-dev libcli11-dev
   libcpp-httplib-dev libfmt-dev libspdlog-dev libsqlite3-dev libsqlitecpp-dev libssl-dev
   libgumbo-dev liblemon-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev
-  libaprutil1-dev libre2-dev
+  libaprutil1-dev libre2-dev libdeflate-dev
 )
 test_packages=(
   libgtest-dev libgmock-dev librapidcheck-dev curl squid tshark wireshark-common apt-utils
   nginx openssl apache2-utils python3-pip
   iproute2 nftables dnsmasq-base libpacparser1 calamaris "${browser_packages[@]}" prometheus
-  libfaketime
+  libfaketime libfuse3-dev strace
 )
 lint_packages=(git jq clang-22 clang-format-22 clang-tidy-22 shellcheck eslint node-typescript)
 package_packages=(build-essential debhelper lintian)

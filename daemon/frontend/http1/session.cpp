@@ -128,10 +128,11 @@ io::Task<bool> Http1Session::write(std::span<const std::string_view> parts, std:
   co_return !error;
 }
 
-io::Task<bool> Http1Session::send_file(int file, std::uint64_t offset, std::size_t size) {
+io::Task<bool> Http1Session::send_file(io::FileSpan file) {
+  const std::size_t size = file.size;
   const bool opened = co_await write({}, size);
   if (!opened) co_return false;
-  std::error_code error = co_await socket_.write_file(file, offset, size, timeout_);
+  std::error_code error = co_await socket_.write_file(std::move(file), timeout_);
   if (!error && is_chunked_) error = co_await socket_.write("\r\n", timeout_);
   if (!error) bytes_sent_ += size;
   co_return !error;

@@ -42,7 +42,7 @@ class Http1Session final : public proxy::Session {
   void begin_tunnel(const http::ResponseHead& head) override;
   void add_field(std::string_view name, std::string_view value) override;
   io::Task<bool> send(std::span<const std::string_view> parts) override { return write(parts, 0); }
-  io::Task<bool> send_file(int file, std::uint64_t offset, std::size_t size) override;
+  io::Task<bool> send_file(io::FileSpan file) override;
   io::Task<bool> finish() override;
   io::Task<bool> finish_with(std::string_view body) override;
   io::ByteStream& tunnel() override { return connection_.stream; }

@@ -19,7 +19,7 @@ constexpr std::uint64_t page_size = 4096;
 
 // The last two indexes hold all that is read at the start, so that starting reads no page with a
 // body.
-constexpr const char* schema = R"(
+constexpr const char* format_1_schema = R"(
   CREATE TABLE responses (
     id INTEGER PRIMARY KEY,
     key INTEGER NOT NULL, size INTEGER NOT NULL, fresh_until INTEGER NOT NULL, cost REAL NOT NULL,
@@ -30,6 +30,19 @@ constexpr const char* schema = R"(
   CREATE INDEX by_file ON responses (file, file_bytes) WHERE file IS NOT NULL;
   CREATE INDEX summaries ON responses (id, key, size, fresh_until, cost);
 )";
+
+// It touches no row, so it is as quick for a large store as for a small one.
+constexpr const char* from_format_1_to_2 = R"(
+  BEGIN;
+  ALTER TABLE responses ADD COLUMN block_checksums BLOB;
+  CREATE TABLE purged_prefixes (prefix BLOB PRIMARY KEY, last_id INTEGER NOT NULL);
+  PRAGMA user_version = 2;
+  COMMIT;
+)";
+
+constexpr std::string_view select_rows =
+    "SELECT key, size, fresh_until, cost, file, checksum, url, selector, record, body, "
+    "block_checksums, id FROM responses ";
 
 /// SQLite's integers are signed.
 std::int64_t stored(std::uint64_t number) {
@@ -51,8 +64,8 @@ void create(const Layout& layout) {
   // auto_vacuum can only be set before the first table.
   SQLite::Database{draft, SQLite::OPEN_READWRITE}.exec(fmt::format(
       "PRAGMA page_size = {}; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = OFF;"
-      "PRAGMA application_id = {}; PRAGMA user_version = {}; BEGIN; {} COMMIT;",
-      page_size, sqlite_application_id, format_version, schema));
+      "PRAGMA application_id = {}; PRAGMA user_version = 1; BEGIN; {} COMMIT; {}",
+      page_size, sqlite_application_id, format_1_schema, from_format_1_to_2));
   fs::rename(draft, layout.catalog());
 }
 
@@ -69,6 +82,7 @@ SQLite::Database open_database(const Layout& layout, std::uint64_t log_size) {
       "PRAGMA secure_delete = OFF; PRAGMA cell_size_check = ON; PRAGMA cache_size = -8192;"
       "PRAGMA wal_autocheckpoint = {}; PRAGMA journal_size_limit = {};",
       log_size / page_size, 2 * log_size));
+  if (database.execAndGet("PRAGMA user_version").getInt() == 1) database.exec(from_format_1_to_2);
   return database;
 }
 
@@ -94,6 +108,21 @@ class Run {
             .size = number((*this)[1]),
             .fresh_until = (*this)[2].getUInt(),
             .cost = static_cast<float>((*this)[3].getDouble())};
+  }
+
+  /// Reads the columns of `select_rows`.
+  Row row() {
+    Run& run = *this;
+    return {
+        .id = number(run[11]),
+        .summary = summary(),
+        .url = run[6].getString(),
+        .selector = run[7].getString(),
+        .record = run[8].getString(),
+        .file = run[4].isNull() ? std::nullopt : std::optional{number(run[4])},
+        .body = run[9].getString(),
+        .checksum = number(run[5]),
+        .block_checksums = run[10].isNull() ? std::nullopt : std::optional{run[10].getString()}};
   }
 
  private:
@@ -123,10 +152,9 @@ struct Catalog::Connection {
 
   const Layout& layout;
   SQLite::Database database;
-  SQLite::Statement rows{
-      database,
-      "SELECT key, size, fresh_until, cost, file, checksum, url, selector, record, body "
-      "FROM responses WHERE key = ? ORDER BY id"};
+  SQLite::Statement rows{database, fmt::format("{} WHERE key = ? ORDER BY id", select_rows)};
+  SQLite::Statement row_after{database,
+                              fmt::format("{} WHERE id > ? ORDER BY id LIMIT 1", select_rows)};
   SQLite::Statement summary{database,
                             "SELECT key, sum(size), max(fresh_until), sum(cost) FROM responses "
                             "WHERE key = ? GROUP BY key"};
@@ -142,12 +170,14 @@ struct Catalog::Connection {
       database,
       "SELECT id, selector, file, file_bytes FROM responses WHERE key = ? ORDER BY id DESC"};
   SQLite::Statement insert{database,
-                           "INSERT INTO responses VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"};
+                           "INSERT INTO responses VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"};
   SQLite::Statement erase{database, "DELETE FROM responses WHERE id = ?"};
   SQLite::Statement page_count{database, "PRAGMA page_count"};
   SQLite::Statement free_pages{database, "PRAGMA freelist_count"};
   std::uint64_t file_bytes =
       number(database.execAndGet("SELECT total(file_bytes) FROM responses WHERE file IS NOT NULL"));
+  /// SQLite would give the id of a deleted row to the next one.
+  std::uint64_t last_id = number(database.execAndGet("SELECT max(id) FROM responses"));
 };
 
 Catalog::Catalog(const Layout& layout, std::uint64_t log_size, bool is_mapped)
@@ -185,16 +215,17 @@ void Catalog::destroy(const Layout& layout) {
 
 std::vector<Row> Catalog::rows(KeyHash key) {
   std::vector<Row> rows;
-  for (Run run{connection_->rows, key}; run.step();) {
-    rows.push_back({.summary = run.summary(),
-                    .url = run[6].getString(),
-                    .selector = run[7].getString(),
-                    .record = run[8].getString(),
-                    .file = run[4].isNull() ? std::nullopt : std::optional{number(run[4])},
-                    .body = run[9].getString(),
-                    .checksum = number(run[5])});
-  }
+  for (Run run{connection_->rows, key}; run.step();) rows.push_back(run.row());
   return rows;
+}
+
+std::optional<Row> Catalog::row_after(std::uint64_t id) {
+  Run run{connection_->row_after, id};
+  return run.step() ? std::optional{run.row()} : std::nullopt;
+}
+
+std::uint64_t Catalog::last_id() const {
+  return connection_->last_id;
 }
 
 std::optional<Summary> Catalog::summary(KeyHash key) {
@@ -238,6 +269,7 @@ void Catalog::put(const Row& row) {
   erase(row.summary.key, row.selector, row.file);
   const Summary& summary = row.summary;
   Run{connection_->insert,
+      ++connection_->last_id,
       summary.key,
       summary.size,
       std::uint64_t{summary.fresh_until},
@@ -248,7 +280,8 @@ void Catalog::put(const Row& row) {
       row.url,
       row.selector,
       row.record,
-      row.body}
+      row.body,
+      row.block_checksums}
       .step();
   connection_->file_bytes += row.file_bytes;
 }

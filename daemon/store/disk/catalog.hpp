@@ -20,7 +20,8 @@ struct CatalogError : std::runtime_error {
 /// The SQLite database. One thread uses it. Changes gather in a transaction until commit().
 class Catalog {
  public:
-  /// Creates the database if it is missing. `log_size` is how far the write-ahead log may grow.
+  /// Creates the database if it is missing, and migrates one of an earlier format. `log_size` is
+  /// how far the write-ahead log may grow.
   Catalog(const Layout& layout, std::uint64_t log_size, bool is_mapped);
   ~Catalog();
 
@@ -30,6 +31,8 @@ class Catalog {
 
   /// Oldest first.
   std::vector<Row> rows(KeyHash key);
+  std::optional<Row> row_after(std::uint64_t id);
+  std::uint64_t last_id() const;
   std::optional<Summary> summary(KeyHash key);
   /// The next rows in the order of their writing. `cursor` starts at zero.
   std::vector<Summary> scan(std::int64_t& cursor, std::size_t most);

@@ -34,7 +34,8 @@ Disk::Disk(Layout layout, const StartupConfig& config, Budget& budget, Metrics& 
               config,
               metrics,
               listener_},
-      run_{std::random_device{}()} {}
+      run_{std::random_device{}()},
+      scrubber_{worker_, catalog_thread_, pool_.readers, config.scrub_rate, metrics} {}
 
 void Disk::start() {
   catalog_thread_.post([this] { load_index(); });
@@ -45,13 +46,16 @@ void Disk::stop() {
     const std::scoped_lock lock{queue_mutex_};
     stopped_ = true;
   }
-  catalog_thread_.finish();
+  scrubber_.stop();
   pool_.readers.finish();
+  catalog_thread_.finish();
+  scrubber_.clear();
   pool_.writers.finish();
 }
 
 void Disk::on_tick(Instant now) {
   watchdog_.on_tick(now);
+  if (is_usable() && index_.is_loaded()) scrubber_.on_tick(now);
 }
 
 io::Task<std::vector<ObjectPtr>> Disk::load(io::Loop& loop, const Key& key) {

@@ -2,6 +2,7 @@
 
 #include "daemon/config/startup.hpp"
 #include "daemon/store/disk/disk_worker.hpp"
+#include "daemon/store/disk/scrubber.hpp"
 #include "daemon/store/disk/watchdog.hpp"
 
 namespace dbdcm::store {
@@ -89,6 +90,7 @@ class Disk {
   bool commit_queued_ = false;
   Instant commit_due_;
   io::ThreadPool catalog_thread_{1};
+  Scrubber scrubber_;
   DiskWatchdog watchdog_{{&catalog_thread_, &pool_.writers, &pool_.readers}, metrics_};
 };
 

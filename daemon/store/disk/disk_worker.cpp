@@ -50,17 +50,50 @@ std::vector<ObjectPtr> DiskWorker::load(const Key& key) {
   }
   std::vector<ObjectPtr> objects;
   for (Row& row : rows) {
-    auto object = from_row(row, row_load_);
-    if (object && row.url == key.url) objects.push_back(std::move(*object));
-    if (object || is_lack_of_descriptors(object.error())) continue;
-    const bool mangled = object.error() == std::errc::bad_message;
-    health_.fault(fmt::format("dropped an object whose {}",
-                              mangled ? "stored bytes are damaged"
-                                      : "file cannot be opened: " + object.error().message()));
-    erase(key.hash, row.selector);
+    if (ObjectPtr object = revive(row); object && row.url == key.url)
+      objects.push_back(std::move(object));
   }
   index_.touch(std::span{&key.hash, 1});
   return objects;
+}
+
+/// Null if the row cannot be used. A damaged one is erased.
+ObjectPtr DiskWorker::revive(Row& row) {
+  auto object = from_row(row, row_load_);
+  if (object) return std::move(*object);
+  if (is_lack_of_descriptors(object.error())) return nullptr;
+  if (object.error() == std::errc::bad_message) {
+    health_.damaged_block("dropped an object whose stored bytes are damaged");
+  } else {
+    health_.fault("dropped an object whose file cannot be opened: " + object.error().message());
+  }
+  erase(row.summary.key, row.selector);
+  return nullptr;
+}
+
+std::uint64_t DiskWorker::last_row() {
+  std::uint64_t id = 0;
+  with_catalog([&](Catalog& catalog) { id = catalog.last_id(); });
+  return id;
+}
+
+std::optional<DiskWorker::LoadedRow> DiskWorker::load_after(std::uint64_t id) {
+  std::optional<Row> row;
+  with_catalog([&](Catalog& catalog) { row = catalog.row_after(id); });
+  if (!row) return std::nullopt;
+  LoadedRow loaded{.id = row->id, .url = row->url, .size = row->record.size() + row->body.size()};
+  loaded.object = revive(*row);
+  return loaded;
+}
+
+void DiskWorker::amend(const LoadedRow& loaded, bool is_kept) {
+  const KeyHash key = hash_text(loaded.url);
+  std::vector<Row> rows;
+  if (!erase_pending()) return;
+  with_catalog([&](Catalog& catalog) { rows = catalog.rows(key); });
+  if (std::ranges::count(rows, loaded.id, &Row::id) == 0) return;
+  is_kept ? put(loaded.url, *loaded.object) : erase(key, loaded.object->variant.selector);
+  listener_.on_gone(key);
 }
 
 void DiskWorker::put(const std::string& url, const Object& object) {

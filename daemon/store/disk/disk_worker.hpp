@@ -26,6 +26,22 @@ class DiskWorker {
   /// Evicts until this many more bytes fit. Evicts nothing if they never could.
   bool make_room_for(std::uint64_t bytes, bool may_evict);
 
+  // These three are for the scrubber.
+  struct LoadedRow {
+    std::uint64_t id = 0;
+    std::string url;
+    /// What was read, apart from any file.
+    std::uint64_t size = 0;
+    /// Null if the row was damaged.
+    ObjectPtr object;
+  };
+  std::uint64_t last_row();
+  /// The next row in the order of writing. It counts as no use of it.
+  std::optional<LoadedRow> load_after(std::uint64_t id);
+  /// Writes the row again from its object, or erases it, unless it has been replaced meanwhile. Any
+  /// copy of it that is open in memory is dropped.
+  void amend(const LoadedRow& loaded, bool is_kept);
+
   /// One step of reading the index at the start. Returns whether it is complete.
   bool load_some_of_index();
   /// One step of telling the listener each stored URL. Returns whether all have been told.
@@ -40,6 +56,7 @@ class DiskWorker {
   bool is_failing() const { return !catalog_; }
 
  private:
+  ObjectPtr revive(Row& row);
   bool with_catalog(const std::function<void(Catalog&)>& work);
   void change(KeyHash key, const std::function<void(Catalog&)>& work);
   void recover_from(const CatalogError& error);

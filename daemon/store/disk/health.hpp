@@ -23,6 +23,11 @@ class DiskHealth {
     }
   }
 
+  void damaged_block(std::string_view what) {
+    metrics_.add(Counter::damaged_disk_blocks);
+    fault(what);
+  }
+
   void success() {
     constexpr Duration quiet_period = 1min;
     const std::scoped_lock lock{mutex_};

@@ -33,7 +33,7 @@ std::optional<std::string> why_not_ours(const fs::path& root) {
                              ? parse_decimal(name.substr(mark_prefix.size()))
                              : std::nullopt;
     if (version && *version > format_version) return later_format(*version);
-    marked |= version == format_version;
+    marked |= version >= 1;
     if (name != "lost+found") stranger = name;
   }
   if (error) return error.message();
@@ -91,6 +91,9 @@ std::error_code Layout::prepare() const {
   fs::create_directories(root_, error);
   if (error) return error;
   const fs::path mark = root_ / fmt::format("{}{}", mark_prefix, format_version);
+  // Renaming works on a full disk too, and leaves one mark or the other after a crash.
+  std::error_code absent;
+  fs::rename(root_ / fmt::format("{}1", mark_prefix), mark, absent);
   const net::Descriptor file{::open(mark.c_str(), O_RDONLY | O_CREAT | O_CLOEXEC, 0644)};
   if (!file) return net::last_error();
   fs::create_directory(bodies(), error);

@@ -8,7 +8,7 @@
 
 namespace dbdcm::store {
 
-inline constexpr std::uint32_t format_version = 1;
+inline constexpr std::uint32_t format_version = 2;
 inline constexpr std::uint32_t sqlite_application_id = 0x64'64'63'6d;  // "ddcm"
 
 using FileId = std::uint64_t;
@@ -17,7 +17,8 @@ using FileId = std::uint64_t;
 class Layout {
  public:
   /// Makes a missing or empty directory a store. Refuses, without touching it, one that holds
-  /// anything else or a store of a later format.
+  /// anything else or a store of a later format. One of an earlier format is marked as this one's,
+  /// and the Catalog migrates it.
   static Result<Layout> claim(const std::filesystem::path& root);
 
   /// Makes the directories and the format mark again, should they have been deleted.

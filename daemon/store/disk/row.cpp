@@ -57,7 +57,9 @@ http::ResponseHead read_head(std::string_view text) {
 std::optional<Row> to_row(std::string url, const Object& object) {
   const auto file = object.body->file();
   const auto length = object.body->length();
-  const http::Extents extents = file ? file->durable() : object.body->extents();
+  const FileContents contents =
+      file ? file->durable() : FileContents{.extents = object.body->extents()};
+  const http::Extents& extents = contents.extents;
   const bool complete = length && extents.covers({.end = *length});
   if (!length || object.body->is_window() || (file ? extents.runs().empty() : !complete)) {
     return std::nullopt;
@@ -70,6 +72,7 @@ std::optional<Row> to_row(std::string url, const Object& object) {
     constexpr std::uint64_t block = 4096;
     row.file = file->id();
     row.file_bytes = extents.bytes() + (block * extents.runs().size());
+    if (contents.checksums) row.block_checksums = contents.checksums->save();
   } else {
     row.body = object.body->copy();
   }
@@ -103,10 +106,16 @@ Result<ObjectPtr, std::error_code> from_row(Row& row, const RowLoad& row_load) {
   auto body = row.file ? std::make_shared<Body>(row_load.budget, length)
                        : std::make_shared<Body>(row_load.budget, std::move(row.body));
   if (row.file) {
-    auto file = BodyFile::open(row_load.pool, *row.file, extents);
+    FileContents contents{.extents = extents, .checksums = std::nullopt};
+    if (row.block_checksums) {
+      contents.checksums = cache::BlockChecksums::load(*row.block_checksums, extents);
+      if (!contents.checksums) return damaged;
+    }
+    auto file = BodyFile::open(row_load.pool, *row.file, std::move(contents));
     if (!file) return file.error();
     if (!(*file)->is_intact()) return damaged;
-    body->move_to(std::move(*file), extents, row_load.file_charge);
+    body->move_to(std::move(*file), extents,
+                  row_load.file_charge + BodyFile::memory_for(extents.bytes()));
   }
   http::Variant variant{.names = http::vary_names(head.fields), .selector = row.selector};
   const cache::ObjectSource source{.from_sibling = (flags & from_sibling) != 0,

@@ -19,6 +19,8 @@ struct Summary {
 
 /// One response as the catalog holds it.
 struct Row {
+  /// Set by the catalog. It rises with each write.
+  std::uint64_t id = 0;
   Summary summary;
   std::string url;
   std::string selector;
@@ -28,7 +30,10 @@ struct Row {
   std::optional<FileId> file;
   std::uint64_t file_bytes = 0;
   std::string body;
+  /// It covers all but the block checksums, whose damage shows as that of a block.
   std::uint64_t checksum = 0;
+  /// For a file, unless that is of store format 1.
+  std::optional<std::string> block_checksums;
 };
 
 /// Absent if the body is neither whole in memory nor safely in a file.

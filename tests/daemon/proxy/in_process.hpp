@@ -38,7 +38,7 @@ class MemorySession final : public Session {
     for (const std::string_view part : parts) body += part;
     co_return true;
   }
-  io::Task<bool> send_file(int /*file*/, std::uint64_t, std::size_t) override { co_return false; }
+  io::Task<bool> send_file(io::FileSpan /*file*/) override { co_return false; }
   io::Task<bool> finish() override { co_return is_finished_ = true; }
   io::Task<bool> finish_with(std::string_view whole) override {
     body = whole;

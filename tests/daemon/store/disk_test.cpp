@@ -3,6 +3,7 @@
 
 #include <sys/resource.h>
 
+#include "support/files.hpp"
 #include "support/scenario.hpp"
 
 namespace dbdcm::scenario {
@@ -12,16 +13,6 @@ namespace {
 std::string body_at(std::string_view path) {
   const auto parts = split_list(path, '/');
   return content(parse_decimal(parts.at(0)).value(), parse_decimal(parts.at(1)).value());
-}
-
-std::vector<fs::path> files_under(const fs::path& folder) {
-  std::vector<fs::path> files;
-  std::error_code error;
-  for (fs::recursive_directory_iterator entry{folder, error}, end; !error && entry != end;
-       entry.increment(error)) {
-    if (entry->is_regular_file(error)) files.push_back(entry->path());
-  }
-  return files;
 }
 
 struct Disk : WithOrigin {
@@ -307,30 +298,10 @@ TEST_F(Disk, RefusesAStoreThatIsInUseNewerOrForeign) {
   std::fstream{store / "catalog.sqlite", std::ios::in | std::ios::out | std::ios::binary}.seekp(63)
       << '\x03';
   EXPECT_THAT(refusal(), HasSubstr("it has format 3, from a later release"));
-  fs::rename(store / "dbdcm-format-1", store / "dbdcm-format-2");
-  EXPECT_THAT(refusal(), HasSubstr("it has format 2, from a later release"));
-  fs::remove(store / "dbdcm-format-2");
+  fs::rename(store / "dbdcm-format-2", store / "dbdcm-format-4");
+  EXPECT_THAT(refusal(), HasSubstr("it has format 4, from a later release"));
+  fs::remove(store / "dbdcm-format-4");
   EXPECT_THAT(refusal(), HasSubstr("it is not a dbdcm store"));
-}
-
-TEST_F(Disk, OpensAStoreOfFormatOne) {
-  node.stop();
-  fs::remove_all(store);
-  fs::copy(fs::path{DBDCM_SOURCE_DIR} / "tests/fixtures/store-format-1", store,
-           fs::copy_options::recursive);
-  node.start();
-  const auto stored = [&](std::string_view path, Headers headers = {}) {
-    headers.emplace_back("Cache-Control: only-if-cached, max-stale");
-    return node.get(fmt::format("http://127.0.0.1:18080{}", path), headers);
-  };
-  EXPECT_THAT(stored("/small"), Came("local", "small\n"));
-  EXPECT_EQ(stored("/small")["ETag"], R"("1")");
-  EXPECT_THAT(stored("/large"), Came("local", std::string(300'000, 'L')));
-  EXPECT_THAT(stored("/varied", {"Accept-Language: de"}), Came("local", "de\n"));
-  EXPECT_THAT(stored("/varied", {"Accept-Language: en"}), Came("local", "en\n"));
-  EXPECT_THAT(stored("/partial", {"Range: bytes=12-14"}), IsPart("bytes 12-14/26", "mno"));
-  EXPECT_EQ(stored("/partial").status, 504);
-  EXPECT_TRUE(node.metric_reaches("dbdcm_disk_urls", 4));
 }
 
 }  // namespace
