@@ -129,6 +129,8 @@ void Authorizer::take_connection_fields(RequestContext& context) const {
                                  : config_.redirect == Redirect::everybody && !says;
   context.takes_redirects = takes && !context.is_reverse() && !fields.has("Via");
   if (says) fields.remove(redirect_field);
+  context.wants_checksums = mesh_ && !context.is_reverse() && fields.has("Connection") &&
+                            fields.lists("Connection", cache::checksums_field);
   http::remove_hop_by_hop(fields);
 }
 

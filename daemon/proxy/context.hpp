@@ -64,6 +64,8 @@ struct RequestContext : cache::RoutedRequest {
   mesh::SiblingFlags sibling_flags;
   /// A sibling asks for a stored copy, by a key that no rule may change again.
   bool asks_by_key = false;
+  /// The client is a dbdcm node, and checks each block of the body.
+  bool wants_checksums = false;
   /// The client may be sent to a sibling with status 317.
   bool takes_redirects = false;
 

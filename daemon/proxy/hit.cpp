@@ -15,7 +15,13 @@ bool has_condition_or_range(const http::Fields& fields) {
 }
 
 /// The piece keeps its bytes alive while they are sent.
-io::Task<> send_piece(Session& session, store::Body::Piece piece) {
+io::Task<> send_piece(RequestContext& context, store::Body::Piece piece) {
+  Session& session = context.session;
+  if (context.responder.has_checksums()) {
+    const bool sent = co_await context.responder.send(piece.bytes);
+    if (sent) co_await session.finish();
+    co_return;
+  }
   if (!piece.file) {
     co_await session.finish_with(piece.bytes);
     co_return;
@@ -29,7 +35,7 @@ io::Task<> send_piece(Session& session, store::Body::Piece piece) {
 
 io::Task<> CacheLookup::serve(RequestContext& context) {
   auto body = begin_plain_hit(context);
-  return body ? send_piece(context.session, std::move(*body)) : serve_in_steps(context);
+  return body ? send_piece(context, std::move(*body)) : serve_in_steps(context);
 }
 
 std::optional<store::Body::Piece> CacheLookup::begin_plain_hit(RequestContext& context) {
@@ -51,7 +57,7 @@ std::optional<store::Body::Piece> CacheLookup::begin_plain_hit(RequestContext& c
   const auto age = std::chrono::floor<Seconds>(object->age.at(context.received));
   count_hit(context, *object);
   context.cache_status.ttl = object->freshness(context.cache_policy.role).lifetime - age;
-  context.responder.begin(object->head, body->bytes.size());
+  context.responder.begin_whole(object->head, body->bytes.size());
   const fmt::format_int seconds{age.count()};
   context.session.add_field("Age", {seconds.data(), seconds.size()});
   return body;

@@ -197,7 +197,8 @@ io::Task<bool> ObjectResponse::send_from_file(const store::Body::Portion& portio
   using Check = store::FileCheck;
   store::BodyFile& file = *portion.file;
   const http::ByteRange bytes{.begin = range.begin, .end = range.begin + portion.size};
-  const Check check = co_await file.prepare_to_send(context_.loop, bytes);
+  const Check check =
+      co_await file.prepare_to_send(context_.loop, bytes, context_.responder.has_checksums());
   if (check.state == Check::State::hung) co_return co_await fetch_gap(range, true);
   if (check.state != Check::State::sound) {
     store_.on_damage(store::Key{context_.key.text()}, *object_, check);
@@ -205,7 +206,7 @@ io::Task<bool> ObjectResponse::send_from_file(const store::Body::Portion& portio
   }
   io::FileSpan span{.fd = file.fd(), .offset = bytes.begin, .size = portion.size};
   span.page_in = [this, &file, bytes] { return page_in(file, bytes); };
-  const bool is_sent = co_await context_.responder.send_file(std::move(span));
+  const bool is_sent = co_await context_.responder.send_file(std::move(span), check.checksums);
   // The cause may be the file, and not the client.
   if (!is_sent) file.suspect(bytes);
   range.begin = bytes.end;

@@ -32,9 +32,18 @@ void Responder::begin(const http::ResponseHead& head, std::optional<std::uint64_
 }
 
 void Responder::open(const http::ResponseHead& head, std::optional<std::uint64_t> length,
-                     const http::Fields* extra) {
+                     const http::Fields* extra, bool is_sent_whole) {
   status_ = head.status;
-  context_.session.begin_response(head, length);
+  Session& session = context_.session;
+  has_checksums_ = context_.wants_checksums && (status_ == 200 || status_ == 206) && length != 0 &&
+                   body_filters_.empty() && context_.request.method == "GET";
+  if (has_checksums_) {
+    session.begin_response(
+        head, is_sent_whole ? std::optional{cache::size_as_one_group(*length)} : std::nullopt);
+    session.add_field(cache::checksums_field, length ? std::to_string(*length) : "unknown");
+  } else {
+    session.begin_response(head, length);
+  }
   if (extra) {
     for (const http::Field field : extra->all())
       context_.session.add_field(field.name, field.value);
@@ -59,6 +68,7 @@ void Responder::add_own_fields() {
 }
 
 io::Task<bool> Responder::send(std::span<const std::string_view> parts) {
+  if (has_checksums_) return send_checked(parts);
   return body_filters_.empty() ? context_.session.send(parts) : send_filtered(parts);
 }
 
@@ -66,13 +76,32 @@ io::Task<bool> Responder::send(std::string_view bytes) {
   co_return co_await send(std::span{&bytes, 1});
 }
 
-io::Task<bool> Responder::send_file(io::FileSpan file) {
+io::Task<bool> Responder::send_file(io::FileSpan file, std::span<const std::uint32_t> checksums) {
+  if (has_checksums_) return send_file_checked(std::move(file), checksums);
   return body_filters_.empty() ? context_.session.send_file(std::move(file))
                                : send_file_filtered(std::move(file));
 }
 
 io::Task<bool> Responder::finish() {
   return body_filters_.empty() ? context_.session.finish() : finish_filtered();
+}
+
+io::Task<bool> Responder::send_checked(std::span<const std::string_view> parts) {
+  const std::vector<cache::CheckedBlock> blocks = cache::blocks_of(parts);
+  const std::string header = blocks.empty() ? "" : cache::group_header(blocks);
+  std::vector<std::string_view> group{header};
+  group.insert(group.end(), parts.begin(), parts.end());
+  co_return co_await context_.session.send(group);
+}
+
+io::Task<bool> Responder::send_file_checked(io::FileSpan file,
+                                            std::span<const std::uint32_t> checksums) {
+  const http::ByteRange range{.begin = file.offset, .end = file.offset + file.size};
+  const std::string header = cache::group_header(cache::blocks_of(range, checksums));
+  const std::string_view text = header;
+  const bool is_sent = co_await context_.session.send(std::span{&text, 1});
+  if (!is_sent) co_return false;
+  co_return co_await context_.session.send_file(std::move(file));
 }
 
 /// The filters get a little at a time, so that their copies stay small.

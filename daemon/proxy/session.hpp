@@ -57,7 +57,7 @@ class Session {
   virtual void begin_tunnel(const http::ResponseHead& head) = 0;
   /// Adds to a head that has been begun and not yet sent.
   virtual void add_field(std::string_view name, std::string_view value) = 0;
-  /// Sends up to 16 parts of the body. With none, it sends only the head, if that is unsent.
+  /// Sends up to 20 parts of the body. With none, it sends only the head, if that is unsent.
   virtual io::Task<bool> send(std::span<const std::string_view> parts) = 0;
   virtual io::Task<bool> send_file(io::FileSpan file) = 0;
   /// Without this or the next, the client is shown that the response is incomplete.

@@ -52,6 +52,7 @@
   X(disk_evictions, "dbdcm_evictions_total{tier=\"disk\"}", "") \
   X(disk_errors, "dbdcm_disk_errors_total", "Disk operations that failed, and damaged objects found.") \
   X(damaged_disk_blocks, "dbdcm_damaged_blocks_total{source=\"disk\"}", "Blocks of bodies that failed their checksum, by where they came from.") \
+  X(damaged_sibling_blocks, "dbdcm_damaged_blocks_total{source=\"sibling\"}", "") \
   X(scrubbed_bytes, "dbdcm_scrubbed_bytes_total", "Bytes of the disk tier that have been checked in the background.") \
   X(disk_hangs, "dbdcm_disk_hangs_total", "Times that the disk stopped answering, and was passed by.") \
   X(skipped_writes, "dbdcm_disk_skipped_writes_total", "Objects that stayed in memory only, because the disk could not keep up.") \

@@ -51,6 +51,8 @@ io::Task<std::optional<Failure>> Exchange::send(Destination destination, std::st
   if (!request_.upgrade.empty()) {
     request_text_ += fmt::format("Connection: upgrade\r\nUpgrade: {}\r\n", request_.upgrade);
   }
+  if (request_.wants_checksums)
+    request_text_.append("Connection: ").append(cache::checksums_field).append("\r\n");
   request_text_ += "\r\n";
   // A client may count on a PUT being repeated, and we keep no body to repeat it with.
   const Duration if_unrepeatable = http::is_idempotent(head.method) ? 0s : surely_open;
@@ -175,12 +177,35 @@ std::optional<Failure> Exchange::accept_head() {
   server_keeps_alive_ = framing->kind != http::Framing::Kind::until_close &&
                         http::keeps_alive(head.version, head.fields);
   response_.length = framing->known_length();
+  if (const auto plain_length = head.fields.first(cache::checksums_field)) {
+    if (request_.wants_checksums) {
+      checked_.emplace();
+      response_.length = parse_decimal(*plain_length);
+    }
+    head.fields.remove(cache::checksums_field);
+  }
   response_.age = http::age_of(head.fields, response_.requested, net::wall_now());
   http::prepare_to_forward(head, response_.age.received);
   return std::nullopt;
 }
 
 io::Task<std::optional<std::string_view>> Exchange::read_body() {
+  return checked_ ? read_checked_body() : read_plain_body();
+}
+
+io::Task<std::optional<std::string_view>> Exchange::read_checked_body() {
+  for (;;) {
+    const auto block = checked_->decode(unchecked_);
+    is_damaged_ = !block;
+    if (!block || !block->empty() || is_body_read()) co_return block;
+    if (body_.done()) co_return std::nullopt;
+    const auto more = co_await read_plain_body();
+    if (!more) co_return std::nullopt;
+    unchecked_ = *more;
+  }
+}
+
+io::Task<std::optional<std::string_view>> Exchange::read_plain_body() {
   const auto bytes = co_await connection_->stream.read_body(body_, timeout_);
   // After a failed upload we have shut the connection, which may look like the end of the body.
   if (!bytes || upload_failure_) co_return std::nullopt;

@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "daemon/upstream/connection_pool.hpp"
+#include "protocol/cache/checked_body.hpp"
 #include "protocol/cache/response.hpp"
 
 namespace dbdcm::upstream {
@@ -22,6 +23,8 @@ struct Request {
   Duration write_timeout{};
   /// The protocols to offer in Upgrade.
   std::string_view upgrade;
+  /// Asks a dbdcm node to send checksums with the body, which read_body() then checks.
+  bool wants_checksums = false;
   /// If it is set, the request uses the connection in this place, and leaves its connection there
   /// and not in the pool.
   ConnectionPtr* pinned = nullptr;
@@ -58,7 +61,11 @@ class Exchange {
   /// The next bytes of the body, valid until the next call. They are empty at its proper end, and
   /// absent if it has broken off.
   io::Task<std::optional<std::string_view>> read_body();
-  bool is_body_read() const { return body_.done(); }
+  bool is_body_read() const {
+    return body_.done() && (!checked_ || (unchecked_.empty() && checked_->is_between_groups()));
+  }
+  /// Whether a block that failed its checksum is why the body has broken off.
+  bool is_body_damaged() const { return is_damaged_; }
   /// Whether read_body() would have to wait.
   bool is_body_pending() const { return !body_.done() && connection_->stream.text().empty(); }
   /// Reads what has arrived of an unwanted body. If that is all, the connection can be used again.
@@ -73,6 +80,8 @@ class Exchange {
   io::Task<> send_body();
   io::Task<std::optional<Failure>> read_one_head();
   std::optional<Failure> accept_head();
+  io::Task<std::optional<std::string_view>> read_plain_body();
+  io::Task<std::optional<std::string_view>> read_checked_body();
   bool keeps_waiting(Duration silence) const;
   Failure failure(Failure::Kind kind, std::string_view what) const;
 
@@ -95,6 +104,10 @@ class Exchange {
 
   cache::UpstreamResponse response_;
   net::BodyDecoder body_;
+  /// Set if the body has checksums. `unchecked_` is what it has yet to be given.
+  std::optional<cache::CheckedBodyDecoder> checked_;
+  std::string_view unchecked_;
+  bool is_damaged_ = false;
   bool server_keeps_alive_ = false;
 };
 

@@ -2,6 +2,7 @@
 
 #include "daemon/mesh/lookup.hpp"
 #include "daemon/store/body_writer.hpp"
+#include "daemon/telemetry/log.hpp"
 #include "protocol/cache/resumption.hpp"
 #include "protocol/http/storing.hpp"
 
@@ -55,6 +56,7 @@ class Fetcher::Fetch {
         co_await ask_upstream();
       } else {
         const bool is_whole = co_await receive_body();
+        if (exchange_->is_body_damaged()) report_damage();
         exchange_.reset();
         is_whole ? fill_.on_body_end() : fill_.on_break(is_wanted());
       }
@@ -106,6 +108,7 @@ class Fetcher::Fetch {
   Request& next_request() {
     request_.head = assembler_ ? assembler_->request_for_rest(*job_) : cache::first_request(*job_);
     request_.timeout.interval = fill_.check_interval();
+    request_.wants_checksums = fill_.is_from_sibling();
     return request_;
   }
 
@@ -225,6 +228,14 @@ class Fetcher::Fetch {
       break;
     }
     co_return true;
+  }
+
+  void report_damage() const {
+    static Throttle warnings{1min};
+    owner_.metrics_.add(Counter::damaged_sibling_blocks);
+    if (!warnings.passes()) return;
+    log::warning("a block of {} from the sibling {} is damaged; the fetch goes on elsewhere",
+                 key_.url, quote(fill_.source().node.name));
   }
 
   io::Task<> complete() {

@@ -67,5 +67,30 @@ TEST_F(Damage, ScrubberFindsWhatNoClientHasAskedFor) {
   EXPECT_EQ(origin.last_request("/a").first("Range"), "bytes=2949120-3014655");
 }
 
+TEST_F(Damage, NeverReachesASibling) {
+  for (const bool has_validator : {true, false}) {
+    Mesh mesh{3, on_disk};
+    const auto url =
+        origin.serve("/a", has_validator ? cacheable(body).with_ranges() : cacheable(body));
+    mesh[0].get(url);
+    ASSERT_TRUE(mesh[0].metric_reaches("dbdcm_fetches", 0));
+    // Node a has checked its copy by now, so only the receiver can notice.
+    ASSERT_THAT(mesh[0].get(url), Came("local", body));
+    flip(mesh[0], 3'000'000);
+    EXPECT_THAT(mesh[1].get(url), Is(body));
+    EXPECT_GE(mesh[1].metric(R"(damaged_blocks_total{source="sibling"})"), 1);
+    EXPECT_THAT(mesh[1].get(url), Came("local", body));
+    EXPECT_THAT(mesh[2].get(url), Is(body));
+  }
+}
+
+TEST_F(Damage, OriginCannotPassForANodeThatSendsChecksums) {
+  Mesh mesh{2};
+  const auto url = origin.serve("/a", cacheable("plain").with("Dbdcm-Checksums: 5"));
+  EXPECT_THAT(mesh[0].get(url), Came("origin", "plain"));
+  EXPECT_THAT(mesh[1].get(url), Came("sibling", "plain"));
+  EXPECT_EQ(mesh[1].get(url)["Dbdcm-Checksums"], "");
+}
+
 }  // namespace
 }  // namespace dbdcm::scenario
