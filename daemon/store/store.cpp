@@ -48,6 +48,7 @@ void Store::start(Listener listener) {
 }
 
 void Store::stop() {
+  sweeper_.finish();
   if (disk_) disk_->stop();
 }
 
@@ -197,12 +198,7 @@ void Store::report_departure(const Departure& departure) {
 std::vector<KeyHash> Store::purge(const icp::Purge& purge) {
   std::vector<KeyHash> gone;
   if (purge.prefix) {
-    const auto matches = [&](std::string_view url) { return purge.matches(url); };
-    memory_.erase_if(matches, gone);
-    if (!disk_) return gone;
-    // The first pass has stopped further writes. The second catches what was loaded meanwhile.
-    disk_->erase_prefix(purge.url);
-    memory_.erase_if(matches, gone);
+    purge_prefix(purge.url);
     return gone;
   }
   const Key key{purge.url};
@@ -215,6 +211,27 @@ std::vector<KeyHash> Store::purge(const icp::Purge& purge) {
     disk_->erase(key, std::nullopt);
   }
   return gone;
+}
+
+void Store::purge_prefix(const std::string& prefix) {
+  memory_.ban(prefix);
+  if (disk_) {
+    // The first ban has stopped further writes. The second catches what was loaded meanwhile.
+    disk_->erase_prefix(prefix);
+    memory_.ban(prefix);
+  }
+  if (!is_sweep_due_.exchange(true)) sweeper_.post([this] { sweep_bans(); });
+}
+
+void Store::sweep_bans() {
+  is_sweep_due_ = false;
+  memory_.sweep([this](KeyHash key) {
+    // It may have been stored again since.
+    if (const MemoryTier::Locked locked = memory_.lock(key);
+        locked.entry() && locked.entry()->has_objects())
+      return;
+    report_if_gone(key);
+  });
 }
 
 void Store::distrust_all() {

@@ -5,6 +5,7 @@
 
 #include "base/result.hpp"
 #include "daemon/config/startup.hpp"
+#include "daemon/io/thread_pool.hpp"
 #include "daemon/store/disk/layout.hpp"
 #include "daemon/store/listener.hpp"
 #include "daemon/store/memory/memory_tier.hpp"
@@ -61,8 +62,9 @@ class Store {
   /// Evicts until the memory tier is within its size. Returns false if that is not possible.
   bool make_room();
 
-  /// Removes every variant, and disowns the fetches under way. Returns the keys that have gone,
-  /// apart from those that a prefix finds only on disk, which the listener hears of later.
+  /// Removes every variant, and disowns the fetches under way. Returns the key of a URL that has
+  /// gone. A prefix takes effect at once too, but its objects are freed in the background, and the
+  /// listener hears of their keys then.
   std::vector<KeyHash> purge(const icp::Purge& purge);
   /// Makes all that is stored now stale, since purges may have been missed.
   void distrust_all();
@@ -87,6 +89,8 @@ class Store {
   std::string render_gauges();
 
  private:
+  void purge_prefix(const std::string& prefix);
+  void sweep_bans();
   void evict(KeyHash key, bool only_files);
   void report_if_gone(KeyHash key);
   void report_departure(const Departure& departure);
@@ -100,6 +104,8 @@ class Store {
   /// It outlives the objects in memory, which may have its files open.
   std::unique_ptr<Disk> disk_;
   MemoryTier memory_;
+  std::atomic<bool> is_sweep_due_ = false;
+  io::ThreadPool sweeper_{1};
 };
 
 }  // namespace dbdcm::store

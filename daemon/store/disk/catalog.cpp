@@ -7,6 +7,7 @@
 #include <sqlite3.h>
 #include <unistd.h>
 
+#include "base/prefix_marks.hpp"
 #include "base/units.hpp"
 #include "daemon/io/bus_errors.hpp"
 
@@ -86,6 +87,14 @@ SQLite::Database open_database(const Layout& layout, std::uint64_t log_size) {
   return database;
 }
 
+/// A URL starts with "http", so some byte of a prefix can be raised to give the first text past it.
+std::string first_text_past(const std::string& prefix) {
+  std::string past = prefix.substr(0, prefix.find_last_not_of('\xff') + 1);
+  if (past.empty()) past.push_back('\xfe');
+  ++past.back();
+  return past;
+}
+
 /// One run of a prepared statement.
 class Run {
  public:
@@ -144,7 +153,20 @@ class Run {
 
 struct Catalog::Connection {
   Connection(const Layout& its_layout, std::uint64_t log_size)
-      : layout{its_layout}, database{open_database(layout, log_size)} {}
+      : layout{its_layout}, database{open_database(layout, log_size)} {
+    SQLite::Statement prefixes{database, "SELECT prefix, last_id FROM purged_prefixes"};
+    for (Run run{prefixes}; run.step();) {
+      purged.mark(run[0].getString(), number(run[1]));
+      last_id = std::max(last_id, number(run[1]));
+    }
+  }
+
+  /// The file goes before its row: on a full disk, deleting the row needs its space.
+  void delete_file(const SQLite::Column& file, const SQLite::Column& bytes,
+                   std::optional<FileId> spared = {}) {
+    file_bytes -= number(bytes);
+    if (!file.isNull() && number(file) != spared) ::unlink(layout.body(number(file)).c_str());
+  }
 
   void begin() {
     if (sqlite3_get_autocommit(database.getHandle()) != 0) database.exec("BEGIN");
@@ -162,7 +184,14 @@ struct Catalog::Connection {
       database,
       "SELECT key, size, fresh_until, cost, id FROM responses INDEXED BY summaries "
       "WHERE id > ? ORDER BY id LIMIT ?"};
-  SQLite::Statement keys_between{database, "SELECT key FROM responses WHERE url >= ? AND url < ?"};
+  SQLite::Statement rows_between{
+      database,
+      "SELECT id, key, file, file_bytes, url FROM responses INDEXED BY by_url "
+      "WHERE url >= ? AND url < ? AND id <= ? ORDER BY url LIMIT ?"};
+  SQLite::Statement add_prefix{database, "REPLACE INTO purged_prefixes VALUES (?, ?)"};
+  SQLite::Statement oldest_prefix{
+      database, "SELECT prefix, last_id FROM purged_prefixes ORDER BY rowid LIMIT 1"};
+  SQLite::Statement remove_prefix{database, "DELETE FROM purged_prefixes WHERE prefix = ?"};
   SQLite::Statement urls_after{database,
                                "SELECT url FROM responses WHERE url > ? ORDER BY url LIMIT ?"};
   SQLite::Statement names_file{database, "SELECT 1 FROM responses WHERE file = ?"};
@@ -178,6 +207,15 @@ struct Catalog::Connection {
       number(database.execAndGet("SELECT total(file_bytes) FROM responses WHERE file IS NOT NULL"));
   /// SQLite would give the id of a deleted row to the next one.
   std::uint64_t last_id = number(database.execAndGet("SELECT max(id) FROM responses"));
+
+  /// The table purged_prefixes: each prefix, with the last row that it covers.
+  PrefixMarks purged;
+  struct Erasing {
+    std::string prefix;
+    std::uint64_t last_id = 0;
+    std::string next_url;
+  };
+  std::optional<Erasing> erasing;
 };
 
 Catalog::Catalog(const Layout& layout, std::uint64_t log_size, bool is_mapped)
@@ -215,7 +253,10 @@ void Catalog::destroy(const Layout& layout) {
 
 std::vector<Row> Catalog::rows(KeyHash key) {
   std::vector<Row> rows;
-  for (Run run{connection_->rows, key}; run.step();) rows.push_back(run.row());
+  for (Run run{connection_->rows, key}; run.step();) {
+    Row row = run.row();
+    if (row.id > connection_->purged.highest_for(row.url)) rows.push_back(std::move(row));
+  }
   return rows;
 }
 
@@ -242,15 +283,49 @@ std::vector<Summary> Catalog::scan(std::int64_t& cursor, std::size_t most) {
   return summaries;
 }
 
-std::vector<KeyHash> Catalog::keys_under(const std::string& prefix) {
-  // A URL starts with "http", so some byte of it can be raised to give the first text past the
-  // range.
-  std::string past = prefix.substr(0, prefix.find_last_not_of('\xff') + 1);
-  if (past.empty()) past.push_back('\xfe');
-  ++past.back();
+void Catalog::purge_prefix(const std::string& prefix) {
+  Connection& connection = *connection_;
+  if (connection.last_id == 0) return;
+  connection.begin();
+  Run{connection.add_prefix, prefix, connection.last_id}.step();
+  connection.purged.mark(prefix, connection.last_id);
+  if (connection.erasing && connection.erasing->prefix == prefix) connection.erasing.reset();
+}
+
+bool Catalog::has_purged_rows() const {
+  return !connection_->purged.empty();
+}
+
+std::vector<KeyHash> Catalog::erase_some_purged_rows() {
+  constexpr std::size_t rows_per_step = 32;
+  Connection& connection = *connection_;
+  connection.begin();
+  if (!connection.erasing) {
+    Run oldest{connection.oldest_prefix};
+    if (!oldest.step()) {
+      connection.purged = {};
+      return {};
+    }
+    connection.erasing = {.prefix = oldest[0].getString(),
+                          .last_id = number(oldest[1]),
+                          .next_url = oldest[0].getString()};
+  }
+  Connection::Erasing& erasing = *connection.erasing;
+  const std::string from = erasing.next_url;
+  const std::string past = first_text_past(erasing.prefix);
   std::vector<KeyHash> keys;
-  for (Run run{connection_->keys_between, prefix, past}; run.step();) {
-    keys.push_back(number(run[0]));
+  std::vector<std::uint64_t> ids;
+  for (Run run{connection.rows_between, from, past, erasing.last_id, rows_per_step}; run.step();) {
+    ids.push_back(number(run[0]));
+    keys.push_back(number(run[1]));
+    connection.delete_file(run[2], run[3]);
+    erasing.next_url = run[4].getString();
+  }
+  for (const std::uint64_t id : ids) Run{connection.erase, id}.step();
+  if (ids.size() < rows_per_step) {
+    Run{connection.remove_prefix, erasing.prefix}.step();
+    connection.purged.unmark(erasing.prefix, erasing.last_id);
+    connection.erasing.reset();
   }
   return keys;
 }
@@ -296,18 +371,18 @@ void Catalog::erase(KeyHash key, const std::optional<std::string>& selector,
     // This leaves room for one more variant.
     if (selector && run[1].getString() != *selector && ++staying < most_variants) continue;
     ids.push_back(number(run[0]));
-    connection.file_bytes -= number(run[3]);
-    // The file goes first: on a full disk, deleting the row needs its space.
-    if (!run[2].isNull() && number(run[2]) != spared) {
-      ::unlink(connection.layout.body(number(run[2])).c_str());
-    }
+    connection.delete_file(run[2], run[3], spared);
   }
   for (const std::uint64_t id : ids) Run{connection.erase, id}.step();
 }
 
+bool Catalog::has_changes() const {
+  return sqlite3_get_autocommit(connection_->database.getHandle()) == 0;
+}
+
 void Catalog::commit() {
   SQLite::Database& database = connection_->database;
-  if (sqlite3_get_autocommit(database.getHandle()) != 0) return;
+  if (!has_changes()) return;
   // Writes to a database that someone has deleted would succeed, and be lost.
   int moved = 0;
   sqlite3_file_control(database.getHandle(), "main", SQLITE_FCNTL_HAS_MOVED, &moved);

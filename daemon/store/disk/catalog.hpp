@@ -36,7 +36,6 @@ class Catalog {
   std::optional<Summary> summary(KeyHash key);
   /// The next rows in the order of their writing. `cursor` starts at zero.
   std::vector<Summary> scan(std::int64_t& cursor, std::size_t most);
-  std::vector<KeyHash> keys_under(const std::string& prefix);
   std::vector<std::string> urls_after(const std::string& url, std::size_t most);
   bool names_file(FileId file);
 
@@ -44,6 +43,12 @@ class Catalog {
   void put(const Row& row);
   void erase(KeyHash key, const std::optional<std::string>& selector,
              std::optional<FileId> spared = {});
+  /// Hides the rows so far whose URL starts with the prefix from rows(). It takes constant time.
+  void purge_prefix(const std::string& prefix);
+  bool has_purged_rows() const;
+  /// One short step of erasing the hidden rows. Returns their keys.
+  std::vector<KeyHash> erase_some_purged_rows();
+  bool has_changes() const;
   void commit();
 
   /// What the rows and their files occupy.

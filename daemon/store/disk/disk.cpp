@@ -176,6 +176,15 @@ io::Task<std::uint64_t> Disk::reserve(io::Loop& loop, BodyFile& file, std::uint6
   co_return granted.value_or(0);
 }
 
+void Disk::erase_purged_rows() {
+  if (stopped_ || !worker_.has_purged_rows() || std::exchange(is_erasing_, true)) return;
+  catalog_thread_.post([this] {
+    is_erasing_ = false;
+    worker_.erase_some_purged_rows();
+    erase_purged_rows();
+  });
+}
+
 void Disk::commit_soon() {
   if (commit_queued_ && net::now() < commit_due_) return;
   commit_due_ = net::now() + longest_commit_delay;
@@ -183,6 +192,7 @@ void Disk::commit_soon() {
   catalog_thread_.post([this] {
     commit_queued_ = false;
     worker_.commit();
+    erase_purged_rows();
   });
 }
 
@@ -192,6 +202,7 @@ void Disk::load_index() {
   if (worker_.load_some_of_index()) {
     index_.finish_loading();
     listener_.on_disk_loaded();
+    erase_purged_rows();
     if (listener_.on_found) list_urls();
     return sweep_from(0);
   }

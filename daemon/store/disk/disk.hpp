@@ -60,6 +60,7 @@ class Disk {
   void post_removal(std::function<void()> removal);
   void write_purge_note(std::uint64_t number);
   void commit_soon();
+  void erase_purged_rows();
   void load_index();
   void list_urls();
   void sweep_from(unsigned folder);
@@ -87,6 +88,7 @@ class Disk {
   /// Too many removals were queued, and one that removes everything stands in for the rest.
   std::atomic<bool> is_emptying_ = false;
   std::atomic<std::uint64_t> queued_bytes_ = 0;
+  bool is_erasing_ = false;
   bool commit_queued_ = false;
   Instant commit_due_;
   io::ThreadPool catalog_thread_{1};

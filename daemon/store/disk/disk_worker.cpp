@@ -44,7 +44,8 @@ DiskWorker::DiskWorker(const RowLoad& row_load, Index& index, const StartupConfi
 
 std::vector<ObjectPtr> DiskWorker::load(const Key& key) {
   std::vector<Row> rows;
-  if (!resolve_pending_prefixes() || pending_erasures_.contains(key.hash) ||
+  const auto covers_it = [&](const std::string& prefix) { return key.url.starts_with(prefix); };
+  if (std::ranges::any_of(pending_prefixes_, covers_it) || pending_erasures_.contains(key.hash) ||
       !with_catalog([&](Catalog& catalog) { rows = catalog.rows(key.hash); })) {
     return {};
   }
@@ -115,25 +116,36 @@ void DiskWorker::erase(KeyHash key, const std::optional<std::string>& selector) 
 
 void DiskWorker::erase_prefix(const std::string& prefix) {
   commit();
+  // While the catalog cannot be written they pile up, until one for everything replaces them.
+  constexpr std::size_t most_pending_prefixes = 1024;
   pending_prefixes_.insert(prefix);
+  if (pending_prefixes_.size() > most_pending_prefixes) pending_prefixes_ = {""};
   erase_pending();
 }
 
-bool DiskWorker::resolve_pending_prefixes() {
+bool DiskWorker::record_pending_prefixes() {
   while (!pending_prefixes_.empty()) {
-    std::vector<KeyHash> keys;
-    if (!with_catalog(
-            [&](Catalog& catalog) { keys = catalog.keys_under(*pending_prefixes_.begin()); })) {
-      return false;
-    }
+    const bool is_recorded = with_catalog([&](Catalog& catalog) {
+      catalog.purge_prefix(*pending_prefixes_.begin());
+      catalog.commit();
+    });
+    if (!is_recorded) return false;
     pending_prefixes_.erase(pending_prefixes_.begin());
-    pending_erasures_.insert(keys.begin(), keys.end());
-    for (const KeyHash key : keys) {
-      index_.set(key, std::nullopt);
-      listener_.on_gone(key);
-    }
   }
   return true;
+}
+
+void DiskWorker::erase_some_purged_rows() {
+  constexpr std::size_t rows_per_commit = 512;
+  std::vector<KeyHash> keys;
+  if (!has_purged_rows() || !erase_pending()) return;
+  with_catalog([&](Catalog& catalog) {
+    keys = catalog.erase_some_purged_rows();
+    uncommitted_.insert(uncommitted_.end(), keys.begin(), keys.end());
+    for (const KeyHash key : keys) index_.set(key, catalog.summary(key));
+  });
+  for (const KeyHash key : keys) listener_.on_gone(key);
+  if (!has_purged_rows() || uncommitted_.size() >= rows_per_commit) commit();
 }
 
 void DiskWorker::change(KeyHash key, const std::function<void(Catalog&)>& work) {
@@ -151,7 +163,7 @@ void DiskWorker::change(KeyHash key, const std::function<void(Catalog&)>& work) 
 }
 
 void DiskWorker::commit() {
-  if (uncommitted_.empty()) return;
+  if (uncommitted_.empty() && !(catalog_ && catalog_->has_changes())) return;
   const bool committed = with_catalog([&](Catalog& catalog) {
     trim(catalog, 0);
     catalog.commit();
@@ -267,7 +279,7 @@ void DiskWorker::recover_from(const CatalogError& error) {
 }
 
 bool DiskWorker::erase_pending() {
-  if (!resolve_pending_prefixes()) return false;
+  if (!record_pending_prefixes()) return false;
   // The first batch has one key, since a nearly full disk may have no room for a larger
   // transaction.
   for (std::size_t batch = 1; !pending_erasures_.empty();

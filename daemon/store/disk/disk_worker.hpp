@@ -20,7 +20,10 @@ class DiskWorker {
   std::vector<ObjectPtr> load(const Key& key);
   void put(const std::string& url, const Object& object);
   void erase(KeyHash key, const std::optional<std::string>& selector);
+  /// It takes effect at once, and leaves the rows for erase_some_purged_rows().
   void erase_prefix(const std::string& prefix);
+  bool has_purged_rows() const { return catalog_ && catalog_->has_purged_rows(); }
+  void erase_some_purged_rows();
   /// Evicts what no longer fits, and makes the changes so far survive a crash.
   void commit();
   /// Evicts until this many more bytes fit. Evicts nothing if they never could.
@@ -61,7 +64,7 @@ class DiskWorker {
   void change(KeyHash key, const std::function<void(Catalog&)>& work);
   void recover_from(const CatalogError& error);
   bool erase_pending();
-  bool resolve_pending_prefixes();
+  bool record_pending_prefixes();
   bool trim(Catalog& catalog, std::uint64_t incoming, bool may_evict = true);
   void keep_ballast();
   void announce_departures(Catalog& catalog);
@@ -83,7 +86,7 @@ class DiskWorker {
   std::uint64_t uncommitted_bytes_ = 0;
   /// Keys whose last change was lost. Their rows may be out of date, so they are never read again.
   std::set<KeyHash> pending_erasures_;
-  /// Prefix purges whose keys have yet to be looked up, because the catalog could not be read.
+  /// Prefix purges that are not in the catalog yet, because it could not be written.
   std::set<std::string> pending_prefixes_;
   std::int64_t index_cursor_ = 0;
   std::string url_cursor_;

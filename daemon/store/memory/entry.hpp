@@ -50,6 +50,9 @@ class Entry {
   std::pair<std::uint64_t, float> weight() const;
   bool uses_files() const;
 
+  /// The latest ban that is known not to concern it.
+  std::uint64_t cleared_ban = 0;
+
  private:
   struct Stored {
     ObjectPtr object;

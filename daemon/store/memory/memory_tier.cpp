@@ -19,11 +19,16 @@ MemoryTier::Locked::Locked(MemoryTier& tier, KeyHash hash, std::optional<std::st
   if (found != shard_.entries.end() && (!url || found->second->url() == *url)) {
     entry_ = found->second.get();
   }
+  if (entry_ && tier_.is_banned(*entry_)) {
+    shard_.banned.push_back(hash_);
+    erase();
+  }
 }
 
 Entry& MemoryTier::Locked::make_entry() {
   if (entry_) return *entry_;
   entry_ = (shard_.entries[hash_] = std::make_unique<Entry>(tier_.budget_, url_.value())).get();
+  entry_->cleared_ban = tier_.last_ban_;
   return *entry_;
 }
 
@@ -65,26 +70,47 @@ void MemoryTier::for_each(const std::function<bool(const Entry&)>& visit) {
   for (Shard& shard : shards_) {
     const std::scoped_lock lock{shard.mutex};
     for (const auto& [key, entry] : shard.entries) {
-      if (!visit(*entry)) return;
+      if (!is_banned(*entry) && !visit(*entry)) return;
     }
   }
 }
 
-void MemoryTier::erase_if(const std::function<bool(std::string_view)>& matches,
-                          std::vector<KeyHash>& erased) {
+void MemoryTier::ban(std::string_view prefix) {
+  {
+    const std::scoped_lock lock{bans_mutex_};
+    bans_.mark(prefix, last_ban_ + 1);
+    ++last_ban_;
+  }
   for (Shard& shard : shards_) {
     const std::scoped_lock lock{shard.mutex};
     ++shard.removals;
-    const std::size_t first = erased.size();
-    for (const auto& [key, entry] : shard.entries) {
-      if (matches(entry->url())) erased.push_back(key);
-    }
-    for (const KeyHash key : std::span{erased}.subspan(first)) {
-      shard.entries.erase(key);
-      const std::scoped_lock policy_lock{policy_mutex_};
-      policy_.erase(key);
-    }
   }
+}
+
+bool MemoryTier::is_banned(Entry& entry) {
+  if (entry.cleared_ban == last_ban_) return false;
+  const std::scoped_lock lock{bans_mutex_};
+  if (bans_.highest_for(entry.url()) > entry.cleared_ban) return true;
+  entry.cleared_ban = last_ban_;
+  return false;
+}
+
+void MemoryTier::sweep(const std::function<void(KeyHash)>& on_gone) {
+  const std::uint64_t last_ban = last_ban_;
+  for (Shard& shard : shards_) {
+    std::vector<KeyHash> keys;
+    std::unique_lock shard_lock{shard.mutex};
+    keys.reserve(shard.entries.size());
+    for (const auto& [key, entry] : shard.entries) keys.push_back(key);
+    shard_lock.unlock();
+    for (const KeyHash key : keys) lock(key);
+    shard_lock.lock();
+    keys = std::exchange(shard.banned, {});
+    shard_lock.unlock();
+    for (const KeyHash key : keys) on_gone(key);
+  }
+  const std::scoped_lock bans_lock{bans_mutex_};
+  bans_.unmark_up_to(last_ban);
 }
 
 void MemoryTier::flush_uses(Shard& shard) {

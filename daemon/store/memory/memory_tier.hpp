@@ -7,6 +7,7 @@
 
 #include <boost/unordered/unordered_flat_map.hpp>
 
+#include "base/prefix_marks.hpp"
 #include "daemon/store/memory/entry.hpp"
 #include "directory/replacement/residents.hpp"
 
@@ -21,6 +22,8 @@ class MemoryTier {
     /// The hits that the policy has yet to hear of.
     std::vector<KeyHash> uses;
     std::uint64_t removals = 0;
+    /// The keys that bans have removed, for the next sweep to report.
+    std::vector<KeyHash> banned;
   };
 
  public:
@@ -70,8 +73,14 @@ class MemoryTier {
 
   /// Visits entries in no order, each under its lock, until `visit` returns false.
   void for_each(const std::function<bool(const Entry&)>& visit);
-  /// Erases the entries whose URLs match, and adds their keys to `erased`.
-  void erase_if(const std::function<bool(std::string_view)>& matches, std::vector<KeyHash>& erased);
+
+  /// Removes every entry whose URL starts with the prefix, in effect and at once, as a ban does in
+  /// Varnish: each is erased when it is next looked at. Work on an entry that was under way has
+  /// ended when this returns.
+  void ban(std::string_view prefix);
+  /// Erases all that is banned, a little at a time, and lifts those bans. `on_gone` hears of every
+  /// key that they removed, with no lock held. Only one thread may sweep.
+  void sweep(const std::function<void(KeyHash)>& on_gone);
 
   /// Brings the policy up to date with the hits so far.
   void flush_uses();
@@ -91,12 +100,18 @@ class MemoryTier {
   static constexpr std::size_t shard_count = 64;
 
   void flush_uses(Shard& shard);
+  /// It needs the lock of the entry's shard.
+  bool is_banned(Entry& entry);
 
   Budget budget_;
   OnUses on_uses_;
   /// Taken after a shard's lock, never before.
   std::mutex policy_mutex_;
   Residents policy_;
+  /// Taken after a shard's lock, too.
+  std::mutex bans_mutex_;
+  PrefixMarks bans_;
+  std::atomic<std::uint64_t> last_ban_ = 0;
   /// One bit for each shard.
   std::atomic<std::uint64_t> shards_with_uses_ = 0;
   std::vector<Shard> shards_;

@@ -199,5 +199,30 @@ TEST_F(Purge, UnsafeMethodReachesSixteenRecentHolders) {
   for (const Node& node : mesh.nodes) EXPECT_THAT(node.get(url), Is("new"));
 }
 
+TEST_F(Purge, PrefixSparesWhatIsStoredAfterItAndFreesTheRestEvenAfterAKill) {
+  Node node{on_disk};
+  const auto base = origin.serve("/*", cacheable("old"));
+  Client client = node.connect();
+  for (int i = 0; i < 2000; ++i) client.get(fmt::format("{}dir/{}", base, i));
+  client.get(base + "kept");
+  ASSERT_TRUE(node.metric_reaches("dbdcm_disk_urls", 2001));
+  origin.serve("/*", cacheable("new"));
+  for (const bool is_killed : {false, true}) {
+    ASSERT_EQ(node.send("PURGE", base + "dir/", {"Dbdcm-Purge: prefix"}).status, 200);
+    if (is_killed) {
+      node.kill();
+      node.start();
+    }
+    EXPECT_THAT(node.get(base + "dir/999"), Came("origin", "new"));
+    EXPECT_FALSE(node.has(base + "dir/998"));
+    EXPECT_TRUE(node.metric_reaches("dbdcm_disk_urls", 2));
+    EXPECT_TRUE(eventually([&] { return node.metric("dbdcm_memory_urls") <= 2; }));
+    node.restart();
+    EXPECT_TRUE(node.has(base + "dir/999") && node.has(base + "kept"));
+    client = node.connect();
+    for (int i = 0; i < 999 && !is_killed; ++i) client.get(fmt::format("{}dir/{}", base, i));
+  }
+}
+
 }  // namespace
 }  // namespace dbdcm::scenario
