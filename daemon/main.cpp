@@ -18,6 +18,12 @@ int complain(std::string_view message) {
 }
 
 int run(int argc, char** argv) {
+  const auto predecessor = upgrade::Predecessor::from_environment();
+  const auto fail = [&](const Error& error) {
+    if (!predecessor) return complain(error.message);
+    predecessor->report_failure(error.message);
+    return 1;
+  };
   CLI::App app{"A cooperative HTTP cache. With no file, a memory cache on 127.0.0.1:3128.",
                "dbdcmd"};
   std::string file;
@@ -35,7 +41,7 @@ int run(int argc, char** argv) {
     return 0;
   }
   const auto config = *has_file ? config::load(file) : config::parse("", "");
-  if (!config) return complain(config.error().message);
+  if (!config) return fail(config.error());
   if (check_only) {
     if (const auto warning = config::memory_warning(config->memory, config::container_limits())) {
       fmt::print(stderr, "dbdcmd: warning: {}\n", *warning);
@@ -44,8 +50,11 @@ int run(int argc, char** argv) {
     return 0;
   }
   const auto error =
-      serve(*config, [&] { return *has_file ? config::load_again(file, *config) : config; });
-  return error ? complain(error->message) : 0;
+      serve(*config,
+            {.read_again = [&] { return *has_file ? config::load_again(file, *config) : config; },
+             .arguments = {argv, static_cast<std::size_t>(argc)},
+             .predecessor = predecessor.get()});
+  return error ? fail(*error) : 0;
 }
 
 }  // namespace

@@ -6,6 +6,7 @@
 #include <thread>
 
 #include <fmt/ranges.h>
+#include <unistd.h>
 
 #include "daemon/admin/admin.hpp"
 #include "daemon/config/container.hpp"
@@ -15,9 +16,11 @@
 #include "daemon/io/signals.hpp"
 #include "daemon/mesh/membership.hpp"
 #include "daemon/network_thread.hpp"
+#include "daemon/store/disk/disk.hpp"
 #include "daemon/store/memory/heap.hpp"
 #include "daemon/store/memory/reserve.hpp"
 #include "daemon/telemetry/supervisor.hpp"
+#include "daemon/upgrade/hand_over.hpp"
 #include "daemon/upstream/digests.hpp"
 #include "daemon/upstream/pushes.hpp"
 #include "net/socket_address.hpp"
@@ -29,16 +32,18 @@ namespace {
 /// which takes the signals and does what may block. Each part outlives those declared after it.
 class Server {
  public:
-  Server(const Configuration& configuration, const ReadConfiguration& read_again)
-      : config_{configuration}, read_again_{read_again} {}
+  Server(const Configuration& configuration, const Launch& launch)
+      : config_{configuration}, launch_{launch} {}
   Server(const Server&) = delete;
   Server& operator=(const Server&) = delete;
 
   ~Server() {
     admin_.reset();
+    if (launch_.predecessor) launch_.predecessor->stop_listening();
     for (io::Loop& loop : loops_) loop.stop();
     running_.clear();
-    if (store_.disk() && !store_.usable_disk()) {
+    if (successor_) successor_->finish();
+    if (store_.disk() && store_.disk()->is_hung()) {
       log::warning("leaving without the disk, which still does not answer");
       access_log_.reset();
       std::exit(0);
@@ -52,15 +57,18 @@ class Server {
   /// Takes every port and file first, so that a daemon that cannot start has said nothing to
   /// anyone.
   std::optional<Error> open() {
+    upgrade::Predecessor* const predecessor = launch_.predecessor;
+    if (predecessor) inherited_ = predecessor->take_descriptors();
     if (config_.http_listen) {
       if (auto error = listen(listeners_, *config_.http_listen, false)) return error;
     }
     for (const Site& site : config_.sites) {
       if (auto error = listen(listeners_, site.listen, true)) return error;
     }
-    if (auto error = store_.claim_disk()) return error;
+    if (auto error = store_.claim_disk(inherited_.take_directory(config_.disk_path.value_or(""))))
+      return error;
     if (config_.has_mesh) {
-      auto sockets = mesh::IcpSockets::open(config_);
+      auto sockets = mesh::IcpSockets::open(config_, inherited_);
       if (!sockets) return sockets.error();
       mesh_ = std::make_unique<mesh::MeshDriver>(config_, loops_.front(), std::move(*sockets),
                                                  store_, metrics_, boot_);
@@ -73,8 +81,14 @@ class Server {
       if (!log) return log.error();
       access_log_ = std::move(*log);
     }
+    if (auto error = open_messages()) return error;
+    inherited_ = {};
+    if (predecessor) {
+      if (auto error = predecessor->take_over(store_, config_.keep_set_cookie)) return error;
+      metrics_.add(Counter::upgrades);
+    }
     store_.start(mesh_ ? mesh_->store_listener() : store::Listener{});
-    return open_messages();
+    return std::nullopt;
   }
 
   /// Returns once the daemon has been told to stop, and has drained.
@@ -87,6 +101,9 @@ class Server {
     for (frontend::Listener& listener : listeners_) start(listener);
     for (io::Loop& loop : loops_) running_.emplace_back([&loop] { loop.run(); });
     if (admin_) admin_->start();
+    if (launch_.predecessor) {
+      launch_.predecessor->listen(std::bind_front(&Server::adopt, this), *purges_, loops_.front());
+    }
     log::info("dbdcmd {} is ready as {}: {}", DBDCM_VERSION, quote(config_.name), describe());
     notify_supervisor("READY=1\nSTATUS=" + describe());
     control_.spawn(keep_house());
@@ -99,7 +116,7 @@ class Server {
  private:
   std::optional<Error> open_admin() {
     auto admin = admin::Admin::open(
-        config_, latest_,
+        config_, inherited_, latest_,
         {.config = config_,
          .counters = metrics_,
          .past = history_,
@@ -159,9 +176,9 @@ class Server {
     loops_.back().spawn(digests_->run(loops_.back(), config_.digest_interval));
   }
 
-  static std::optional<Error> listen(std::list<frontend::Listener>& listeners,
-                                     const Endpoint& endpoint, bool is_reverse) {
-    auto socket = net::bind_socket(endpoint, SOCK_STREAM | SOCK_NONBLOCK);
+  std::optional<Error> listen(std::list<frontend::Listener>& listeners, const Endpoint& endpoint,
+                              bool is_reverse) {
+    auto socket = inherited_.bind(endpoint, SOCK_STREAM);
     if (!socket) return socket.error();
     listeners.emplace_back(std::move(*socket), is_reverse ? std::optional{endpoint} : std::nullopt);
     return std::nullopt;
@@ -196,10 +213,15 @@ class Server {
 
   void on_signal(int signal) {
     if (signal == SIGUSR1) return reopen_logs();
-    // A second SIGTERM or SIGINT cuts the draining short.
-    if (signal != SIGHUP) return clients_.is_draining ? control_.stop() : control_.spawn(drain());
+    if (signal == SIGTERM || signal == SIGINT) {
+      // A second one cuts the draining short.
+      return clients_.is_draining ? control_.stop() : control_.spawn(drain());
+    }
+    if (successor_)
+      return log::warning("a signal is ignored: process {} has taken over", successor_->pid());
     if (clients_.is_draining) return;
-    const auto wanted = read_again_();
+    if (signal == SIGUSR2) return upgrade();
+    const auto wanted = launch_.read_again();
     if (const auto error = wanted ? reload(*wanted) : wanted.error()) {
       log::warning("the old settings stay: {}", error->message);
       metrics_.add(Counter::failed_reloads);
@@ -209,8 +231,8 @@ class Server {
   /// Takes no more work, gives the requests under way their time, and stops the control loop.
   io::Task<> drain() {
     clients_.is_draining = true;
-    notify_supervisor("STOPPING=1");
-    if (mesh_) mesh_->leave();
+    if (!successor_) notify_supervisor("STOPPING=1");
+    if (mesh_ && !successor_) mesh_->leave();
     loops_.front().post([this] { listeners_.clear(); });
     post_to_each([](NetworkThread& thread) { thread.frontend.close_idle(); });
     const Instant deadline = net::now() + config_.drain_timeout;
@@ -224,6 +246,70 @@ class Server {
       }
     }
     control_.stop();
+  }
+
+  void upgrade() {
+    upgrade::OldProcess old{.store = store_,
+                            .mesh = mesh_.get(),
+                            .retire = std::bind_front(&Server::retire, this),
+                            .retire_loop = std::bind_front(&Server::retire_loop, this)};
+    for (io::Loop& loop : loops_) old.loops.push_back(&loop);
+    for (const frontend::Listener& listener : listeners_) old.sockets.push_back(listener.fd());
+    if (mesh_) old.sockets.push_back(mesh_->socket());
+    if (admin_) old.sockets.push_back(admin_->socket());
+    auto successor = upgrade::hand_over(command_, old);
+    if (!successor) {
+      log::warning("the upgrade has failed, and this process goes on: {}",
+                   successor.error().message);
+      return metrics_.add(Counter::failed_upgrades);
+    }
+    successor_ = std::move(*successor);
+    if (admin_) admin_->stop_accepting();
+    log::info("process {} has taken over; process {} finishes its transfers", successor_->pid(),
+              ::getpid());
+    control_.spawn(finish_transfers());
+  }
+
+  void retire(upgrade::Successor& successor) {
+    purges_->forward_to(successor);
+    clients_.hand_over = [this, &successor](frontend::IdleConnection connection) {
+      const Endpoint listener =
+          connection.reverse_listen ? *connection.reverse_listen : config_.http_listen.value();
+      successor.hand_over(std::move(connection), listener,
+                          [this] { clients_.has_successor = false; });
+    };
+    clients_.has_successor = clients_.is_retired = true;
+  }
+
+  void retire_loop(std::size_t number) {
+    threads_[number].pool.close_idle();
+    threads_[number].frontend.wake_idle();
+    if (number != 0) return;
+    listeners_.clear();
+    if (mesh_) mesh_->close_sockets();
+  }
+
+  /// What the process before this one passes on must still get through, so this one waits for it
+  /// too.
+  io::Task<> finish_transfers() {
+    const Instant deadline = net::now() + config_.upgrade_drain_timeout;
+    for (bool is_busy = true; is_busy && net::now() < deadline;) {
+      co_await io::sleep(control_, 50ms);
+      is_busy = metrics_.gauge(Gauge::client_connections) > 0 || (admin_ && !admin_->is_idle()) ||
+                (launch_.predecessor && launch_.predecessor->is_running());
+    }
+    control_.stop();
+  }
+
+  /// A connection to a listener that this process no longer has is closed, since the settings may
+  /// rely on who can reach their listeners.
+  void adopt(frontend::IdleConnection connection, const Endpoint& listener) {
+    if (connection.reverse_listen ? !latest_.load()->site_at(listener)
+                                  : listener != config_.http_listen)
+      return;
+    frontend::Frontend& frontend = threads_[adopted_++ % threads_.size()].frontend;
+    frontend.loop().post([&frontend, idle = std::make_shared<frontend::IdleConnection>(std::move(
+                                         connection))] { frontend.adopt(std::move(*idle)); });
   }
 
   /// It changes nothing unless all that can fail has succeeded.
@@ -285,12 +371,14 @@ class Server {
 
   /// As it was at the start. Its reloadable half is out of date after a reload.
   const Configuration& config_;
-  const ReadConfiguration& read_again_;
+  const Launch& launch_;
+  upgrade::CommandLine command_ = upgrade::CommandLine::of_this_process(launch_.arguments);
+  io::InheritedDescriptors inherited_;
   admin::LatestConfig latest_{std::make_shared<const ReloadableConfig>(config_)};
   // These three come before anything that starts a thread.
   store::HeapTrimmer heap_;
   io::Loop control_;
-  io::Signals signals_{control_, {SIGTERM, SIGINT, SIGHUP, SIGUSR1}};
+  io::Signals signals_{control_, {SIGTERM, SIGINT, SIGHUP, SIGUSR1, SIGUSR2}};
 
   std::uint32_t boot_ = std::random_device{}();
   io::DescriptorShares shares_ = io::descriptor_shares();
@@ -319,14 +407,15 @@ class Server {
   std::optional<upstream::DigestFetcher> digests_;
   std::list<frontend::Listener> listeners_;
   std::unique_ptr<admin::Admin> admin_;
+  std::unique_ptr<upgrade::Successor> successor_;
+  std::size_t adopted_ = 0;
   std::vector<std::jthread> running_;
 };
 
 }  // namespace
 
-std::optional<Error> serve(const Configuration& configuration,
-                           const ReadConfiguration& read_again) {
-  Server server{configuration, read_again};
+std::optional<Error> serve(const Configuration& configuration, const Launch& launch) {
+  Server server{configuration, launch};
   if (auto error = server.open()) return error;
   server.run();
   return std::nullopt;

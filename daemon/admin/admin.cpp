@@ -29,11 +29,12 @@ std::optional<Reply> check_parameters(std::string_view list, const Request& requ
 
 }  // namespace
 
-Result<std::unique_ptr<Admin>> Admin::open(const StartupConfig& config, const LatestConfig& latest,
-                                           const NodeRoutes& node, const MeshRoutes& mesh,
-                                           const ObjectRoutes& objects) {
+Result<std::unique_ptr<Admin>> Admin::open(const StartupConfig& config,
+                                           io::InheritedDescriptors& inherited,
+                                           const LatestConfig& latest, const NodeRoutes& node,
+                                           const MeshRoutes& mesh, const ObjectRoutes& objects) {
   if (!config.admin_listen) return std::unique_ptr<Admin>{};
-  auto listener = net::bind_socket(*config.admin_listen, SOCK_STREAM);
+  auto listener = inherited.bind(*config.admin_listen, SOCK_STREAM);
   if (!listener && !config.admin_is_default) return listener.error();
   if (!listener) {
     log::warning(R"(going on without the admin port: {}; set admin.listen to another, or to "off")",
@@ -72,6 +73,18 @@ Admin::~Admin() = default;
 
 void Admin::start() {
   server_->start();
+}
+
+int Admin::socket() const {
+  return server_->socket();
+}
+
+void Admin::stop_accepting() {
+  server_->stop_accepting();
+}
+
+bool Admin::is_idle() const {
+  return server_->is_idle();
 }
 
 Reply Admin::answer(const Request& request) const {

@@ -4,6 +4,7 @@
 
 #include "daemon/admin/guard.hpp"
 #include "daemon/admin/routes.hpp"
+#include "daemon/io/inherited.hpp"
 
 namespace dbdcm::admin {
 
@@ -14,11 +15,16 @@ class Admin {
  public:
   /// Null if the port is off, or if it has the default address and that is taken.
   static Result<std::unique_ptr<Admin>> open(const StartupConfig& config,
+                                             io::InheritedDescriptors& inherited,
                                              const LatestConfig& latest, const NodeRoutes& node,
                                              const MeshRoutes& mesh, const ObjectRoutes& objects);
   ~Admin();
 
   void start();
+  int socket() const;
+  /// Closes the port. The requests that have come are still answered, until is_idle().
+  void stop_accepting();
+  bool is_idle() const;
 
  private:
   struct Route {

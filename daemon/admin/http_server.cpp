@@ -3,6 +3,7 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <poll.h>
+#include <sys/eventfd.h>
 
 #include "net/http_parser.hpp"
 #include "net/socket_address.hpp"
@@ -62,12 +63,14 @@ void linger(int socket) {
 }  // namespace
 
 HttpServer::HttpServer(net::Descriptor listener, Handler handler)
-    : listener_{std::move(listener)}, handler_{std::move(handler)} {}
+    : listener_{std::move(listener)},
+      handler_{std::move(handler)},
+      stop_{::eventfd(0, EFD_CLOEXEC)} {
+  if (!stop_) throw std::system_error{net::last_error(), "cannot start the admin port"};
+}
 
 HttpServer::~HttpServer() {
-  stopping_ = true;
-  ::shutdown(listener_.get(), SHUT_RDWR);
-  if (acceptor_.joinable()) acceptor_.join();
+  stop_accepting();
   for (const Connection& connection : connections_) ::shutdown(connection.socket.get(), SHUT_RDWR);
 }
 
@@ -75,11 +78,25 @@ void HttpServer::start() {
   acceptor_ = std::jthread{[this] { accept_clients(); }};
 }
 
+void HttpServer::stop_accepting() {
+  ::eventfd_write(stop_.get(), 1);
+  if (acceptor_.joinable()) acceptor_.join();
+  listener_ = {};
+}
+
+bool HttpServer::is_idle() const {
+  return std::ranges::all_of(
+      connections_, [](const Connection& connection) { return connection.is_done.load(); });
+}
+
 void HttpServer::accept_clients() {
-  while (!stopping_) {
+  std::array awaited{pollfd{.fd = listener_.get(), .events = POLLIN},
+                     pollfd{.fd = stop_.get(), .events = POLLIN}};
+  while (::poll(awaited.data(), awaited.size(), -1) <= 0 || awaited[1].revents == 0) {
     net::Descriptor socket{::accept4(listener_.get(), nullptr, nullptr, SOCK_CLOEXEC)};
+    if (!socket && errno == EAGAIN) continue;
     make_room();
-    if (!socket && !stopping_) std::this_thread::sleep_for(50ms);  // out of descriptors
+    if (!socket) std::this_thread::sleep_for(50ms);  // out of descriptors
     if (!socket || connections_.size() >= most_connections) continue;
     Connection& connection = connections_.emplace_back();
     connection.socket = std::move(socket);

@@ -17,10 +17,15 @@ namespace dbdcm::admin {
 /// request is being answered.
 class HttpServer {
  public:
+  /// The listener must be non-blocking. Another process may share it.
   HttpServer(net::Descriptor listener, Handler handler);
   ~HttpServer();
 
   void start();
+  int socket() const { return listener_.get(); }
+  void stop_accepting();
+  /// Call it only after stop_accepting().
+  bool is_idle() const;
 
  private:
   struct Connection {
@@ -37,7 +42,8 @@ class HttpServer {
 
   net::Descriptor listener_;
   Handler handler_;
-  std::atomic<bool> stopping_ = false;
+  /// An eventfd that ends the accepting thread.
+  net::Descriptor stop_;
   /// Oldest first. Only the accepting thread changes the list.
   std::list<Connection> connections_;
   std::jthread acceptor_;

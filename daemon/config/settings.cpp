@@ -214,6 +214,9 @@ const Settings<Configuration>& general_settings() {
           "How long a tunnel or WebSocket may stay silent both ways."),
       key("timeouts.drain", &StartupConfig::drain_timeout, Time{.least = 0ms, .most = 24h},
           "How long requests under way may go on after SIGTERM."),
+      key("timeouts.upgrade_drain", &StartupConfig::upgrade_drain_timeout,
+          Time{.least = 0ms, .most = 30 * 24h},
+          "How long the old process may go on with its transfers after an upgrade."),
 
       key("dns.servers", &StartupConfig::dns_servers, ListOf{dns_server},
           "The name servers to ask. With none, those of `/etc/resolv.conf`."),

@@ -51,6 +51,7 @@ struct StartupConfig : mesh::Settings {
   Millis origin_timeout = 5min;
   Millis tunnel_timeout = 1h;
   Millis drain_timeout = 3s;
+  Millis upgrade_drain_timeout = 6h;
 
   std::vector<Endpoint> dns_servers;
   std::optional<std::string> access_log;

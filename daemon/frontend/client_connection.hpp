@@ -9,9 +9,11 @@
 
 namespace dbdcm::frontend {
 
+class ClientConnection;
+
 /// One thread's connections that wait for a request, longest first. They are the first to be
 /// closed.
-using IdleList = std::list<io::Socket*>;
+using IdleList = std::list<ClientConnection*>;
 
 /// A client's connection, whichever protocol it speaks.
 class ClientConnection {
@@ -39,17 +41,33 @@ class ClientConnection {
         shared{its_shared},
         idle_{idle} {}
 
+  /// Whether its next request is for the process that has taken over. TLS and logins cannot move.
+  bool is_to_be_handed_over() {
+    return shared.has_successor && !stream.socket().has_tls() && pinned.empty();
+  }
+  bool takes_more_requests() {
+    return !shared.is_draining && (!shared.is_retired || is_to_be_handed_over());
+  }
+  void hand_over() {
+    shared.hand_over({.socket = stream.socket().release(),
+                      .address = client.address,
+                      .reverse_listen = client.reverse_listen,
+                      .unread = std::string{stream.text()}});
+  }
+
   io::Stream stream;
   proxy::ClientInfo client;
   SharedState& shared;
   upstream::PinnedConnections pinned;
+  /// Whether a read that is waiting is for the head of a request.
+  bool awaits_request = false;
 
  private:
   static constexpr std::size_t smallest_buffer = 2048;
 
   IdleList& idle_;
   /// Its node for that list, so that no request allocates one.
-  IdleList own_node_{&stream.socket()};
+  IdleList own_node_{this};
 };
 
 }  // namespace dbdcm::frontend

@@ -8,37 +8,55 @@ namespace dbdcm::frontend {
 
 void Frontend::take(net::Descriptor socket, Address address,
                     std::optional<Endpoint> reverse_listen) {
+  start({.socket = std::move(socket), .address = address, .reverse_listen = reverse_listen}, true);
+}
+
+void Frontend::adopt(IdleConnection connection) {
+  start(std::move(connection), false);
+}
+
+void Frontend::start(IdleConnection connection, bool is_new) {
   const std::size_t clients = metrics_.gauge(Gauge::client_connections);
   const bool is_crowded = clients > shared_.most_clients / 2;
   if (shared_.is_crowded != is_crowded) shared_.is_crowded = is_crowded;
   const bool is_one_too_many = clients >= shared_.most_clients && !shed_idle_client();
-  loop_.spawn(serve(std::move(socket),
-                    {.address = address,
-                     .address_text = reverse_listen ? address.text() : "",
-                     .reverse_listen = reverse_listen},
-                    is_one_too_many));
+  loop_.spawn(serve(std::move(connection), is_new, is_one_too_many));
 }
 
 bool Frontend::shed_idle_client() {
   if (idle_.empty()) return false;
   metrics_.add(Counter::shed_connections);
-  idle_.front()->shut_down();
+  idle_.front()->stream.socket().shut_down();
   // It leaves the list when its task wakes. Until then the next one is first.
   idle_.splice(idle_.end(), idle_, idle_.begin());
   return true;
 }
 
 void Frontend::close_idle() {
-  for (io::Socket* socket : idle_) socket->shut_down_reading();
+  for (ClientConnection* connection : idle_) connection->stream.shut_down_reading();
 }
 
-io::Task<> Frontend::serve(net::Descriptor socket, proxy::ClientInfo client, bool is_one_too_many) {
+void Frontend::wake_idle() {
+  for (ClientConnection* connection : idle_) {
+    if (connection->awaits_request) connection->stream.socket().interrupt_read();
+  }
+}
+
+io::Task<> Frontend::serve(IdleConnection idle, bool is_new, bool is_one_too_many) {
   const CountGuard counted{metrics_.gauge(Gauge::client_connections)};
-  ClientConnection connection{loop_, std::move(socket), std::move(client), shared_, idle_};
+  ClientConnection connection{loop_,
+                              std::move(idle.socket),
+                              {.address = idle.address,
+                               .address_text = idle.reverse_listen ? idle.address.text() : "",
+                               .reverse_listen = idle.reverse_listen},
+                              shared_,
+                              idle_};
+  if (!idle.unread.empty()) connection.stream.preload(std::exchange(idle.unread, {}));
   Http1Connection http1{connection, config_, proxy_};
   if (const io::TlsContext* tls = tls_for(connection.client)) {
     if (is_one_too_many || shared_.is_draining) co_return;
-    const bool is_open = co_await start_tls(connection, *tls);
+    bool is_open = true;
+    if (is_new) is_open = co_await start_tls(connection, *tls);
     if (!is_open) co_return;
     if (connection.client.reverse_listen && !connection.client.is_secure) {
       co_return co_await http1.refuse(refused("this port speaks HTTPS"));

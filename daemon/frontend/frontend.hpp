@@ -24,13 +24,18 @@ class Frontend {
 
   /// `reverse_listen` is absent for the forward proxy.
   void take(net::Descriptor socket, Address address, std::optional<Endpoint> reverse_listen);
+  /// Takes a connection from the process before an upgrade.
+  void adopt(IdleConnection connection);
+  /// Makes the idle connections notice that the daemon has retired.
+  void wake_idle();
   /// Closes the connection that has waited longest for a request. Returns false if none is idle.
   bool shed_idle_client();
   /// Ends every idle connection, unless its next request has arrived already.
   void close_idle();
 
  private:
-  io::Task<> serve(net::Descriptor socket, proxy::ClientInfo client, bool is_one_too_many);
+  void start(IdleConnection connection, bool is_new);
+  io::Task<> serve(IdleConnection idle, bool is_new, bool is_one_too_many);
   const io::TlsContext* tls_for(const proxy::ClientInfo& client) const;
   io::Task<bool> start_tls(ClientConnection& connection, io::TlsContext tls);
 

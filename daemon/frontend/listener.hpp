@@ -17,6 +17,7 @@ class Listener {
       : socket_{std::move(socket)}, reverse_listen_{reverse_listen} {}
 
   const std::optional<Endpoint>& reverse_listen() const { return reverse_listen_; }
+  int fd() const { return fd_; }
   /// `free_descriptors` is called when there is none for a new connection.
   void start(std::vector<Frontend*> frontends, std::function<void()> free_descriptors);
 
@@ -24,6 +25,7 @@ class Listener {
   io::Task<> accept_all(std::vector<Frontend*> frontends, std::function<void()> free_descriptors);
 
   net::Descriptor socket_;
+  int fd_ = socket_.get();
   std::optional<Endpoint> reverse_listen_;
   std::optional<io::Task<>> task_;
 };

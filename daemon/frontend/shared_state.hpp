@@ -1,10 +1,24 @@
 #pragma once
 
 #include <atomic>
+#include <functional>
+#include <optional>
 
+#include "base/address.hpp"
 #include "daemon/telemetry/throttle.hpp"
+#include "net/descriptor.hpp"
 
 namespace dbdcm::frontend {
+
+/// A client's plain connection between two requests, on its way to another process.
+struct IdleConnection {
+  net::Descriptor socket;
+  Address address;
+  /// Absent on the forward proxy.
+  std::optional<Endpoint> reverse_listen;
+  /// What has been read of the next request.
+  std::string unread;
+};
 
 /// What the front ends of all threads share.
 struct SharedState {
@@ -15,6 +29,12 @@ struct SharedState {
   /// The daemon is stopping, so no connection is kept for another request.
   std::atomic<bool> is_draining = false;
   Throttle tls_warnings{1min};
+
+  /// After an upgrade, another process serves the new requests.
+  std::atomic<bool> is_retired = false;
+  /// Set, after `hand_over`, for as long as that process takes connections.
+  std::atomic<bool> has_successor = false;
+  std::function<void(IdleConnection)> hand_over;
 };
 
 }  // namespace dbdcm::frontend

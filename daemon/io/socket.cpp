@@ -241,6 +241,16 @@ void Socket::set_reset_on_close(bool resets) {
   net::set_reset_on_close(fd(), resets);
 }
 
+void Socket::interrupt_read() {
+  if (!state_->reader.operation) return;
+  state_->reader.operation->expire();
+  state_->cancel();
+}
+
+net::Descriptor Socket::release() {
+  return net::Descriptor{state_->socket.release()};
+}
+
 void Socket::shut_down_writing() {
   if (tls_) tls_->send_close_notify();
   ::shutdown(fd(), SHUT_WR);

@@ -64,6 +64,11 @@ class Socket {
   /// Call it when nothing will wait on the socket for a while, so that old deadlines wake nobody.
   void cancel_timer() { timer_.cancel(); }
 
+  /// Ends a read that is waiting, as if its deadline had come.
+  void interrupt_read();
+  /// Gives the connection away. Nothing may be waiting on it.
+  net::Descriptor release();
+
   void shut_down_writing();
   /// Whoever reads gets what has arrived, and then the end.
   void shut_down_reading();

@@ -69,6 +69,7 @@ class Socket::Operation {
   IoResult await_resume() const { return result_; }
 
   Instant deadline() const { return deadline_; }
+  void expire() { deadline_ = Instant::min(); }
 
   /// For `receive`.
   std::span<char> buffer;

@@ -23,6 +23,12 @@ void Stream::make_room() {
   end_ = unread.size();
 }
 
+void Stream::preload(std::string_view bytes) {
+  capacity_ = std::max(bytes.size(), smallest_buffer_);
+  buffer_ = std::make_unique_for_overwrite<char[]>(capacity_);
+  end_ = bytes.copy(buffer_.get(), bytes.size());
+}
+
 Task<IoResult> Stream::read_more(Instant deadline) {
   make_room();
   const std::span<char> room{buffer_.get() + end_, capacity_ - end_};

@@ -28,6 +28,9 @@ class Stream final : public ByteStream {
   std::string_view text() const { return {buffer_.get() + begin_, end_ - begin_}; }
   void consume(std::size_t bytes) { begin_ += bytes; }
 
+  /// Starts an empty stream with bytes that another process has read from its socket.
+  void preload(std::string_view bytes);
+
   /// Adds to the buffer, and may move what is in it.
   Task<IoResult> read_more(Instant deadline);
   Task<IoResult> read_more(const ReadTimeout& timeout);

@@ -90,6 +90,10 @@ UdpSocket::UdpSocket(Loop& loop, net::Descriptor socket)
 
 UdpSocket::~UdpSocket() = default;
 
+void UdpSocket::close() {
+  socket_.reset();
+}
+
 /// Asio has neither batches nor IP_PKTINFO, so it only does the waiting.
 Task<std::span<const UdpSocket::Arrival>> UdpSocket::receive() {
   Readable readable{*socket_};

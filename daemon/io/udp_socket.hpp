@@ -34,6 +34,9 @@ class UdpSocket {
   Task<std::span<const Arrival>> receive();
   /// Sends what the socket takes, and drops the rest as the network might. Any thread may call it.
   void send(std::span<const mesh::Datagram> datagrams, const SourceFor& source_for) const;
+  int fd() const { return fd_; }
+  /// Nothing may use it afterwards.
+  void close();
 
  private:
   struct Bound;

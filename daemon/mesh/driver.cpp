@@ -39,7 +39,7 @@ store::Listener MeshDriver::store_listener() {
   listener.on_gone = [this](KeyHash key) {
     drive([&](Node& node, Instant now) { node.on_evicted(key, now); });
   };
-  listener.on_disk_loaded = [this] {
+  listener.on_loaded = [this] {
     drive([](Node& node, Instant now) { node.on_store_loaded(now); });
   };
   listener.on_departure = [this](const icp::ObjectInfo& info, Millis idle) {
@@ -55,12 +55,13 @@ store::Listener MeshDriver::store_listener() {
 void MeshDriver::start(OnPush on_push) {
   drive([&](Node& node, Instant now) {
     on_push_ = std::move(on_push);
-    if (!store_.disk()) return;
+    if (!store_.disk() && !store_.is_inherited()) return;
     node.purger().restore(PurgeLog::load(store_.saved_purge_log()).value_or(PurgeLog{}),
-                          !store_.is_empty(), now);
+                          !store_.is_inherited() && !store_.is_empty(), now);
   });
-  loop_.spawn(receive(transport_.socket(), false));
-  if (auto& group = transport_.group_socket()) loop_.spawn(receive(*group, true));
+  receivers_.push_back(receive(transport_.socket(), false));
+  if (auto& group = transport_.group_socket()) receivers_.push_back(receive(*group, true));
+  for (io::Task<>& receiver : receivers_) receiver.start();
 }
 
 void MeshDriver::leave() {
@@ -68,6 +69,21 @@ void MeshDriver::leave() {
   node_.leave();
   carry_out(nullptr);
   transport_.close();
+}
+
+void MeshDriver::retire() {
+  const std::scoped_lock lock{mutex_};
+  is_retired_ = true;
+  transport_.close();
+  trusted_until_ = never;
+  for (const auto& [id, mailbox] : std::exchange(lookups_, {})) mailbox->put({});
+  for (const auto& [id, mailbox] : std::exchange(purges_, {})) mailbox->put({});
+}
+
+void MeshDriver::close_sockets() {
+  receivers_.clear();
+  transport_.socket().close();
+  transport_.group_socket().reset();
 }
 
 void MeshDriver::set_members(const std::string& our_name, const std::vector<Member>& members) {
@@ -102,7 +118,17 @@ LookupId MeshDriver::begin_lookup(LookupRequest request, io::Mailbox<NextSource>
     id = node.begin(std::move(request), now);
     lookups_.emplace(id, &mailbox);
   });
+  if (id == 0) mailbox.put({});
   return id;
+}
+
+bool MeshDriver::on_source_failure(LookupId id, const SourceFailure& failure) {
+  bool is_driven = false;
+  drive([&](Node& node, Instant now) {
+    node.on_source_failure(id, failure, now);
+    is_driven = true;
+  });
+  return is_driven;
 }
 
 void MeshDriver::end_lookup(LookupId id, FillOutcome outcome,
@@ -120,6 +146,7 @@ io::Task<PurgeReport> MeshDriver::purge(io::Loop& loop, icp::Purge purge) {
     id = node.purger().start(purge.url, purge.prefix, net::wall_now(), now);
     purges_.emplace(id, &mailbox);
   });
+  if (id == 0) co_return PurgeReport{};
   // If the request is cancelled, the purge goes on and its report is dropped.
   const ScopeExit unregister{[this, id] {
     const std::scoped_lock lock{mutex_};
@@ -139,7 +166,11 @@ void MeshDriver::invalidate(const std::string& url) {
 io::Task<> MeshDriver::receive(io::UdpSocket& socket, bool is_group) {
   for (;;) {
     const auto arrivals = co_await socket.receive();
-    for (const Arrival& arrival : arrivals) on_datagram(arrival, is_group);
+    try {
+      for (const Arrival& arrival : arrivals) on_datagram(arrival, is_group);
+    } catch (const std::bad_alloc&) {
+      log::error("no memory for a datagram");
+    }
   }
 }
 

@@ -28,11 +28,18 @@ class MeshDriver {
   void start(OnPush on_push);
   /// Tells the peers that we are going, and falls silent.
   void leave();
+  /// Falls silent without a word, since another process goes on as this node. From now on the node
+  /// is not driven: fills go upstream, and purges end at once with an empty report.
+  void retire();
+  /// Call it on the loop after retire().
+  void close_sockets();
+  int socket() { return transport_.socket().fd(); }
 
   /// Calls `event(node, now)` under the lock, and then carries out what the node wants done.
   template <class Event>
   void drive(Event event) {
     const std::scoped_lock lock{mutex_};
+    if (is_retired_) return;
     event(node_, net::now());
     carry_out(nullptr);
   }
@@ -51,6 +58,8 @@ class MeshDriver {
 
   /// Each source that the mesh names goes to the mailbox, which must last until end_lookup().
   LookupId begin_lookup(LookupRequest request, io::Mailbox<NextSource>& mailbox);
+  /// Returns false if no next source will come, because the node has retired.
+  bool on_source_failure(LookupId id, const SourceFailure& failure);
   void end_lookup(LookupId id, FillOutcome outcome, const std::optional<icp::ObjectInfo>& copy);
 
   /// Purges here and on every dbdcm peer. `loop` is the caller's.
@@ -98,6 +107,8 @@ class MeshDriver {
   /// Only the loop's own thread may touch the timer.
   io::Timer timer_{loop_, [this] { on_timer(); }};
   Instant timer_set_for_ = never;
+  std::vector<io::Task<>> receivers_;
+  bool is_retired_ = false;
 };
 
 }  // namespace dbdcm::mesh

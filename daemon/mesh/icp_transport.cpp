@@ -39,8 +39,9 @@ std::pair<Counter, std::string_view> explain(IcpTransport::Verdict verdict) {
 
 }  // namespace
 
-Result<IcpSockets> IcpSockets::open(const Configuration& config) {
-  auto unicast = net::bind_socket(config.mesh_listen.value(), SOCK_DGRAM | SOCK_NONBLOCK);
+Result<IcpSockets> IcpSockets::open(const Configuration& config,
+                                    io::InheritedDescriptors& inherited) {
+  auto unicast = inherited.bind(config.mesh_listen.value(), SOCK_DGRAM);
   if (!unicast) return unicast.error();
   net::set_option(unicast->get(), SOL_SOCKET, SO_RCVBUF, receive_buffer);
   auto group = config.group && config.algorithms().search == Search::multicast

@@ -3,6 +3,7 @@
 #include <map>
 
 #include "daemon/config/configuration.hpp"
+#include "daemon/io/inherited.hpp"
 #include "daemon/io/udp_socket.hpp"
 #include "daemon/telemetry/metrics.hpp"
 #include "net/clock.hpp"
@@ -12,7 +13,7 @@ namespace dbdcm::mesh {
 
 struct IcpSockets {
   /// Binds mesh.listen, and joins mesh.group if the mode uses it.
-  static Result<IcpSockets> open(const Configuration& config);
+  static Result<IcpSockets> open(const Configuration& config, io::InheritedDescriptors& inherited);
 
   net::Descriptor unicast;
   /// Invalid without a multicast group.

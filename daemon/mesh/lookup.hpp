@@ -15,13 +15,13 @@ class MeshLookup final : public cache::FillLookup {
   io::Task<NextSource> next_source() { return mailbox_.take(); }
 
   void on_source_failure(const SourceFailure& failure) override {
-    mesh_.drive([&](Node& node, Instant now) { node.on_source_failure(id_, failure, now); });
+    if (!mesh_.on_source_failure(id_, failure)) mailbox_.put({});
   }
   void on_head(VariantHash variant) override {
     mesh_.drive([&](Node& node, Instant) { node.on_head(id_, variant); });
   }
   bool confirm_source() override {
-    bool confirmed = false;
+    bool confirmed = true;
     mesh_.drive([&](Node& node, Instant now) { confirmed = node.confirm_source(id_, now); });
     return confirmed;
   }

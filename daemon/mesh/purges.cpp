@@ -13,10 +13,12 @@ io::Task<PurgeReport> Purges::purge(io::Loop& loop, icp::Purge purge) {
     report.purged.push_back(node_name_);
   }
   if (store_.disk()) co_await store_.disk()->flush(loop);
+  if (PurgeTarget* successor = successor_) report = co_await successor->purge(loop, purge);
   co_return report;
 }
 
 void Purges::invalidate(const std::string& url) {
+  if (PurgeTarget* successor = successor_) return successor->invalidate(url);
   if (mesh_) return mesh_->invalidate(url);
   store_.purge({.url = url});
 }

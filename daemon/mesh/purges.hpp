@@ -4,6 +4,16 @@
 
 namespace dbdcm::mesh {
 
+/// The process that has taken over after an upgrade, and so has the objects now.
+class PurgeTarget {
+ public:
+  virtual io::Task<PurgeReport> purge(io::Loop& loop, icp::Purge purge) = 0;
+  virtual void invalidate(const std::string& url) = 0;
+
+ protected:
+  ~PurgeTarget() = default;
+};
+
 /// Removes objects from this node, and from its mesh if it has one. Any thread may use it.
 class Purges {
  public:
@@ -15,11 +25,14 @@ class Purges {
   io::Task<PurgeReport> purge(io::Loop& loop, icp::Purge purge);
   /// For a URL that an unsafe method has changed. It does not wait for the other nodes.
   void invalidate(const std::string& url);
+  /// From now on both go there, and so do the purges that are under way.
+  void forward_to(PurgeTarget& successor) { successor_ = &successor; }
 
  private:
   std::string node_name_;
   store::Store& store_;
   MeshDriver* mesh_;
+  std::atomic<PurgeTarget*> successor_ = nullptr;
 };
 
 }  // namespace dbdcm::mesh

@@ -213,6 +213,17 @@ std::string Body::copy() const {
   return bytes;
 }
 
+std::vector<std::pair<std::uint64_t, Body::Piece>> Body::pieces() const {
+  const std::scoped_lock lock{mutex_};
+  std::vector<std::pair<std::uint64_t, Piece>> all;
+  all.reserve(blocks_.size());
+  for (const Block& block : blocks_) {
+    all.emplace_back(block.offset,
+                     Piece{.bytes = {block.bytes.get(), block.size}, .block = block.bytes});
+  }
+  return all;
+}
+
 std::optional<Body::Piece> Body::in_one_piece() {
   const std::scoped_lock lock{mutex_};
   if (blocks_.size() > 1 && ++times_wanted_whole_ == hits_before_merging) merge_blocks();

@@ -116,6 +116,8 @@ class Body {
   std::uint64_t memory_used() const;
   /// The bytes in memory, which must start at zero and have no gap.
   std::string copy() const;
+  /// The same bytes without a copy, and with any gaps: each block with its offset.
+  std::vector<std::pair<std::uint64_t, Piece>> pieces() const;
   /// All of the body, if it is complete and in one block. A large body that is asked for often is
   /// merged into one block, which lies in a MemoryFile.
   std::optional<Piece> in_one_piece();

@@ -65,7 +65,7 @@ bool BodyWriter::belongs_in_file(std::size_t incoming) const {
 
 io::Task<bool> BodyWriter::write_to_file(std::string_view bytes) {
   Disk& disk = *disk_;
-  if (!disk.is_usable()) co_return false;
+  if (disk.is_hung()) co_return false;
   std::shared_ptr<BodyFile> file = body_->file();
   if (!file) {
     file = disk.new_file();

@@ -26,9 +26,9 @@ Store::~Store() {
   stop();
 }
 
-std::optional<Error> Store::claim_disk() {
+std::optional<Error> Store::claim_disk(net::Descriptor inherited_lock) {
   if (!config_.disk_path) return std::nullopt;
-  auto layout = Layout::claim(*config_.disk_path);
+  auto layout = Layout::claim(*config_.disk_path, std::move(inherited_lock));
   if (!layout) return layout.error();
   layout_ = std::move(*layout);
   return std::nullopt;
@@ -36,11 +36,13 @@ std::optional<Error> Store::claim_disk() {
 
 void Store::start(Listener listener) {
   listener_ = listener;
+  if (memory_.size() > 0) announce_inherited();
   if (!layout_) return;
   const std::string note = read_note(layout_->purges()).value_or("");
   icp::ByteReader saved{note};
-  distrusted_until_ = WallTime{Millis{saved.integer<std::uint64_t>()}};
-  saved_purge_log_ = saved.rest();
+  distrusted_until_ =
+      std::max(distrusted_until(), WallTime{Millis{saved.integer<std::uint64_t>()}});
+  if (saved_purge_log_.empty()) saved_purge_log_ = saved.rest();
   listener.on_gone = [this](KeyHash key) { evict(key, true); };
   disk_ =
       std::make_unique<Disk>(std::move(*layout_), config_, budget(), metrics_, std::move(listener));
@@ -101,7 +103,7 @@ std::vector<ObjectPtr> Store::peek(const Key& key) {
 bool Store::publish(const Key& key, const PendingFetch& fetch, const ObjectPtr& object) {
   const MemoryTier::Locked locked = memory_.lock(key);
   Entry* entry = locked.entry();
-  if (!entry || !entry->close(fetch)) return false;
+  if (!entry || is_retired_ || !entry->close(fetch)) return false;
   const FetchJob& job = *fetch.job();
   const ObjectPtr current = entry->select(job.fields);
   const bool overtaken = current && current != job.base && current->body != object->body &&
@@ -244,6 +246,40 @@ void Store::save_purge_log(std::string_view log) {
   icp::append_integer(note,
                       static_cast<std::uint64_t>(distrusted_until().time_since_epoch().count()));
   disk_->save_purges(note.append(log));
+}
+
+void Store::adopt(const Key& key, const ObjectPtr& object) {
+  {
+    MemoryTier::Locked locked = memory_.lock(key);
+    locked.make_entry().publish(object, nullptr);
+    locked.entry()->commit(*object->body);
+    locked.update();
+  }
+  make_room();
+}
+
+void Store::drop(KeyHash key) {
+  if (MemoryTier::Locked locked = memory_.lock(key); locked.entry()) locked.erase();
+}
+
+void Store::inherit(WallTime distrusted_until, std::string purge_log) {
+  is_inherited_ = true;
+  distrusted_until_ = distrusted_until;
+  saved_purge_log_ = std::move(purge_log);
+}
+
+void Store::announce_inherited() {
+  for (const KeyHash key : listener_.on_found ? memory_.keys() : std::vector<KeyHash>{}) {
+    const std::string url = memory_.lock(key).entry()->url();
+    listener_.on_found(url);
+  }
+  listener_.on_loaded();
+}
+
+void Store::retire() {
+  is_retired_ = true;
+  if (disk_) disk_->retire();
+  purge_prefix("");
 }
 
 std::uint64_t Store::largest_body() const {

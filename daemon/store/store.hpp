@@ -33,7 +33,7 @@ class Store {
   ~Store();
 
   /// Call these two once, in this order, before any request.
-  std::optional<Error> claim_disk();
+  std::optional<Error> claim_disk(net::Descriptor inherited_lock = {});
   void start(Listener listener = {});
   /// Finishes the disk's work. Call it once no loop runs any more.
   void stop();
@@ -73,6 +73,15 @@ class Store {
   void save_purge_log(std::string_view log);
   const std::string& saved_purge_log() const { return saved_purge_log_; }
 
+  // These are for an upgrade. The new process calls the first three before start().
+  void adopt(const Key& key, const ObjectPtr& object);
+  void drop(KeyHash key);
+  /// It overrides what the disk has saved of purges.
+  void inherit(WallTime distrusted_until, std::string purge_log);
+  bool is_inherited() const { return is_inherited_; }
+  /// Frees all that is in memory, and stores nothing more.
+  void retire();
+
   /// The most that one body may take of the memory tier, or of the disk if there is one.
   std::uint64_t largest_body() const;
   /// The same, less what bodies in transit are using just now. `in_memory` bytes of it are here.
@@ -91,6 +100,7 @@ class Store {
  private:
   void purge_prefix(const std::string& prefix);
   void sweep_bans();
+  void announce_inherited();
   void evict(KeyHash key, bool only_files);
   void report_if_gone(KeyHash key);
   void report_departure(const Departure& departure);
@@ -100,6 +110,8 @@ class Store {
   Listener listener_;
   std::atomic<WallTime> distrusted_until_;
   std::string saved_purge_log_;
+  bool is_inherited_ = false;
+  std::atomic<bool> is_retired_ = false;
   std::optional<Layout> layout_;
   /// It outlives the objects in memory, which may have its files open.
   std::unique_ptr<Disk> disk_;

@@ -60,6 +60,8 @@
   X(distrusts, "dbdcm_trust_losses_total", "Times that all stored objects became stale, because purges were missed that no peer remembers.") \
   X(reloads, "dbdcm_reloads_total{result=\"done\"}", "Reloads of the configuration, by result.") \
   X(failed_reloads, "dbdcm_reloads_total{result=\"failed\"}", "") \
+  X(upgrades, "dbdcm_upgrades_total{result=\"done\"}", "Upgrades by SIGUSR2: the one that started this process, and those that it tried in vain.") \
+  X(failed_upgrades, "dbdcm_upgrades_total{result=\"failed\"}", "") \
   X(lost_log_lines, "dbdcm_access_log_lost_lines_total", "Access log lines that could not be written.")
 // clang-format on
 

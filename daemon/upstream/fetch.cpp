@@ -48,7 +48,10 @@ class Fetcher::Fetch {
     using State = cache::Fill::State;
     while (!fill_.has_ended()) {
       if (fill_.state() == State::locating) {
-        const mesh::NextSource next = co_await lookup_->next_source();
+        mesh::NextSource next = co_await lookup_->next_source();
+        // No client has asked for an offered object, so it is never worth a fetch from the origin.
+        if (job_->push && next.kind == mesh::NextSource::Kind::upstream)
+          next.kind = mesh::NextSource::Kind::nowhere;
         fill_.on_next_source(next);
       } else if (fill_.state() == State::asking_sibling) {
         co_await ask_sibling();

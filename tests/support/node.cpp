@@ -6,6 +6,7 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 #include <sched.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 #include "base/text.hpp"
@@ -59,6 +60,10 @@ void Node::stop() {
   process_->signal(SIGCONT);
   process_->signal(SIGTERM);
   EXPECT_EQ(process_->wait(), 0) << log();
+  for (const auto& old : std::exchange(old_processes_, {})) {
+    old->signal(SIGTERM);
+    EXPECT_EQ(old->wait(), 0) << log();
+  }
   EXPECT_THAT(log(), testing::Not(testing::HasSubstr("error:")));
   process_.reset();
 }
@@ -72,6 +77,26 @@ void Node::kill() {
 void Node::restart(const Settings& settings) {
   stop();
   start(settings);
+}
+
+bool Node::upgrade() {
+  // The new process leaves its parent, and must come to this one.
+  ::prctl(PR_SET_CHILD_SUBREAPER, 1);
+  const std::size_t read_from = log().size();
+  const std::string success = fmt::format(" has taken over; process {} ", process_->pid());
+  std::string news;
+  process_->signal(SIGUSR2);
+  eventually(
+      [&] {
+        news = log().substr(read_from);
+        return occurrences(news, success) + occurrences(news, "the upgrade has failed") > 0;
+      },
+      2 * patience);
+  const std::size_t end = news.find(success);
+  if (end == std::string::npos) return false;
+  const int pid = std::stoi(news.substr(news.rfind(' ', end - 1)));
+  old_processes_.push_back(std::exchange(process_, std::make_unique<Process>(pid)));
+  return true;
 }
 
 Response Node::send(std::string_view method, std::string_view url, const Headers& headers,

@@ -36,6 +36,10 @@ class Node {
   void stop();
   void kill();
   void restart(const Settings& settings = {});
+  /// Sends SIGUSR2, and returns whether a new process has taken over. process() is then that one.
+  bool upgrade();
+  /// The process before the last upgrade. It must have ended cleanly when the node stops.
+  Process& old_process() { return *old_processes_.back(); }
   Process& process() { return *process_; }
 
   Client connect() const { return Client{http}; }
@@ -79,6 +83,7 @@ class Node {
   std::optional<int> network_;
   Settings settings_;
   std::unique_ptr<Process> process_;
+  std::vector<std::unique_ptr<Process>> old_processes_;
 };
 
 /// The setting for a reverse listener at the node's `reverse`.

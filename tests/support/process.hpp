@@ -32,6 +32,8 @@ std::string program(std::string_view name);
 class Process {
  public:
   Process(const std::vector<std::string>& command, const fs::path& log);
+  /// For a child that another process has started.
+  explicit Process(int pid) : pid_{pid} {}
   Process(const Process&) = delete;
   Process& operator=(const Process&) = delete;
   ~Process();

@@ -1,5 +1,6 @@
 #include "daemon/frontend/http1/connection.hpp"
 
+#include "base/scope_exit.hpp"
 #include "daemon/frontend/http1/session.hpp"
 #include "net/clock.hpp"
 
@@ -7,6 +8,9 @@ namespace dbdcm::frontend {
 namespace {
 
 constexpr Duration longest_linger = 2s;
+/// After an upgrade, a connection that cannot move gets this long for one more request. Closing it
+/// at once would meet a busy client in the act of sending.
+constexpr Duration last_request_wait = 2s;
 
 Failure refusal_of(const net::HeadResult& head) {
   using enum Failure::Kind;
@@ -47,6 +51,8 @@ io::Task<> Http1Connection::refuse(Failure failure) {
 /// Returns false if the client has gone or has never spoken, which calls for no answer.
 io::Task<Result<bool, Failure>> Http1Connection::read_head(bool follows_response) {
   const ClientConnection::Idle idle{connection_};
+  connection_.awaits_request = true;
+  const ScopeExit no_longer{[this] { connection_.awaits_request = false; }};
   io::Stream& stream = connection_.stream;
   // Asio tries a read before it waits. Right after a response that would find nothing, but on a
   // busy thread the next request has often arrived when the others have had their turn.
@@ -54,6 +60,10 @@ io::Task<Result<bool, Failure>> Http1Connection::read_head(bool follows_response
   net::HeadParser parser;
   Instant deadline = net::now() + config_.idle_timeout;
   for (bool has_begun = false;;) {
+    if (connection_.shared.is_retired && connection_.is_to_be_handed_over()) {
+      connection_.hand_over();
+      co_return false;
+    }
     const std::string_view text = stream.text();
     const net::HeadResult head = text.empty() ? net::HeadResult{} : parser.parse(text, request_);
     stream.consume(head.size);
@@ -63,8 +73,11 @@ io::Task<Result<bool, Failure>> Http1Connection::read_head(bool follows_response
       has_begun = true;
       deadline = net::now() + config_.request_timeout;
     }
+    if (!has_begun && connection_.shared.is_retired)
+      deadline = std::min(deadline, net::now() + last_request_wait);
     const io::IoResult read = co_await stream.read_more(deadline);
-    if (read.bytes > 0) continue;
+    const bool is_interrupted = read.timed_out() && net::now() < deadline;
+    if (read.bytes > 0 || is_interrupted) continue;
     if (!has_begun || !read.timed_out()) co_return false;
     co_return Failure{.kind = Failure::Kind::request_timeout,
                       .message = "The request head did not arrive in time."};

@@ -86,8 +86,8 @@ void Http1Session::begin_response(const http::ResponseHead& head,
   response_has_body_ = status_has_body && request_.method != std::string_view{"HEAD"};
   is_chunked_ = response_has_body_ && !length && !is_1_0;
   ends_by_close_ = response_has_body_ && !length && is_1_0;
-  keeps_alive_ =
-      client_wants_more_ && is_request_read_ && !ends_by_close_ && !connection_.shared.is_draining;
+  keeps_alive_ = client_wants_more_ && is_request_read_ && !ends_by_close_ &&
+                 connection_.takes_more_requests();
   if (length && status_has_body) add_field("Content-Length", fmt::format_int{*length}.c_str());
   if (response_has_body_) body_left_ = length;
   if (is_chunked_) add_field("Transfer-Encoding", "chunked");

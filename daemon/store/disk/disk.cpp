@@ -53,6 +53,25 @@ void Disk::stop() {
   pool_.writers.finish();
 }
 
+bool Disk::suspend(Duration limit) {
+  const auto closed = std::make_shared<std::promise<void>>();
+  const std::future<void> is_closed = closed->get_future();
+  is_to_retire_ = {};
+  catalog_thread_.post([this, closed, is_to_retire = is_to_retire_.get_future().share()] {
+    worker_.close();
+    closed->set_value();
+    if (is_to_retire.get()) worker_.retire();
+  });
+  return is_closed.wait_for(limit) == std::future_status::ready;
+}
+
+void Disk::retire() {
+  stopped_ = is_retired_ = true;
+  scrubber_.stop();
+  layout_.give_up_lock();
+  is_to_retire_.set_value(true);
+}
+
 void Disk::on_tick(Instant now) {
   watchdog_.on_tick(now);
   if (is_usable() && index_.is_loaded()) scrubber_.on_tick(now);
@@ -117,7 +136,7 @@ void Disk::save_purges(std::string note) {
 /// Only the latest note is written.
 void Disk::write_purge_note(std::uint64_t number) {
   std::unique_lock lock{queue_mutex_};
-  if (number != purge_notes_) return;
+  if (number != purge_notes_ || is_retired_) return;
   const std::string note = std::move(purge_note_);
   lock.unlock();
   worker_.commit();
@@ -166,6 +185,7 @@ io::Task<std::uint64_t> Disk::reserve(io::Loop& loop, BodyFile& file, std::uint6
   const std::uint64_t bytes =
       std::min(wanted, std::clamp(capacity_ / 64, 256 * kibibyte, 8 * mebibyte));
   auto reserve = [this, bytes, is_speculative, file = file.shared_from_this()] {
+    if (is_retired_) return bytes;
     const bool may_evict =
         !is_speculative || pool_.speculative + bytes <= cache::speculative_share(capacity_);
     if (!worker_.make_room_for(bytes, may_evict)) return std::uint64_t{0};
@@ -201,7 +221,7 @@ void Disk::load_index() {
   if (stopped_) return;
   if (worker_.load_some_of_index()) {
     index_.finish_loading();
-    listener_.on_disk_loaded();
+    listener_.on_loaded();
     erase_purged_rows();
     if (listener_.on_found) list_urls();
     return sweep_from(0);

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <future>
+
 #include "daemon/config/startup.hpp"
 #include "daemon/store/disk/disk_worker.hpp"
 #include "daemon/store/disk/scrubber.hpp"
@@ -22,8 +24,18 @@ class Disk {
 
   /// One thread calls this, several times a second.
   void on_tick(Instant now);
-  /// False while it hangs. Removals are still queued for it, and nothing else should be.
-  bool is_usable() const { return !watchdog_.is_hung(); }
+  /// While it hangs, removals are still queued for it, and nothing else should be.
+  bool is_hung() const { return watchdog_.is_hung(); }
+  bool is_usable() const { return !is_hung() && !is_retired_; }
+
+  // These are for an upgrade.
+  int lock() const { return layout_.lock(); }
+  /// Blocks until all that is queued is on the disk, and the catalog is closed. Returns false if
+  /// that takes too long. In either case resume() or retire() must follow.
+  bool suspend(Duration limit);
+  void resume() { is_to_retire_.set_value(false); }
+  /// Leaves the store to another process. Files that are open can still be read, and finished.
+  void retire();
 
   Index& index() { return index_; }
   /// False while the index of an earlier run is still being read.
@@ -80,6 +92,8 @@ class Disk {
   std::uint32_t run_;
   std::atomic<std::uint32_t> files_made_ = 0;
   std::atomic<bool> stopped_ = false;
+  std::atomic<bool> is_retired_ = false;
+  std::promise<bool> is_to_retire_;
   /// It guards the next two, and orders the queueing of changes with `is_emptying_`.
   std::mutex queue_mutex_;
   std::string purge_note_;

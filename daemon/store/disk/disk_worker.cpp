@@ -176,6 +176,11 @@ void DiskWorker::commit() {
   keep_ballast();
 }
 
+void DiskWorker::close() {
+  commit();
+  catalog_.reset();
+}
+
 bool DiskWorker::make_room_for(std::uint64_t bytes, bool may_evict) {
   bool fits = false;
   erase_pending();
@@ -246,6 +251,7 @@ bool DiskWorker::list_some_urls() {
 }
 
 bool DiskWorker::with_catalog(const std::function<void(Catalog&)>& work) {
+  if (is_retired_) return false;
   const auto error = Catalog::attempt([&] {
     if (!catalog_) catalog_ = std::make_unique<Catalog>(layout_, log_size_, is_mapped_);
     work(*catalog_);

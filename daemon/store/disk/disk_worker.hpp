@@ -26,6 +26,9 @@ class DiskWorker {
   void erase_some_purged_rows();
   /// Evicts what no longer fits, and makes the changes so far survive a crash.
   void commit();
+  /// Commits, and closes the catalog. The next job opens it again, unless retire() has been called.
+  void close();
+  void retire() { is_retired_ = true; }
   /// Evicts until this many more bytes fit. Evicts nothing if they never could.
   bool make_room_for(std::uint64_t bytes, bool may_evict);
 
@@ -90,6 +93,7 @@ class DiskWorker {
   std::set<std::string> pending_prefixes_;
   std::int64_t index_cursor_ = 0;
   std::string url_cursor_;
+  bool is_retired_ = false;
   bool has_ballast_ = false;
   std::atomic<std::uint64_t> bytes_in_use_ = 0;
 };

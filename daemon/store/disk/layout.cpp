@@ -64,7 +64,7 @@ std::optional<std::string> why_not_our_catalog(const fs::path& file) {
 
 }  // namespace
 
-Result<Layout> Layout::claim(const fs::path& root) {
+Result<Layout> Layout::claim(const fs::path& root, net::Descriptor lock) {
   const auto refusal = [&](std::string_view cause) {
     return Error{fmt::format("cache.disk_path: cannot use {}: {}", root.string(), cause)};
   };
@@ -73,7 +73,8 @@ Result<Layout> Layout::claim(const fs::path& root) {
   if (error) return refusal(error.message());
   Layout layout;
   layout.root_ = root;
-  layout.lock_ = net::Descriptor{::open(root.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC)};
+  layout.lock_ = lock ? std::move(lock)
+                      : net::Descriptor{::open(root.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC)};
   if (!layout.lock_ || ::flock(layout.lock_.get(), LOCK_EX | LOCK_NB) != 0) {
     return refusal(errno == EWOULDBLOCK ? "another dbdcmd is using it"
                                         : net::last_error().message());

@@ -19,7 +19,10 @@ class Layout {
   /// Makes a missing or empty directory a store. Refuses, without touching it, one that holds
   /// anything else or a store of a later format. One of an earlier format is marked as this one's,
   /// and the Catalog migrates it.
-  static Result<Layout> claim(const std::filesystem::path& root);
+  /// `lock` is the directory as the process before an upgrade has locked it, if there was one.
+  static Result<Layout> claim(const std::filesystem::path& root, net::Descriptor lock);
+  int lock() const { return lock_.get(); }
+  void give_up_lock() { lock_ = {}; }
 
   /// Makes the directories and the format mark again, should they have been deleted.
   std::error_code prepare() const;

@@ -20,6 +20,14 @@ ObjectPtr Entry::select(const http::Fields& request) const {
   return nullptr;
 }
 
+std::vector<ObjectPtr> Entry::settled_objects() const {
+  std::vector<ObjectPtr> settled;
+  for (const Stored& stored : variants_) {
+    if (stored.writers == 0) settled.push_back(stored.object);
+  }
+  return settled;
+}
+
 const std::vector<std::string>& Entry::vary_names() const {
   static const std::vector<std::string> none;
   return variants_.empty() ? none : variants_.back().object->variant.names;

@@ -27,6 +27,8 @@ class Entry {
     std::ranges::transform(variants_, all.begin(), &Stored::object);
     return all;
   }
+  /// Those that no fetch is writing, oldest first.
+  std::vector<ObjectPtr> settled_objects() const;
   /// The fields on which the newest response depends.
   const std::vector<std::string>& vary_names() const;
   mesh::Holding holding(VariantHash variant, WallTime now, WallTime distrusted_until) const;

@@ -106,7 +106,7 @@ TEST_F(Cancelling, WhileTheDiskIsReadOrFlushed) {
   std::atomic<bool> is_disk_held = false;
   store::Listener listener;
   // The disk tier's one thread calls this, and so does nothing else meanwhile.
-  listener.on_disk_loaded = [&] {
+  listener.on_loaded = [&] {
     is_disk_held = true;
     disk_goes_on.wait();
   };
