@@ -14,6 +14,7 @@ dbdcm_test(daemon_scenarios
           proxy/connection_auth_test.cpp
           proxy/ranges_test.cpp proxy/refusals_test.cpp proxy/rules_test.cpp
           store/budgets_test.cpp store/damage_test.cpp store/disk_test.cpp store/formats_test.cpp
+          store/slow_disk_test.cpp
           telemetry/logs_test.cpp
           upgrade/upgrade_test.cpp upstream/origins_test.cpp
   USES scenario_support)

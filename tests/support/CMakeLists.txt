@@ -7,3 +7,8 @@ add_library(scenario_support STATIC admin.cpp browser.cpp client.cpp https.cpp l
 target_link_libraries(scenario_support PUBLIC socket_support dbdcm_tools)
 target_precompile_headers(scenario_support REUSE_FROM test_main)
 add_dependencies(scenario_support dbdcmd icpctl dcmlab)
+
+pkg_check_modules(fuse REQUIRED IMPORTED_TARGET fuse3)
+add_executable(slow_disk slow_disk.cpp)
+target_link_libraries(slow_disk PRIVATE PkgConfig::fuse Threads::Threads)
+add_dependencies(scenario_support slow_disk)
