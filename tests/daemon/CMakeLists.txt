@@ -21,3 +21,5 @@ dbdcm_test(daemon_scenarios
 
 # A program of its own, since these leave the machine's network for good.
 dbdcm_test(hosts_scenarios SOURCES mesh/hosts_test.cpp USES scenario_support)
+
+dbdcm_test(soak_scenario SOURCES soak/soak_test.cpp USES scenario_support)
