@@ -363,7 +363,8 @@ std::uint64_t Body::window_allowance() const {
 }
 
 bool Body::may_keep_trail() const {
-  return charge_.budget().room_to_pin() >= window_per_reader;
+  const Budget& budget = charge_.budget();
+  return std::max(budget.spare_for_trails(), budget.room_to_pin()) >= window_per_reader;
 }
 
 /// Drops what every reader has passed, apart from those that trail the fastest by too much. Returns
@@ -391,16 +392,17 @@ bool Body::drop_blocks_below(std::uint64_t offset) {
 }
 
 void Body::update_charge() {
-  const std::uint64_t bytes =
-      block_bytes_ - (window_ ? std::min(block_bytes_, window_allowance()) : 0);
-  charge_.set(body_overhead + file_charge_ + bytes);
-  if (!large_charge_) {
-    // A small body's blocks can be a quarter larger than it is.
-    if (reserved_ == 0 && bytes <= (window_ ? 0 : 2 * cache::largest_small_body)) return;
+  std::uint64_t bytes = block_bytes_ - (window_ ? std::min(block_bytes_, window_allowance()) : 0);
+  // The blocks of a small body can take more than its size, while its length is not known.
+  if (!large_charge_ && (reserved_ > 0 || bytes > (window_ ? 0 : 2 * cache::largest_small_body))) {
     large_charge_ = std::make_unique<LargeCharge>(charge_.budget());
   }
-  const bool is_in_use = !readers_.empty() || !claims_.empty();
-  large_charge_->set(bytes, is_in_use ? std::max(bytes, reserved_) : 0);
+  if (large_charge_) {
+    if (window_) bytes -= large_charge_->take_spare(bytes);
+    const bool is_in_use = !readers_.empty() || !claims_.empty();
+    large_charge_->set(bytes, is_in_use ? std::max(bytes, reserved_) : 0);
+  }
+  charge_.set(body_overhead + file_charge_ + bytes);
 }
 
 void Body::changed() {

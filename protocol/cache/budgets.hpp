@@ -10,6 +10,10 @@ namespace dbdcm::cache {
 /// A body up to this size counts as small. In transit it is part of a transfer's fixed cost.
 inline constexpr std::uint64_t largest_small_body = 256 * kibibyte;
 
+/// What all bodies that are not stored may keep for their slower readers, beyond the memory tier.
+/// Even a node with a tiny tier can thus pass a download on to several clients.
+inline constexpr std::uint64_t trail_allowance = 10 * mebibyte;
+
 struct MemoryUse {
   std::uint64_t limit = 0;
   /// What small objects, heads and bookkeeping occupy.

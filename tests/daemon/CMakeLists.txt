@@ -2,7 +2,8 @@
 dbdcm_test(daemon_test SOURCES io/bus_errors_test.cpp io/loop_test.cpp USES dbdcm_daemon_io)
 dbdcm_test(config_test SOURCES config/container_test.cpp config/load_test.cpp
            USES dbdcm_daemon_config scenario_support)
-dbdcm_test(proxy_test SOURCES proxy/cancel_test.cpp proxy/filter_test.cpp USES dbdcm_daemon)
+dbdcm_test(proxy_test SOURCES proxy/cancel_test.cpp proxy/filter_test.cpp store/window_test.cpp
+           USES dbdcm_daemon)
 
 dbdcm_test(daemon_scenarios
   SOURCES command_line_test.cpp load_test.cpp

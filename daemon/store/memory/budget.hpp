@@ -27,6 +27,10 @@ class Budget {
     return cache::room_to_pin(
         {.limit = limit(), .small = all - std::min(all, large_.load()), .pinned = pinned_});
   }
+  /// What is left of the memory beyond the limit that windows may use for their slower readers.
+  std::uint64_t spare_for_trails() const {
+    return cache::trail_allowance - std::min(cache::trail_allowance, trails_.load());
+  }
   /// Hold this from asking for room until taking it.
   std::mutex& pinning_mutex() { return pinning_mutex_; }
 
@@ -42,6 +46,7 @@ class Budget {
   std::atomic<std::uint64_t> used_ = 0;
   std::atomic<std::uint64_t> large_ = 0;
   std::atomic<std::uint64_t> pinned_ = 0;
+  std::atomic<std::uint64_t> trails_ = 0;
   std::mutex pinning_mutex_;
 };
 
@@ -68,18 +73,27 @@ class LargeCharge {
   explicit LargeCharge(Budget& budget) : budget_{budget} {}
   LargeCharge(const LargeCharge&) = delete;
   LargeCharge& operator=(const LargeCharge&) = delete;
-  ~LargeCharge() { set(0, 0); }
+  ~LargeCharge() {
+    set(0, 0);
+    take_spare(0);
+  }
 
   std::uint64_t pinned() const { return pinned_; }
   void set(std::uint64_t bytes, std::uint64_t pinned) {
     Budget::change(budget_.large_, bytes_, bytes);
     Budget::change(budget_.pinned_, pinned_, pinned);
   }
+  /// Holds as much as it can get of this many bytes for a trail, and returns that.
+  std::uint64_t take_spare(std::uint64_t bytes) {
+    Budget::change(budget_.trails_, spare_, std::min(bytes, spare_ + budget_.spare_for_trails()));
+    return spare_;
+  }
 
  private:
   Budget& budget_;
   std::uint64_t bytes_ = 0;
   std::uint64_t pinned_ = 0;
+  std::uint64_t spare_ = 0;
 };
 
 }  // namespace dbdcm::store

@@ -61,17 +61,6 @@ TEST_F(Budgets, LargeBodyTakesThePlaceOfIdleLargeOnes) {
   }
 }
 
-TEST_F(Budgets, WindowWaitsForAReaderThatCannotRefetchWhenMemoryIsShort) {
-  node.restart({R"(cache.memory = "64KB")"});
-  const Gate gate;
-  const std::string body = content(7 * mebibyte);
-  auto clients = crowd(node, 4, origin.serve("/a", cacheable(body).held_by(gate)));
-  ASSERT_TRUE(node.has_waiting(4));
-  gate.open();
-  EXPECT_THAT(receive_all(clients), Each(Is(body)));
-  EXPECT_EQ(origin.requests("/a"), 1);
-}
-
 TEST_F(Budgets, ChunkedBodyLargerThanTheDiskLeavesTheHotSet) {
   node.restart(
       {R"(cache.memory = "1MB")", R"(cache.disk_path = "store")", R"(cache.disk_size = "32MB")"});
