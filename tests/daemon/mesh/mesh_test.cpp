@@ -55,6 +55,10 @@ TEST_F(Dbdcm, EvictionRemovesTheHolder) {
 TEST_F(Dbdcm, LookupCostsTheSameAtAnySize) {
   for (const std::size_t size : {4UL, 16UL}) {
     Mesh mesh{size, {"node.threads = 1"}};
+    // Just after nodes have met they announce all that they hold, which would count as an update. A
+    // node has done that once it has sent its first regular probe.
+    const std::uint64_t greetings = mesh[0].metric(R"(kind="probe")");
+    ASSERT_TRUE(eventually([&] { return mesh[0].metric(R"(kind="probe")") > greetings + 1; }));
     const auto url = origin.serve("/" + std::to_string(size), cacheable("a"));
     std::uint64_t dearest = 0;
     for (const Node& node : mesh.nodes) {
