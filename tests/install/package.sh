@@ -36,9 +36,37 @@ MAINPID=$daemon bash -c "$reload"
 echo "nonsense = 1" >>/etc/dbdcm/dbdcm.toml
 says 'unknown key' env MAINPID=$daemon bash -c "$reload"
 says '; hit' fetch first
-kill $daemon $origin
-wait $daemon
 
+# An upgrade of the package, with a stand-in for systemd that learns the new process from the log.
+sed -i /nonsense/d /etc/dbdcm/dbdcm.toml
+mkdir -p /run/systemd/system
+rm -f /usr/sbin/policy-rc.d
+echo $daemon >/tmp/first-pid
+cat >/usr/local/bin/systemctl <<'END'
+#!/bin/sh
+echo "$*" >>/tmp/systemctl-calls
+case $* in
+  *MainPID*) sed -n 's/.* process \([0-9]*\) has taken over.*/\1/p' /tmp/messages | cat /tmp/first-pid - | tail -n 1 ;;
+  *is-enabled*) echo enabled ;;
+esac
+END
+chmod +x /usr/local/bin/systemctl
+install_package
+wait $daemon
+daemon=$(systemctl show MainPID)
+says '; hit' fetch first
+says '^0$' grep -cE 'restart|stop' /tmp/systemctl-calls
+
+# A daemon that does not catch SIGUSR2 is restarted, and not sent it.
+sleep 60 &
+first_release=$!
+echo "info: process $first_release has taken over" >>/tmp/messages
+install_package
+says 'restart dbdcm.service' cat /tmp/systemctl-calls
+kill $first_release $origin "$daemon"
+rm -r /run/systemd /usr/local/bin/systemctl
+
+echo "nonsense = 1" >>/etc/dbdcm/dbdcm.toml
 install_package
 says nonsense cat /etc/dbdcm/dbdcm.toml
 [[ -e /var/cache/dbdcm/catalog.sqlite ]]
