@@ -83,11 +83,16 @@ bench_idle() {
 
 bench_index() {
   need_free_gigabytes 3
-  local count=1000000 empty started head
+  local count=1000000 skipped=0 empty started head
   start_dbdcm "$with_disk"
   await_metric dbdcm_disk_index_loaded 1
   empty=$(resident VmRSS)
   fetch_distinct 100 $count
+  # What the disk could not keep up with has left memory by now, and is stored at the next try.
+  until (($(metric dbdcm_disk_skipped_writes_total) == skipped)); do
+    skipped=$(metric dbdcm_disk_skipped_writes_total)
+    fetch_distinct 100 $count
+  done
   await_metric dbdcm_disk_urls $count
   stop "$dbdcm"
   # As after a reboot, none of the store is in the page cache.

@@ -51,6 +51,8 @@ server {
   open_file_cache max=16;
   expires 1d;
   location = /status { stub_status; }
+  # A filter that may change the length makes nginx send chunks.
+  location /chunked/ { alias $scratch/www/; ssi on; ssi_types *; ssi_last_modified on; }
 }
 END
   # shellcheck disable=SC2034 # speed.sh uses it
