@@ -207,7 +207,7 @@ class Server {
       history_.on_time(metrics_, net::now());
       reserve_.restore(net::now());
       store_.on_tick(net::now());
-      co_await io::sleep(control_, heap_.tidy(store_.budget()));
+      co_await io::sleep(control_, heap_.tidy(heap_waste_));
     }
   }
 
@@ -391,6 +391,7 @@ class Server {
   io::Resolver resolver_{config_.dns_servers};
   store::Store store_{config_, metrics_};
   store::MemoryReserve reserve_{store_.budget(), metrics_};
+  store::Charge heap_waste_{store_.budget()};
   store::FetchTable fetch_table_{store_.memory()};
   std::unique_ptr<mesh::MeshDriver> mesh_;
   std::unique_ptr<mesh::Inspector> inspector_;

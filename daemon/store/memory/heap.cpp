@@ -11,6 +11,7 @@
 
 #include "base/units.hpp"
 #include "daemon/store/memory/memory_file.hpp"
+#include "net/clock.hpp"
 
 namespace dbdcm::store {
 namespace {
@@ -56,7 +57,24 @@ void HeapTrimmer::advise_pages() {
             has_holes_ ? MADV_NOHUGEPAGE : MADV_HUGEPAGE);
 }
 
-Duration HeapTrimmer::tidy(const Budget& budget) {
+void HeapTrimmer::trim(Charge& waste) {
+  if (!std::exchange(has_holes_, true)) advised_up_to_ = start_;
+  ::malloc_trim(0);
+  advise_pages();
+  resident_when_tidy_ = resident_bytes();
+  trimmed_at_ = net::now();
+
+  const struct mallinfo2 heap = ::mallinfo2();
+  const std::uint64_t in_use = heap.uordblks + heap.hblkhd + MemoryFile::bytes_in_all();
+  const std::uint64_t in_holes = std::min<std::uint64_t>(
+      heap.fordblks, resident_when_tidy_ - std::min(resident_when_tidy_, in_use));
+  const std::uint64_t limit = waste.budget().limit();
+  const std::uint64_t usual = (limit / 16) + (8 * mebibyte);
+  waste.set(std::min(limit / 3, in_holes - std::min(in_holes, usual)));
+}
+
+Duration HeapTrimmer::tidy(Charge& waste) {
+  const Budget& budget = waste.budget();
   advise_pages();
   // Only evictions leave holes, and the cache is still far from full.
   if (!has_holes_ && budget.used() < budget.limit() / 4) return 250ms;
@@ -64,12 +82,9 @@ Duration HeapTrimmer::tidy(const Budget& budget) {
   resident_when_tidy_ = std::min(resident_when_tidy_, resident);
   const bool over = resident > budget.limit() + (budget.limit() / 16) + (4 * mebibyte);
   // Trimming holds malloc's lock, so it waits for real growth.
-  if (over && resident > resident_when_tidy_ + std::max(4 * mebibyte, budget.limit() / 64)) {
-    if (!std::exchange(has_holes_, true)) advised_up_to_ = start_;
-    ::malloc_trim(0);
-    advise_pages();
-    resident_when_tidy_ = resident_bytes();
-  }
+  const bool has_grown =
+      over && resident > resident_when_tidy_ + std::max(4 * mebibyte, budget.limit() / 64);
+  if (has_grown || (waste.bytes() > 0 && net::now() > trimmed_at_ + 5s)) trim(waste);
   // A fast origin can add tens of megabytes in 100 ms, so a heap that is over its limit is checked
   // more often.
   return over ? 20ms : 100ms;

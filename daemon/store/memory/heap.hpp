@@ -17,16 +17,20 @@ class HeapTrimmer {
   /// Make it before any thread starts.
   HeapTrimmer();
 
-  /// Call it off the network threads, and again after the time that it returns.
-  Duration tidy(const Budget& budget);
+  /// Call it off the network threads, and again after the time that it returns. Holes that share a
+  /// page with something in use cannot be returned. What they take beyond the usual is put on
+  /// `waste`, so that the cache shrinks by as much.
+  Duration tidy(Charge& waste);
 
  private:
   void advise_pages();
+  void trim(Charge& waste);
 
   char* start_;
   char* advised_up_to_ = start_;
   bool has_holes_ = false;
   std::uint64_t resident_when_tidy_ = 0;
+  Instant trimmed_at_;
 };
 
 }  // namespace dbdcm::store
