@@ -6,7 +6,7 @@
 #include "daemon/config/container.hpp"
 #include "daemon/config/load.hpp"
 #include "daemon/config/print.hpp"
-#include "daemon/server.hpp"
+#include "daemon/serve.hpp"
 
 namespace {
 
