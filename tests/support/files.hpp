@@ -2,6 +2,9 @@
 
 #include <fstream>
 
+#include <fcntl.h>
+#include <unistd.h>
+
 #include "support/process.hpp"
 
 namespace dbdcm::scenario {
@@ -20,6 +23,13 @@ inline void flip_bit(const fs::path& file, std::streamoff offset) {
   std::fstream bytes{file, std::ios::in | std::ios::out | std::ios::binary};
   const auto byte = static_cast<char>(bytes.seekg(offset).get() ^ 0x10);
   bytes.seekp(offset).put(byte);
+}
+
+inline void drop_from_page_cache(const fs::path& file) {
+  const int fd = ::open(file.c_str(), O_RDONLY | O_CLOEXEC);
+  ::fsync(fd);
+  ::posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED);
+  ::close(fd);
 }
 
 }  // namespace dbdcm::scenario

@@ -103,6 +103,7 @@ class BodyFile : public std::enable_shared_from_this<BodyFile> {
   io::Task<bool> run_write(io::Loop& loop, Job job);
   void report(std::string_view action, std::error_code error) const;
 
+  void read_ahead(http::ByteRange range);
   std::optional<FileCheck> known_to_be_sound(http::ByteRange range, bool wants_checksums) const;
   FileCheck check_now(http::ByteRange range, bool wants_checksums,
                       cache::BlockChecksums* found = nullptr);

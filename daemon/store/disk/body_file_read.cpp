@@ -40,17 +40,27 @@ bool read_in(int fd, http::ByteRange range) {
 io::Task<FileCheck> BodyFile::prepare_to_send(io::Loop& loop, http::ByteRange range,
                                               bool wants_checksums) {
   auto check = known_to_be_sound(range, wants_checksums);
-  if (check && io::is_in_page_cache(fd(), range.begin, range.size())) co_return std::move(*check);
+  if (check && io::is_in_page_cache(fd(), range.begin, range.size())) {
+    // A sibling that finds damage does not tell us, so our next reader must look for itself.
+    if (wants_checksums) suspect(range);
+    co_return std::move(*check);
+  }
+  // From the moment that the bytes are read in, other readers would take them for checked ones.
+  suspect(range);
   auto read = [self = shared_from_this(), range, wants_checksums] {
     // A client that takes large steps will want the next one too.
-    if (read_in(self->fd(), range) && range.size() > largest_read / 2) {
-      advise(self->fd(), {.begin = range.end, .end = range.end + largest_read},
-             POSIX_FADV_WILLNEED);
-    }
+    if (read_in(self->fd(), range) && range.size() > largest_read / 2)
+      self->read_ahead({.begin = range.end, .end = range.end + largest_read});
     return self->check_now(range, wants_checksums);
   };
   check = co_await pool_.readers.run(loop, std::move(read));
   co_return check ? std::move(*check) : FileCheck{.state = CheckState::hung};
+}
+
+/// The kernel's own readahead is off, so that no byte comes from the disk without our knowing.
+void BodyFile::read_ahead(http::ByteRange range) {
+  suspect(range);
+  advise(fd(), range, POSIX_FADV_WILLNEED);
 }
 
 /// Absent if the bytes have to be read for the answer.

@@ -80,6 +80,12 @@ TEST_F(Damage, NeverReachesASibling) {
     EXPECT_THAT(mesh[1].get(url), Is(body));
     EXPECT_GE(mesh[1].metric(R"(damaged_blocks_total{source="sibling"})"), 1);
     EXPECT_THAT(mesh[1].get(url), Came("local", body));
+    if (has_validator) {
+      EXPECT_THAT(mesh[0].get(url), Is(body));
+    } else {
+      EXPECT_THAT(mesh[0].get(url), Came("sibling", body));
+    }
+    EXPECT_EQ(mesh[0].metric(R"(damaged_blocks_total{source="disk"})"), 1);
     EXPECT_THAT(mesh[2].get(url), Is(body));
   }
 }

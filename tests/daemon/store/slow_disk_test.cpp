@@ -28,6 +28,11 @@ struct SlowDisk : WithOrigin {
     EXPECT_TRUE(node.metric_reaches("dbdcm_disk_urls", stored + 1));
     return url;
   }
+  fs::path file_in_mount() {
+    return files_under(fmt::format("/proc/{}/root{}/mount/store/bodies", node.process().pid(),
+                                   node.folder.string()))
+        .at(0);
+  }
 
   const std::string large = content(12 * mebibyte);
   Node node{"a", new_host()};
@@ -51,14 +56,24 @@ TEST_F(SlowDisk, ThatHangsIsPassedByAndUsedAgainAfterwards) {
   EXPECT_THAT(node.get(base + "after"), Came("local", large));
 }
 
+TEST_F(SlowDisk, BlockThatWasCheckedIsCheckedAgainWhenItIsReadBack) {
+  const auto url = store("/large", large);
+  ASSERT_THAT(node.get(url), Came("local", large));
+  flip_bit(files_under(node.folder / "backing/store/bodies").at(0), 1'500'000);
+  drop_from_page_cache(file_in_mount());
+  // The daemon reads the second megabyte ahead, and reading the file waits until that has come.
+  EXPECT_EQ(node.get(url, {"Range: bytes=0-1048575"}).status, 206);
+  ASSERT_NE(read_file(file_in_mount()), large);
+  EXPECT_THAT(node.get(url), Is(large));
+  EXPECT_EQ(node.metric("dbdcm_damaged_blocks_total"), 1);
+}
+
 TEST_F(SlowDisk, FileThatIsPartlyInThePageCacheHoldsUpNoOtherClient) {
   const auto small = store("/small", "small");
   const auto url = store("/large", large);
   EXPECT_THAT(node.get(url), Came("local", large));
   // Both ends of every megabyte stay.
-  const fs::path bodies =
-      fmt::format("/proc/{}/root{}/mount/store/bodies", node.process().pid(), node.folder.string());
-  const net::Descriptor file{::open(files_under(bodies).at(0).c_str(), O_RDONLY | O_CLOEXEC)};
+  const net::Descriptor file{::open(file_in_mount().c_str(), O_RDONLY | O_CLOEXEC)};
   ASSERT_EQ(
       ::posix_fadvise(file.get(), mebibyte + (256 * kibibyte), 512 * kibibyte, POSIX_FADV_DONTNEED),
       0);
