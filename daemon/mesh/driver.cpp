@@ -155,11 +155,13 @@ io::Task<PurgeReport> MeshDriver::purge(io::Loop& loop, icp::Purge purge) {
   co_return co_await mailbox.take();
 }
 
-void MeshDriver::invalidate(const std::string& url) {
+void MeshDriver::invalidate(const std::string& url, bool uses_mesh) {
   drive([&](Node& node, Instant now) {
     const bool was_held = holdings_.holding(url, 0) != Holding::nothing;
     holdings_.purge({.url = url});
-    node.on_invalidated({.url = url, .time = net::wall_now(), .was_held_here = was_held}, now);
+    node.on_invalidated(
+        {.url = url, .time = net::wall_now(), .was_held_here = was_held, .uses_mesh = uses_mesh},
+        now);
   });
 }
 

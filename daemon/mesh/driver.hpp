@@ -65,7 +65,7 @@ class MeshDriver {
   /// Purges here and on every dbdcm peer. `loop` is the caller's.
   io::Task<PurgeReport> purge(io::Loop& loop, icp::Purge purge);
   /// An unsafe method has changed the URL. Drops our copy, and those of the other nodes.
-  void invalidate(const std::string& url);
+  void invalidate(const std::string& url, bool uses_mesh);
   /// False while the node finds out what was purged while it was away.
   bool is_caught_up() const { return net::now() < trusted_until_.load(); }
 

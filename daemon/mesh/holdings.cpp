@@ -32,6 +32,10 @@ std::vector<KeyHash> StoreHoldings::held_keys() {
   return keys;
 }
 
+std::vector<KeyHash> StoreHoldings::partly_held_keys() {
+  return store_.disk() ? store_.disk()->index().partial_keys() : std::vector<KeyHash>{};
+}
+
 FreeSpace StoreHoldings::free_space(std::uint64_t size) {
   if (size > store_.largest_body()) return {.could_hold_it = false};
   if (store::Disk* disk = store_.disk()) {

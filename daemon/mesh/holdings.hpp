@@ -16,6 +16,7 @@ class StoreHoldings final : public Holdings {
 
   Holding holding(std::string_view url, VariantHash variant) override;
   std::vector<KeyHash> held_keys() override;
+  std::vector<KeyHash> partly_held_keys() override;
   bool has_fresh(KeyHash key) override;
   FreeSpace free_space(std::uint64_t size) override;
   void purge(const icp::Purge& purge) override;

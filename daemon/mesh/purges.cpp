@@ -17,9 +17,9 @@ io::Task<PurgeReport> Purges::purge(io::Loop& loop, icp::Purge purge) {
   co_return report;
 }
 
-void Purges::invalidate(const std::string& url) {
+void Purges::invalidate(const std::string& url, bool uses_mesh) {
   if (PurgeTarget* successor = successor_) return successor->invalidate(url);
-  if (mesh_) return mesh_->invalidate(url);
+  if (mesh_) return mesh_->invalidate(url, uses_mesh);
   store_.purge({.url = url});
 }
 

@@ -24,7 +24,8 @@ class Purges {
   /// An operator's purge. It has reached this node's disk when the report comes.
   io::Task<PurgeReport> purge(io::Loop& loop, icp::Purge purge);
   /// For a URL that an unsafe method has changed. It does not wait for the other nodes.
-  void invalidate(const std::string& url);
+  /// Unless the URL is known to use the mesh, every node is asked, and not only its owner.
+  void invalidate(const std::string& url, bool uses_mesh = false);
   /// From now on both go there, and so do the purges that are under way.
   void forward_to(PurgeTarget& successor) { successor_ = &successor; }
 

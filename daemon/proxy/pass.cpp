@@ -93,8 +93,10 @@ void Pass::update_store(const RequestContext& context, const cache::UpstreamResp
   const http::RequestHead& request = context.request;
   for (const http::Url& url :
        http::invalidated_by(request.method, context.asked(), response.head)) {
-    if (const auto key = policy::key_of(context.config->rules, url))
-      purges_.invalidate(key->text());
+    const auto matched = policy::match_rules(context.config->rules, url);
+    if (!matched) continue;
+    const policy::MatchedRules* const rules = matched->get();
+    purges_.invalidate((rules ? rules->key : url).text(), !rules || rules->uses_mesh);
   }
   if (request.method != "HEAD" || response.head.status != 200 || context.cache_policy.authorized) {
     return;

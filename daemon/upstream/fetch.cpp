@@ -41,6 +41,8 @@ class Fetcher::Fetch {
   ~Fetch() {
     if (pending_) fail({.kind = Failure::Kind::overloaded, .message = "The fetch was given up."});
     writer_.reset();
+    // A body that has broken off may stay as a part.
+    if (is_stored_ && !object_->body->is_complete()) announce_part();
     fill_.close(false);
   }
 
@@ -200,6 +202,13 @@ class Fetcher::Fetch {
     result.personal = std::move(decision.personal);
     deliver(std::move(result));
     if (!is_stored_) fill_.on_not_stored();
+    if (is_stored_ && !body->will_be_complete()) announce_part();
+  }
+
+  void announce_part() {
+    if (!owner_.mesh_ || !job_->may_use_mesh() || std::exchange(has_announced_part_, true)) return;
+    owner_.mesh_->drive(
+        [this](mesh::Node& node, Instant now) { node.on_part_stored(key_.hash, now); });
   }
 
   void deliver(store::FetchResult result) {
@@ -281,6 +290,7 @@ class Fetcher::Fetch {
   // From the first head on. A 304 has neither assembler nor writer.
   store::ObjectPtr object_;
   bool is_stored_ = false;
+  bool has_announced_part_ = false;
   std::optional<cache::BodyAssembler> assembler_;
   std::optional<store::BodyWriter> writer_;
 };

@@ -8,7 +8,9 @@ namespace dbdcm::mesh {
 namespace {
 
 void erase_key(std::vector<icp::Update>& updates, KeyHash key) {
-  std::erase_if(updates, [key](const icp::Update& update) { return update.key == key; });
+  std::erase_if(updates, [key](const icp::Update& update) {
+    return update.key == key && update != parts_of(key);
+  });
 }
 
 }  // namespace
@@ -77,14 +79,19 @@ void Announcer::on_timer(Instant now) {
 }
 
 void Announcer::sweep(Instant now) {
-  if (!unswept_) unswept_ = holdings_.held_keys();
+  if (!unswept_) {
+    unswept_ = holdings_.held_keys();
+    whole_unswept_ = unswept_->size();
+    std::ranges::copy(holdings_.partly_held_keys(), std::back_inserter(*unswept_));
+  }
   std::vector<KeyHash>& keys = *unswept_;
   std::size_t announced = 0;
   for (std::size_t examined = 0;
        examined < keys_examined_per_sweep && !keys.empty() && announced < keys_announced_per_sweep;
        ++examined, keys.pop_back()) {
     if (!has_moved(keys.back())) continue;
-    add({.key = keys.back(), .variant = not_from_a_fill}, now);
+    const icp::Update whole{.key = keys.back(), .variant = not_from_a_fill};
+    add(keys.size() > whole_unswept_ ? parts_of(keys.back()) : whole, now);
     ++announced;
   }
   sweep_at_ = keys.empty() ? never : now + sweep_interval;

@@ -55,6 +55,8 @@ class Announcer {
   std::vector<Candidate> changed_owners_;
   bool everything_ = false;
   std::optional<std::vector<KeyHash>> unswept_;
+  /// This many keys at the front of that are of whole objects, and the rest of parts.
+  std::size_t whole_unswept_ = 0;
   Instant sweep_at_ = never;
 };
 

@@ -29,6 +29,8 @@ class Holdings {
   /// A variant of zero matches any variant.
   virtual Holding holding(std::string_view url, VariantHash variant) = 0;
   virtual std::vector<KeyHash> held_keys() = 0;
+  /// The keys that are not among those, because only parts of their objects are held.
+  virtual std::vector<KeyHash> partly_held_keys() { return {}; }
   virtual bool has_fresh(KeyHash key) = 0;
   virtual FreeSpace free_space(std::uint64_t size) = 0;
   /// The keys that purges have removed since the last call.

@@ -22,13 +22,15 @@ class Invalidator {
     WallTime time;
     /// This node had a copy, so others probably have too.
     bool was_held_here = false;
+    /// False if a rule keeps the URL out of the mesh, so that no directory knows of its copies.
+    bool uses_mesh = true;
   };
 
   Invalidator(const Peers& peers, Outbox& outbox, Purger& purger, Duration timeout)
       : peers_{peers}, outbox_{outbox}, purger_{purger}, timeout_{timeout} {}
 
-  /// `number` goes on the questions, and must be that of no lookup. `owner` is absent in the modes
-  /// that have no directory.
+  /// `number` goes on the questions, and must be that of no lookup. `owner` is absent if no
+  /// directory lists the URL.
   void start(Change change, std::uint32_t number, std::optional<PeerId> owner, Instant now);
   /// Returns false if the reply is not to a question of ours.
   bool on_reply(PeerId from, std::uint32_t number, icp::Answer answer, Instant now);

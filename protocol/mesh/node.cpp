@@ -34,7 +34,8 @@ void Node::leave() {
 }
 
 void Node::on_invalidated(Invalidator::Change change, Instant now) {
-  const auto owner = has_directory() ? peers_.owner(hash_text(change.url)) : std::nullopt;
+  const auto owner =
+      has_directory() && change.uses_mesh ? peers_.owner(hash_text(change.url)) : std::nullopt;
   invalidator_.start(std::move(change), new_number(), owner, now);
   settle(now);
 }
@@ -145,6 +146,11 @@ bool Node::fetches_for_all(std::string_view url) const {
 void Node::on_stored(std::string_view url, Instant now) {
   if (has_directory()) announcer_.add({.key = hash_text(url), .variant = not_from_a_fill}, now);
   wide_.on_stored(url, now);
+  settle(now);
+}
+
+void Node::on_part_stored(KeyHash key, Instant now) {
+  if (has_directory()) announcer_.add(parts_of(key), now);
   settle(now);
 }
 

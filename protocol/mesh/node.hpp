@@ -62,6 +62,7 @@ class Node {
 
   // Changes in the store that no lookup caused.
   void on_stored(std::string_view url, Instant now);
+  void on_part_stored(KeyHash key, Instant now);
   void on_evicted(KeyHash key, Instant now);
   void on_store_loaded(Instant now);
 

@@ -122,6 +122,7 @@ icp::DirData Owner::describe(KeyHash key, std::vector<Holder> holders,
 }
 
 void Owner::on_add(PeerId holder, const icp::Update& update, Instant now) {
+  if (update == parts_of(update.key)) note_parts(update.key);
   if (!update.renews) table_.add(update.key, {.peer = holder, .settled = true}, now);
   if (update.variant == not_from_a_fill) {
     if (now < complete_from_) expect_announcements(now);
@@ -140,6 +141,14 @@ void Owner::on_add(PeerId holder, const icp::Update& update, Instant now) {
                 .until = update.renews ? now + filler_lease : now});
 }
 
+void Owner::note_parts(KeyHash key) {
+  if (partly_held_.size() == most_partly_held) {
+    partly_held_.clear();
+    has_forgotten_parts_ = true;
+  }
+  partly_held_.insert(key);
+}
+
 void Owner::on_del(PeerId holder, KeyHash key) {
   table_.remove(key, holder);
   for (const FillerMark& mark : fillers_.marks(key)) fillers_.remove(key, mark.variant, holder);
@@ -147,12 +156,14 @@ void Owner::on_del(PeerId holder, KeyHash key) {
 
 icp::Answer Owner::on_invalidate(KeyHash key, Instant now) {
   bool is_held = table_.erase(key);
+  is_held |= partly_held_.erase(key) > 0;
   for (const FillerMark& mark : fillers_.marks(key)) {
     is_held |= mark.until > now;
     fillers_.remove(key, mark.variant, mark.peer);
   }
   if (is_held) return icp::Answer::hit;
-  const bool is_complete = now >= complete_from_ && !table_.has_forgotten_a_key();
+  const bool is_complete =
+      now >= complete_from_ && !table_.has_forgotten_a_key() && !has_forgotten_parts_;
   return is_complete ? icp::Answer::miss : icp::Answer::miss_nofetch;
 }
 

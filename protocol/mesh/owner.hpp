@@ -1,6 +1,7 @@
 #pragma once
 
 #include <random>
+#include <unordered_set>
 
 #include "directory/fillers.hpp"
 #include "directory/table.hpp"
@@ -35,6 +36,9 @@ class Owner {
   std::size_t bytes() const { return table_.bytes() + fillers_.bytes(); }
 
  private:
+  static constexpr std::size_t most_partly_held = 16'384;
+
+  void note_parts(KeyHash key);
   std::optional<FillerMark> find_filler(KeyHash key, const icp::DirGet& get,
                                         std::optional<PeerId> asker, Instant now) const;
   void put_nearest_first(std::vector<Holder>& holders, PeerId asker) const;
@@ -46,6 +50,9 @@ class Owner {
   const Peers& peers_;
   DirectoryTable table_;
   FillerTable fillers_;
+  /// Keys of which some node may hold parts.
+  std::unordered_set<KeyHash> partly_held_;
+  bool has_forgotten_parts_ = false;
   std::minstd_rand random_;
   Instant complete_from_;
 };

@@ -7,6 +7,7 @@
 #include "base/time.hpp"
 #include "base/units.hpp"
 #include "directory/table.hpp"
+#include "protocol/icp/message.hpp"
 #include "protocol/mesh/algorithms.hpp"
 
 namespace dbdcm::mesh {
@@ -66,5 +67,11 @@ inline constexpr Duration filler_lease = 3 * renewal_interval + 500ms;
 /// Used as the variant in an ADD that did not come from a fill. The owner lists the sender, but
 /// does not touch any filler mark that the sender has.
 inline constexpr VariantHash not_from_a_fill = ~VariantHash{0};
+
+/// The ADD of a node that holds only parts of an object. No sibling can use those, so the owner
+/// does not list it, but they must still be invalidated. An earlier release ignores this ADD.
+constexpr icp::Update parts_of(KeyHash key) {
+  return {.key = key, .variant = not_from_a_fill, .renews = true};
+}
 
 }  // namespace dbdcm::mesh

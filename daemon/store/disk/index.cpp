@@ -53,6 +53,15 @@ std::vector<KeyHash> Index::keys() const {
   return keys;
 }
 
+std::vector<KeyHash> Index::partial_keys() const {
+  const std::scoped_lock lock{mutex_};
+  std::vector<KeyHash> keys;
+  residents_.for_each([&](Slot slot, KeyHash key) {
+    if (fresh_until_[slot] == 0) keys.push_back(key);
+  });
+  return keys;
+}
+
 std::size_t Index::size() const {
   const std::scoped_lock lock{mutex_};
   return residents_.size();

@@ -25,6 +25,8 @@ class Index {
   mesh::Holding holding(KeyHash key, WallTime now) const;
   /// The keys that have a whole body.
   std::vector<KeyHash> keys() const;
+  /// The others.
+  std::vector<KeyHash> partial_keys() const;
   std::size_t size() const;
   bool is_loaded() const;
 

@@ -199,6 +199,42 @@ TEST_F(Purge, UnsafeMethodReachesSixteenRecentHolders) {
   for (const Node& node : mesh.nodes) EXPECT_THAT(node.get(url), Is("new"));
 }
 
+TEST_F(Purge, UnsafeMethodReachesCopiesThatNoSiblingMayUse) {
+  Mesh mesh{4,
+            {R"(cache.disk_path = "store")", R"(timeouts.drain = "10s")",
+             "rule = [{ match = '/apart', mesh = false }]"}};
+  const auto base = origin.serve("/*", cacheable("0123456789").with_ranges());
+  const auto has_part = [&](const std::string& url) {
+    return mesh[1].get(url, {"Range: bytes=0-4", "Cache-Control: only-if-cached"}).status == 206;
+  };
+  // Until the directories have settled, every node is asked anyway.
+  const auto settle = [&] {
+    int tries = 0;
+    for (int cheap = 0; cheap < 20; ++tries) {
+      ASSERT_LT(tries, 100'000);
+      const std::uint64_t before = mesh[0].metric(R"(kind="purge")");
+      mesh[0].send("POST", base + "nowhere" + std::to_string(tries), {}, "new");
+      cheap = mesh[0].metric(R"(kind="purge")") - before <= 1 ? cheap + 1 : 0;
+    }
+  };
+  for (const bool owners_restart : {false, true}) {
+    std::vector<std::string> urls;
+    for (int i = 0; i < 8; ++i) {
+      urls.push_back(fmt::format("{}part{}{}", base, i, owners_restart));
+      mesh[1].get(urls.back(), {"Range: bytes=0-4"});
+      urls.push_back(fmt::format("{}apart{}{}", base, i, owners_restart));
+      mesh[1].get(urls.back());
+    }
+    for (std::size_t i = 1; owners_restart && i < 4; ++i) mesh[i].restart();
+    settle();
+    for (const std::string& url : urls) {
+      ASSERT_TRUE(has_part(url));
+      mesh[0].send("POST", url, {}, "new");
+      EXPECT_TRUE(eventually([&] { return !has_part(url); })) << url;
+    }
+  }
+}
+
 TEST_F(Purge, PrefixSparesWhatIsStoredAfterItAndFreesTheRestEvenAfterAKill) {
   Node node{on_disk};
   const auto base = origin.serve("/*", cacheable("old"));

@@ -46,6 +46,21 @@ TEST(Invalidation, ReachesHoldersThatAFullDirectoryHasForgotten) {
   EXPECT_EQ(copies_of(mesh, numbered_url(0)), 0);
 }
 
+TEST(Invalidation, StartsAPurgeIfANodeHoldsOnlyParts) {
+  Mesh mesh{{.nodes = 4}};
+  mesh.run_for(5s);
+  const std::string url = mesh.url_owned_by(1);
+  mesh[2].run([&] {
+    mesh[2].node().on_part_stored(hash_text(url), mesh[2].now());
+    mesh[2].node().on_evicted(hash_text(url), mesh[2].now());
+  });
+  mesh.run_for(1s);
+  EXPECT_THAT(mesh.holders(url), IsEmpty());
+  post(mesh, 0, url);
+  mesh.run_for(1s);
+  EXPECT_NE(mesh[2].node().purger().log().digest(), 0);
+}
+
 TEST(Invalidation, OfAUrlThatNobodyHoldsCostsTwoDatagramsAndNoLogEntry) {
   Mesh mesh{{.nodes = 16}};
   mesh.run_for(5s);
