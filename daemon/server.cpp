@@ -18,6 +18,11 @@ Server::~Server() {
   if (successor_) successor_->finish();
   if (store_.disk() && store_.disk()->is_hung()) {
     log::warning("leaving without the disk, which still does not answer");
+    if (store_.disk()->queued_removals() > 0) {
+      log::warning(
+          "some removals have not reached the disk, so a node without peers may serve purged or "
+          "replaced objects again: delete the store to be sure");
+    }
     access_log_.reset();
     std::exit(0);
   }

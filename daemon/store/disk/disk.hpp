@@ -26,6 +26,7 @@ class Disk {
   void on_tick(Instant now);
   /// While it hangs, removals are still queued for it, and nothing else should be.
   bool is_hung() const { return watchdog_.is_hung(); }
+  std::size_t queued_removals() const { return queued_removals_; }
   bool is_usable() const { return !is_hung() && !is_retired_; }
 
   // These are for an upgrade.

@@ -46,7 +46,9 @@ TEST_F(SlowDisk, ThatHangsIsPassedByAndUsedAgainAfterwards) {
   EXPECT_TRUE(node.logs("the disk has not answered for 3 s"));
   EXPECT_EQ(node.metric("dbdcm_disk_hung"), 1);
   EXPECT_THAT(node.get(base + "later"), Came("origin", large));
-  EXPECT_EQ(node.send("PURGE", purged).status, 200);
+  const Response report = node.send("PURGE", purged);
+  EXPECT_EQ(report.status, 504);
+  EXPECT_THAT(report.body, HasSubstr("not reached: the disk of a"));
   EXPECT_FALSE(node.has(purged));
 
   set_disk("0");
