@@ -2,6 +2,7 @@
 
 #include <fmt/ranges.h>
 #include <sys/socket.h>
+#include <unistd.h>
 
 #include "daemon/config/container.hpp"
 #include "daemon/store/disk/disk.hpp"
@@ -85,7 +86,7 @@ void Server::run() {
   signals_.start([this](int signal) { on_signal(signal); });
   control_.run();
   signals_.stop();
-  log::info("stopping");
+  log::info("process {} is stopping", ::getpid());
 }
 
 std::optional<Error> Server::open_admin() {

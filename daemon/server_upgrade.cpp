@@ -55,6 +55,8 @@ io::Task<> Server::finish_transfers() {
     is_busy = metrics_.gauge(Gauge::client_connections) > 0 || (admin_ && !admin_->is_idle()) ||
               (launch_.predecessor && launch_.predecessor->is_running());
   }
+  if (const auto left = metrics_.gauge(Gauge::client_connections).load(); left > 0)
+    log::warning("timeouts.upgrade_drain has passed; connections cut: {}", left);
   control_.stop();
 }
 

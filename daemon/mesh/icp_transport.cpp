@@ -22,8 +22,9 @@ std::pair<Counter, std::string_view> explain(IcpTransport::Verdict verdict) {
   using Verdict = IcpTransport::Verdict;
   switch (verdict) {
     case Verdict::unsealed:
-      return {Counter::unsealed_datagrams,
-              "they carry no seal; does that node lack mesh.secret_file?"};
+      return {
+          Counter::unsealed_datagrams,
+          "they carry no seal; that node does not list this one yet, or lacks mesh.secret_file"};
     case Verdict::we_have_no_key:
       return {Counter::wrong_key_datagrams,
               "they are sealed with a key, and this node has no mesh.secret_file"};

@@ -3,6 +3,8 @@
 #include <fmt/format.h>
 
 #include "base/scope_exit.hpp"
+#include "daemon/telemetry/log.hpp"
+#include "daemon/telemetry/throttle.hpp"
 
 namespace dbdcm::upstream {
 namespace {
@@ -54,6 +56,12 @@ io::Task<std::optional<Failure>> Client::wait_for(OriginQueues::Turn& turn, cons
         !request.has_fallback && timeout.keeps_waiting && timeout.keeps_waiting(net::now() - start);
   }
   if (turn.state() == TurnState::granted) co_return std::nullopt;
+  static Throttle warnings{1min};
+  if (warnings.passes()) {
+    log::warning(
+        "requests for {} are refused, since too many wait for it; see upstream.max_pending",
+        target.url.server().text());
+  }
   co_return Failure{.kind = Failure::Kind::origin_queue_full,
                     .message = fmt::format(
                         "Too many requests are waiting for {} to answer; see upstream.max_pending.",

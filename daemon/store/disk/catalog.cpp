@@ -10,6 +10,7 @@
 #include "base/prefix_marks.hpp"
 #include "base/units.hpp"
 #include "daemon/io/bus_errors.hpp"
+#include "daemon/telemetry/log.hpp"
 
 namespace dbdcm::store {
 namespace {
@@ -83,7 +84,10 @@ SQLite::Database open_database(const Layout& layout, std::uint64_t log_size) {
       "PRAGMA secure_delete = OFF; PRAGMA cell_size_check = ON; PRAGMA cache_size = -8192;"
       "PRAGMA wal_autocheckpoint = {}; PRAGMA journal_size_limit = {};",
       log_size / page_size, 2 * log_size));
-  if (database.execAndGet("PRAGMA user_version").getInt() == 1) database.exec(from_format_1_to_2);
+  if (database.execAndGet("PRAGMA user_version").getInt() == 1) {
+    database.exec(from_format_1_to_2);
+    log::info("the store now has format 2; its old files get checksums at cache.scrub_rate");
+  }
   return database;
 }
 

@@ -38,6 +38,10 @@ Disk::Disk(Layout layout, const StartupConfig& config, Budget& budget, Metrics& 
       scrubber_{worker_, catalog_thread_, pool_.readers, config.scrub_rate, metrics} {}
 
 void Disk::start() {
+  std::error_code error;
+  if (is_new_ && !std::filesystem::is_empty(layout_.bodies(), error) && !error)
+    health_.fault(
+        fmt::format("{} is missing, so the tier starts empty", layout_.catalog().string()));
   catalog_thread_.post([this] { load_index(); });
 }
 

@@ -51,10 +51,18 @@ TEST_F(StoreFormat, TwoOpensWithItsChecksums) {
   expect_damage_to_be_found();
 }
 
+TEST_F(StoreFormat, MissingCatalogIsReported) {
+  copy_fixture(2);
+  fs::remove(store / "catalog.sqlite");
+  node.start();
+  EXPECT_TRUE(node.logs("catalog.sqlite is missing"));
+}
+
 TEST_F(StoreFormat, OneOpensAndItsFilesGetChecksums) {
   copy_fixture(1);
   node.start({R"(cache.scrub_rate = "0B")"});
   expect_whole();
+  EXPECT_TRUE(node.logs("the store now has format 2"));
   EXPECT_TRUE(fs::exists(store / "dbdcm-format-2") && !fs::exists(store / "dbdcm-format-1"));
   node.restart({R"(cache.scrub_rate = "64MB")"});
   ASSERT_TRUE(eventually([&] { return node.metric("dbdcm_scrubbed_bytes_total") > 300'000; }));

@@ -156,6 +156,7 @@ TEST_P(LiveUpgrade, OldProcessKeepsToItsLimitAndHoldsNeitherPortsNorStore) {
   EXPECT_EQ(node.old_process().wait(), 0);
   second.receive_body(too_slow);
   EXPECT_FALSE(too_slow.complete);
+  EXPECT_TRUE(node.logs("timeouts.upgrade_drain has passed; connections cut: 1"));
   gate.open();
   first.receive_body(outlasts_a_crash);
   EXPECT_THAT(outlasts_a_crash, Is(large));

@@ -26,6 +26,7 @@ TEST_F(TroubledOrigin, HasALimitAndAQueueThatMovesOn) {
   EXPECT_THAT(node.send("POST", base, {}, "x"), Fails(503, "connection_limit_reached"));
   EXPECT_THAT(node.get(origin.serve("/a", cacheable("a"))), Came("origin", "a"));
   EXPECT_EQ(silent.connections(), 2);
+  EXPECT_TRUE(node.logs("too many wait for it"));
   gate.open();
   EXPECT_THAT(receive_all(clients), Each(Is("a")));
 }
