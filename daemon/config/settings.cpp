@@ -126,7 +126,7 @@ const Settings<Configuration>& general_settings() {
           "to 2 GB of the page cache then show as resident memory."),
       key("cache.scrub_rate", &StartupConfig::scrub_rate, Size{.least = 0, .most = 16 * gibibyte},
           "How much of the disk tier is checked for damage each second, in the background. Zero "
-          "turns that off."),
+          "turns that off, and leaves files from store format 1 without checksums."),
       key("cache.replacement", &StartupConfig::replacement, OneOf{replacement_names},
           "What leaves a full tier first."),
       key("cache.keep_set_cookie", &StartupConfig::keep_set_cookie, Flag{},
