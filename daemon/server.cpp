@@ -131,7 +131,7 @@ void Server::make_threads() {
       .logins = logins_,
       .clients = clients_,
       .most_idle_upstream = (shares_.idle_upstream / loops_.size()) + 1};
-  for (io::Loop& loop : loops_) threads_.emplace_back(loop, threads_.size(), parts, latest_);
+  for (io::Loop& loop : loops_) threads_.emplace_back(loop, threads_.size(), parts, latest_.load());
 }
 
 /// The first thread receives the datagrams, so the last one does the background fetches.

@@ -52,7 +52,7 @@ std::optional<Error> Server::reload(const Configuration& wanted) {
     if (auto error = listen(added, site.listen, true)) return error;
   }
   const auto config = std::make_shared<const ReloadableConfig>(wanted);
-  latest_ = config;
+  latest_.store(config);
   parents_.clear();
   if (mesh_) mesh_->drive([&](mesh::Node& node, Instant) { node.set_clients(wanted.clients); });
   for (NetworkThread& thread : threads_) {

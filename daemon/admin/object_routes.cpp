@@ -170,7 +170,7 @@ Reply ObjectRoutes::explain(const Request& request) const {
 }
 
 Reply ObjectRoutes::purge(const Request& request) const {
-  const ReloadableConfigPtr settings = latest;
+  const ReloadableConfigPtr settings = latest.load();
   const auto order = read_order(latest, request.body);
   if (!order) return refusal(400, order.error().message);
   const auto report = run_on<mesh::PurgeReport>(loop, [&] { return purges.purge(loop, *order); });

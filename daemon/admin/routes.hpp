@@ -1,6 +1,6 @@
 #pragma once
 
-#include <atomic>
+#include <mutex>
 
 #include "daemon/admin/request.hpp"
 #include "daemon/mesh/inspector.hpp"
@@ -12,8 +12,25 @@
 // group, `mesh` is null for a lone cache.
 namespace dbdcm::admin {
 
-/// The settings that a reload replaces, for threads that have no loop.
-using LatestConfig = std::atomic<ReloadableConfigPtr>;
+/// The settings that a reload replaces, for threads that have no loop. In libstdc++ 12 an atomic
+/// shared_ptr does not order a load before a later store, so this has a mutex.
+class LatestConfig {
+ public:
+  explicit LatestConfig(ReloadableConfigPtr config) : config_{std::move(config)} {}
+
+  ReloadableConfigPtr load() const {
+    const std::scoped_lock lock{mutex_};
+    return config_;
+  }
+  void store(ReloadableConfigPtr config) {
+    const std::scoped_lock lock{mutex_};
+    config_.swap(config);
+  }
+
+ private:
+  mutable std::mutex mutex_;
+  ReloadableConfigPtr config_;
+};
 
 /// Those that describe this node.
 struct NodeRoutes {
