@@ -95,7 +95,7 @@ struct Soak : testing::Test, SoakWorld {
     }
   }
 
-  void strike(unsigned kind, std::size_t place) {
+  void strike(unsigned kind, std::size_t place, std::mt19937& random) {
     Node& node = mesh[place];
     if (kind == 0) {
       node.process().signal(SIGHUP);
@@ -112,10 +112,14 @@ struct Soak : testing::Test, SoakWorld {
       last_dead[place] = clock_now();
       count("kills");
     } else {
-      // Its peers find it silent, and then it is back.
-      const Node& peer = mesh[(place + 1) % node_count];
+      // A peer finds it silent, and then it is back. That peer needs requests to be sure to notice,
+      // and the clients may all be waiting for the frozen node.
+      const std::size_t peer = (place + 1) % node_count;
       node.process().signal(SIGSTOP);
-      EXPECT_TRUE(eventually([&] { return peer.metric(R"(state="down")") > 0; }));
+      EXPECT_TRUE(eventually([&] {
+        get(peer, pick(random), random);
+        return mesh[peer].metric(R"(state="down")") > 0;
+      }));
       node.process().signal(SIGCONT);
       count("freezes");
     }
@@ -154,7 +158,7 @@ TEST_F(Soak, NoWrongByteNoUnprovokedCutAndNothingLeaked) {
     for (unsigned round = 0; (round < 4 || clock_now() < end) && !HasFailure(); ++round) {
       const std::size_t goal = origin.body_bytes_sent() + (random() % (60 * mebibyte));
       eventually([&] { return origin.body_bytes_sent() >= goal || HasFailure(); });
-      strike(round < 4 ? round : random() % 4, random() % node_count);
+      strike(round < 4 ? round : random() % 4, random() % node_count, random);
     }
   }
   ASSERT_FALSE(HasFailure());
