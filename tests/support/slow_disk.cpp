@@ -51,8 +51,7 @@ int list(const char* path, void* names, fuse_fill_dir_t add, off_t, fuse_file_in
          fuse_readdir_flags) {
   std::error_code error;
   for (const auto& entry : std::filesystem::directory_iterator{real(path), error}) {
-    // NOLINTNEXTLINE(bugprone-invalid-enum-default-initialization): libfuse has no name for "no
-    // flags"
+    // NOLINTNEXTLINE(bugprone-invalid-enum-default-initialization): no flag is set
     add(names, entry.path().filename().c_str(), nullptr, 0, {});
   }
   return -error.value();
