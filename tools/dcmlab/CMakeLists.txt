@@ -5,6 +5,9 @@ target_sources(dbdcm_tools PRIVATE
   compare/child.cpp compare/cluster.cpp compare/compare.cpp compare/configuration.cpp
   compare/counters.cpp compare/figures.cpp compare/interruption.cpp compare/measure.cpp
   compare/method.cpp compare/prepare.cpp compare/programs.cpp compare/results.cpp
+  fleet/caches.cpp fleet/checks.cpp fleet/content.cpp fleet/download.cpp fleet/file_answer.cpp
+  fleet/file_origin.cpp fleet/file_reader.cpp fleet/fleet.cpp fleet/lan.cpp fleet/method.cpp
+  fleet/namespaces.cpp fleet/node_files.cpp fleet/rate.cpp fleet/scenarios.cpp fleet/tables.cpp
   load/exchange.cpp load/object.cpp load/origin.cpp load/replay.cpp
   model/queue.cpp model/queue_report.cpp model/scale.cpp model/scale_report.cpp
   plan/caches.cpp plan/epochs.cpp plan/experiment.cpp plan/plan.cpp plan/plan_file.cpp

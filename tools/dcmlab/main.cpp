@@ -1,10 +1,12 @@
 #include <fmt/format.h>
 
 #include "tools/dcmlab/command_line/compare.hpp"
+#include "tools/dcmlab/command_line/fleet.hpp"
 #include "tools/dcmlab/command_line/model.hpp"
 #include "tools/dcmlab/command_line/plan.hpp"
 #include "tools/dcmlab/command_line/sim.hpp"
 #include "tools/dcmlab/compare/compare.hpp"
+#include "tools/dcmlab/fleet/fleet.hpp"
 
 namespace {
 
@@ -55,14 +57,7 @@ class CommandLine {
                                  [this] { return report_advice(advice_, output_.quiet); });
                 }),
         advice_, output_);
-    add_compare_options(
-        command(app_, "compare",
-                "Replay one workload against real caches in several modes, and compare them",
-                [this] {
-                  comparison_.command = typed_;
-                  return compare(std::move(comparison_));
-                }),
-        comparison_);
+    add_compare();
     add_sim_options(
         command(app_, "sim", "Replay a workload through the daemon's own logic, in virtual time",
                 [this] {
@@ -114,6 +109,20 @@ class CommandLine {
   }
 
  private:
+  void add_compare() {
+    CLI::App& sub = *app_.add_subcommand(
+        "compare", "Replay one workload against real caches in several modes, and compare them");
+    add_compare_options(sub, comparison_);
+    add_large_file_options(sub, large_file_);
+    sub.callback([this, &sub] {
+      comparison_.command = large_file_.command = typed_;
+      action_ = [this] { return compare(std::move(comparison_)); };
+      if (large_file_.file_size == 0) return;
+      large_file_ = with_shared_options(std::move(large_file_), comparison_, sub);
+      action_ = [this] { return fleet::compare_large_file(std::move(large_file_)); };
+    });
+  }
+
   CLI::App& command(CLI::App& parent, const char* name, const char* help,
                     std::function<int()> action) {
     return *parent.add_subcommand(name, help)->callback([this, action = std::move(action)] {
@@ -146,6 +155,7 @@ class CommandLine {
   OutputOptions output_;
   AdviseOptions advice_;
   CompareOptions comparison_;
+  fleet::Options large_file_;
   SimOptions simulation_;
   PlanOptions plan_;
   ScaleOptions scale_;

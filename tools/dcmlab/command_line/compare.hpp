@@ -76,12 +76,14 @@ inline void add_compare_options(CLI::App& app, CompareOptions& options) {
   add_real_option(app, "--rate", options.rate, 0.1, 1e7, "Send this many requests a second")
       ->default_str("as fast as answers come");
   add_count_option(app, "--rounds", options.rounds, 1, 100,
-                   "Run everything this often, and show the median");
+                   "Run everything this often, and show the median")
+      ->default_str("1, or 5 with --large-file");
   add_count_option(app, "--trials", options.trials, 0, 10'000,
                    "Fetches for each of the four latencies");
   add_output_options(app, options.output);
   app.footer(
       "Several values for --nodes, --clients or --size make a sweep.\n"
+      "With --large-file the modes are dbdcm,real-squid,parent: the last is Squids behind one.\n"
       "Exit status: 0 if every answer was right, 1 if not or a run failed, 2 for bad input.");
 }
 

@@ -29,6 +29,13 @@ net::Descriptor memory_file(std::string_view text) {
   return file;
 }
 
+net::Descriptor output_file(const std::string& path) {
+  if (path.empty()) return memory_file("");
+  net::Descriptor file{::open(path.c_str(), O_RDWR | O_CREAT | O_TRUNC | O_CLOEXEC, 0666)};
+  if (!file) throw std::system_error{net::last_error(), "cannot write " + path};
+  return file;
+}
+
 /// Descriptors 0 to 4 of a new process. One that is negative becomes /dev/null.
 using Descriptors = std::array<int, 5>;
 
@@ -78,7 +85,7 @@ void reap(pid_t pid) {
 
 }  // namespace
 
-Child::Child(const Launch& launch) : output_{memory_file("")} {
+Child::Child(const Launch& launch) : output_{output_file(launch.log)} {
   const net::Descriptor file = memory_file(launch.file);
   pid_ = spawn(launch, {-1, output_.get(), output_.get(), file.get(), launch.held}, true);
 }
@@ -88,8 +95,8 @@ Child::~Child() {
   if (!status_) reap(pid_);
 }
 
-void Child::kill() const {
-  if (!status_) ::kill(pid_, SIGKILL);
+void Child::kill(int signal) const {
+  if (!status_) ::kill(pid_, signal);
 }
 
 bool Child::succeeds() {
@@ -129,18 +136,18 @@ std::optional<Duration> Child::cpu_time() const {
   return Seconds{time.tv_sec} + std::chrono::nanoseconds{time.tv_nsec};
 }
 
-SharedMemoryCleaner::SharedMemoryCleaner(const std::string& prefix) {
+Cleaner::Cleaner(const std::string& prefix) {
   std::array<int, 2> ends{};
   require(::pipe2(ends.data(), O_CLOEXEC) == 0);
   const net::Descriptor reader{ends[0]};
   pipe_ = net::Descriptor{ends[1]};
   const Launch launch{.command = {"/bin/sh", "-c",
-                                  R"(trap '' INT TERM HUP; read -r _; exec /bin/rm -f "$0"*)",
-                                  "/dev/shm/" + prefix}};
+                                  R"(trap '' INT TERM HUP; read -r _; exec /bin/rm -rf "$0"*)",
+                                  prefix}};
   pid_ = spawn(launch, {reader.get(), -1, -1, -1, -1}, false);
 }
 
-SharedMemoryCleaner::~SharedMemoryCleaner() {
+Cleaner::~Cleaner() {
   pipe_ = {};
   reap(pid_);
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <csignal>
 #include <optional>
 #include <string>
 #include <vector>
@@ -13,6 +14,8 @@ namespace dbdcm::lab {
 
 /// Where a child finds its `Launch::file`.
 inline constexpr const char* inherited_file = "/dev/fd/3";
+/// Where it finds its `Launch::held`.
+inline constexpr const char* held_file = "/dev/fd/4";
 
 struct Launch {
   /// The program's path comes first.
@@ -25,6 +28,8 @@ struct Launch {
   bool unprivileged = false;
   /// A descriptor that the child holds open for as long as it lives.
   int held = -1;
+  /// If it is not empty, the output goes to this file, and stays there.
+  std::string log;
 };
 
 /// A process that is killed when this object is destroyed, or when the thread that started it ends.
@@ -36,7 +41,7 @@ class Child {
   Child& operator=(const Child&) = delete;
   ~Child();
 
-  void kill() const;
+  void kill(int signal = SIGKILL) const;
   /// How it ended, with the last of its output. Empty while it runs.
   std::optional<std::string> end();
   /// Waits for the process to exit, and returns whether its status is 0.
@@ -51,14 +56,15 @@ class Child {
   std::optional<int> status_;
 };
 
-/// Removes the shared memory whose names start with `prefix`, once this object and every child that
-/// holds its descriptor have gone. A process of its own does that, so it happens after SIGKILL too.
-class SharedMemoryCleaner {
+/// Removes the files and folders whose paths start with `prefix`, once this object and every child
+/// that holds its descriptor have gone. A process of its own does that, so it happens after SIGKILL
+/// too.
+class Cleaner {
  public:
-  explicit SharedMemoryCleaner(const std::string& prefix);
-  SharedMemoryCleaner(const SharedMemoryCleaner&) = delete;
-  SharedMemoryCleaner& operator=(const SharedMemoryCleaner&) = delete;
-  ~SharedMemoryCleaner();
+  explicit Cleaner(const std::string& prefix);
+  Cleaner(const Cleaner&) = delete;
+  Cleaner& operator=(const Cleaner&) = delete;
+  ~Cleaner();
 
   int descriptor() const { return pipe_.get(); }
 

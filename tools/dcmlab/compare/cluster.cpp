@@ -43,7 +43,7 @@ std::optional<Error> Cluster::start(std::string_view mode, std::size_t nodes,
   const bool is_squid = mode == modes::real_squid;
   // Squid names its shared memory after its service.
   const std::string service = fmt::format("dcmlab{:08x}n", std::random_device{}());
-  if (is_squid) cleaner_.emplace(service);
+  if (is_squid) cleaner_.emplace("/dev/shm/" + service);
   for (std::size_t i = 0; i < nodes; ++i) {
     const Address& host = (*hosts)[i];
     proxies_.push_back({.address = host, .port = node_http_port});

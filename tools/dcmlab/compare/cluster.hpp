@@ -40,7 +40,7 @@ class Cluster {
   std::vector<Endpoint> admins_;
   net::Descriptor claim_;
   /// Its destructor waits for the children to exit, so it is declared before them.
-  std::optional<SharedMemoryCleaner> cleaner_;
+  std::optional<Cleaner> cleaner_;
   std::deque<Child> children_;
 };
 

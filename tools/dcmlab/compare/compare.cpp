@@ -16,14 +16,6 @@
 namespace dbdcm::lab {
 namespace {
 
-/// In the worst case each client holds a connection to every node.
-void raise_descriptor_limit() {
-  rlimit limit{};
-  if (::getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
-  limit.rlim_cur = limit.rlim_max;
-  ::setrlimit(RLIMIT_NOFILE, &limit);
-}
-
 std::vector<Point> points_of(const CompareOptions& options) {
   std::vector<Point> points;
   for (const std::uint32_t nodes : options.nodes) {
@@ -138,15 +130,25 @@ int compare(CompareOptions options) {
       std::move(*listener),
       {.sizes_in_paths = true, .delay = chosen.delay, .max_age = 24h, .quiet = true}};
   const std::vector<Figures> rows = Comparison{*prepared, origin, report}.run();
-  if (interruption() != 0) report.problems.emplace_back("interrupted before all runs were done");
+  if (!rows.empty()) add_results(report, rows, prepared->workload, chosen);
+  return conclude(report, chosen.output);
+}
 
+void raise_descriptor_limit() {
+  rlimit limit{};
+  if (::getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+  limit.rlim_cur = limit.rlim_max;
+  ::setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+int conclude(Report& report, const OutputOptions& output) {
+  if (interruption() != 0) report.problems.emplace_back("interrupted before all runs were done");
   bool written = true;
-  if (rows.empty()) {
+  if (report.tables.empty()) {
     // With no results, write no report, so that an earlier one in the same file is kept.
     for (const std::string& problem : report.problems) print_error(problem);
   } else {
-    add_results(report, rows, prepared->workload, chosen);
-    written = publish(report, chosen.output);
+    written = publish(report, output);
   }
   if (interruption() != 0) return 128 + interruption();
   return written && report.problems.empty() ? 0 : exit_failed;

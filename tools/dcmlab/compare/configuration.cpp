@@ -1,7 +1,5 @@
 #include "tools/dcmlab/compare/configuration.hpp"
 
-#include <map>
-
 #include <fmt/format.h>
 
 #include "base/text.hpp"
@@ -30,17 +28,23 @@ std::string node_name(std::size_t place) {
 std::string dbdcmd_configuration(std::string_view mode, std::span<const Address> hosts,
                                  std::size_t place, const NodeOptions& options) {
   const std::string host = hosts[place].text();
-  std::map<std::string, std::string> keys{
-      {"node.name", quote(node_name(place))},
+  DaemonKeys keys{
       {"node.threads", "1"},
       {"http.listen", fmt::format(R"("{}:{}")", host, node_http_port)},
       {"admin.listen", fmt::format(R"("{}:{}")", host, node_admin_port)},
       {"dns.servers", fmt::format(R"(["{}"])", host)},
       {"cache.memory", quote(format_size(options.cache_size))},
-      {"mesh.mode", quote(mode)},
       {"mesh.timeout", quote(format_duration(options.timeout))},
   };
-  for (const std::string& setting : options.settings) keys[key_of(setting)] = value_of(setting);
+  return dbdcmd_configuration(std::move(keys), mode, hosts, place, options.settings);
+}
+
+std::string dbdcmd_configuration(DaemonKeys keys, std::string_view mode,
+                                 std::span<const Address> hosts, std::size_t place,
+                                 const std::vector<std::string>& settings) {
+  keys["node.name"] = quote(node_name(place));
+  keys["mesh.mode"] = quote(mode);
+  for (const std::string& setting : settings) keys[key_of(setting)] = value_of(setting);
   std::string text;
   for (const auto& [key, value] : keys) {
     if (mode == modes::alone && key.starts_with("mesh.")) continue;

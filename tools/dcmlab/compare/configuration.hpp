@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <optional>
 #include <span>
 #include <string>
@@ -18,6 +19,14 @@ inline constexpr std::uint16_t node_icp_port = 24130;
 
 std::string dbdcmd_configuration(std::string_view mode, std::span<const Address> hosts,
                                  std::size_t place, const NodeOptions& options);
+
+/// Keys such as "cache.memory", with their values in TOML.
+using DaemonKeys = std::map<std::string, std::string>;
+
+/// The same from the caller's keys. It adds only the name, the mode, the peers and `settings`.
+std::string dbdcmd_configuration(DaemonKeys keys, std::string_view mode,
+                                 std::span<const Address> hosts, std::size_t place,
+                                 const std::vector<std::string>& settings);
 
 std::string squid_configuration(std::span<const Address> hosts, std::size_t place,
                                 const NodeOptions& options);

@@ -9,16 +9,6 @@
 namespace dbdcm::lab {
 namespace {
 
-/// Empty if the server answers, but has no such page.
-Result<std::string> fetch_page(const Endpoint& server, std::string_view path) {
-  std::string page;
-  const auto response =
-      tools::send_request({.server = server, .target = std::string{path}, .timeout = 5s},
-                          tools::append_to(page, 4 * mebibyte));
-  if (!response) return Error{response.error().message};
-  return response->head.status == 200 ? page : "";
-}
-
 /// Sums the numbers at the end of the lines that begin with `start`.
 std::optional<double> sum_of(std::string_view page, std::string_view start) {
   std::optional<double> sum;
@@ -55,6 +45,15 @@ std::optional<Error> add_traffic(const Endpoint& admin, Traffic& total) {
 }
 
 }  // namespace
+
+Result<std::string> fetch_page(const Endpoint& server, std::string_view path) {
+  std::string page;
+  const auto response =
+      tools::send_request({.server = server, .target = std::string{path}, .timeout = 5s},
+                          tools::append_to(page, 4 * mebibyte));
+  if (!response) return Error{response.error().message};
+  return response->head.status == 200 ? page : "";
+}
 
 Result<Traffic> read_traffic(std::span<const Endpoint> admins) {
   Traffic total;

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <optional>
 #include <span>
+#include <string>
 
 #include "base/address.hpp"
 #include "base/result.hpp"
@@ -22,6 +23,9 @@ struct Traffic {
   /// Lookups that timed out. Squid does not count them.
   std::optional<double> timeouts = 0;
 };
+
+/// Empty if the server answers, but has no such page.
+Result<std::string> fetch_page(const Endpoint& server, std::string_view path);
 
 /// The sum over the nodes.
 Result<Traffic> read_traffic(std::span<const Endpoint> admins);

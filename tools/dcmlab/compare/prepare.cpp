@@ -21,26 +21,6 @@ void sort_without_repeats(std::vector<Value>& values) {
   values.erase(std::ranges::unique(values).begin(), values.end());
 }
 
-/// Has the daemon check the settings, since only it knows the valid keys and values.
-std::optional<Error> check_settings(const CompareOptions& options) {
-  for (const std::string& setting : options.node.settings) {
-    if (auto error = check_setting(setting)) return error;
-  }
-  const std::array hosts{Address::parse("127.0.0.1").value()};
-  for (const std::string& mode : options.modes) {
-    if (options.node.settings.empty() || !runs_dbdcmd(mode)) continue;
-    Child daemon{Launch{.command = {options.node.dbdcmd, "--check", "--config", inherited_file},
-                        .file = dbdcmd_configuration(mode, hosts, 0, options.node)}};
-    if (daemon.succeeds()) continue;
-    std::string cause{split_once(daemon.output(), '\n').before};
-    if (const std::size_t place = cause.find(inherited_file); place != std::string::npos) {
-      cause.erase(0, cause.find(' ', place) + 1);
-    }
-    return Error{fmt::format("the nodes of mode {} refuse their settings: {}", mode, cause)};
-  }
-  return std::nullopt;
-}
-
 std::optional<Error> choose_modes(Prepared& prepared) {
   CompareOptions& options = prepared.options;
   const auto squid = find_squid(options.node.squid);
@@ -79,7 +59,7 @@ std::optional<Error> choose_modes(Prepared& prepared) {
         "hints and digests take time to spread, so a run of a few seconds shows few of their "
         "sibling hits; --rate makes it longer");
   }
-  return check_settings(options);
+  return check_settings(options.modes, options.node);
 }
 
 std::optional<Error> find_servers(std::string_view flag, const std::vector<std::string>& words,
@@ -166,6 +146,26 @@ Result<Prepared> prepare(CompareOptions options) {
   prepared.workload = std::move(*workload);
   std::ranges::copy(prepared.workload.notes, std::back_inserter(prepared.notes));
   return prepared;
+}
+
+std::optional<Error> check_settings(const std::vector<std::string>& chosen_modes,
+                                    const NodeOptions& node) {
+  for (const std::string& setting : node.settings) {
+    if (auto error = check_setting(setting)) return error;
+  }
+  const std::array hosts{Address::parse("127.0.0.1").value()};
+  for (const std::string& mode : chosen_modes) {
+    if (node.settings.empty() || !runs_dbdcmd(mode)) continue;
+    Child daemon{Launch{.command = {node.dbdcmd, "--check", "--config", inherited_file},
+                        .file = dbdcmd_configuration(mode, hosts, 0, node)}};
+    if (daemon.succeeds()) continue;
+    std::string cause{split_once(daemon.output(), '\n').before};
+    if (const std::size_t place = cause.find(inherited_file); place != std::string::npos) {
+      cause.erase(0, cause.find(' ', place) + 1);
+    }
+    return Error{fmt::format("the nodes of mode {} refuse their settings: {}", mode, cause)};
+  }
+  return std::nullopt;
 }
 
 std::vector<std::string> known_modes() {

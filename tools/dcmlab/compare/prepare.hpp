@@ -26,4 +26,8 @@ Result<Prepared> prepare(CompareOptions options);
 /// Every word that --modes takes.
 std::vector<std::string> known_modes();
 
+/// Has the daemon check the settings in each mode, since only it knows the valid keys and values.
+std::optional<Error> check_settings(const std::vector<std::string>& chosen_modes,
+                                    const NodeOptions& node);
+
 }  // namespace dbdcm::lab

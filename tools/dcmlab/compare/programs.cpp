@@ -51,6 +51,13 @@ Result<std::string> find_squid(const std::string& chosen) {
   return find("squid", chosen, folders, "on PATH or in /usr/sbin");
 }
 
+std::optional<std::string> find_system_program(const std::string& name) {
+  std::vector<fs::path> folders = search_path();
+  folders.insert(folders.end(), {"/usr/sbin", "/sbin"});
+  const auto found = find(name, "", folders, "");
+  return found ? std::optional{*found} : std::nullopt;
+}
+
 std::string version_of(const std::string& program, const std::string& flag) {
   Child child{{.command = {program, flag}}};
   for (const Instant limit = Instant::clock::now() + 5s;
