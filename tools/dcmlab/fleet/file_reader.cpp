@@ -27,7 +27,7 @@ Result<http::ByteRange> range_sent(const http::ResponseHead& head,
   const std::string_view field = head.fields.first("Content-Range").value_or("");
   const auto sent = http::parse_content_range(field);
   if (sent && sent->bytes == *asked && sent->total == file_size) return *asked;
-  return Error{fmt::format("Content-Range is \"{}\" in place of \"{}\"", field,
+  return Error{fmt::format(R"(Content-Range is "{}" in place of "{}")", field,
                            http::format_content_range(*asked, file_size))};
 }
 
