@@ -2,7 +2,7 @@ pkg_check_modules(gumbo REQUIRED IMPORTED_TARGET gumbo)
 
 target_sources(dbdcm_tools PRIVATE admin_client.cpp diagnosis.cpp directory.cpp doctor.cpp
                                    examination.cpp get.cpp icp_client.cpp inline_images.cpp
-                                   preload.cpp preload_list.cpp
+                                   preload.cpp preload_list.cpp preload_mesh.cpp
                                    purge.cpp query.cpp report.cpp status.cpp trace.cpp
                                    trace_local.cpp transfer.cpp udp_client.cpp)
 target_sources(dbdcm_tools PRIVATE squid/access.cpp squid/acls.cpp squid/draft.cpp squid/import.cpp

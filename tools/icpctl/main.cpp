@@ -95,6 +95,18 @@ class CommandLine {
     add_size_option(sub, "--bandwidth", preloading_.bandwidth, "The most bytes a second")
         ->default_str("any");
     add_count_option(sub, "--parallel", preloading_.parallel, 1, 256, "The most transfers at once");
+    CLI::Option* all = sub.add_flag("--all-nodes", preloading_.all_nodes,
+                                    "Have every live node of the mesh fetch each URL, together")
+                           ->excludes("--proxy", "--everywhere", "--bandwidth");
+    sub.add_option("-a,--admin", options_.admin, "The admin port of any node")
+        ->type_name("HOST:PORT")
+        ->capture_default_str()
+        ->needs(all);
+    sub.add_option("--token-file", options_.token_file, "A file with its token, if it has one")
+        ->type_name("FILE")
+        ->needs(all);
+    add_time_option(sub, "--time-limit", preloading_.time_limit, "How long each URL may take")
+        ->needs(all);
   }
 
   CLI::App& command(const char* name, const char* help, const Action& action) {

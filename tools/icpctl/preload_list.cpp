@@ -27,6 +27,7 @@ Result<PreloadItem> parse_item(std::string_view line, std::size_t nodes,
   PreloadItem item;
   const std::size_t gap = std::min(line.find_first_of(" \t,;"), line.size());
   if (const auto number = parse_decimal(unquoted_cell(line.substr(0, gap)))) {
+    if (nodes == 0) return Error{"it names a node, and --all-nodes takes only URLs"};
     if (*number < 1 || *number > nodes) {
       return Error{fmt::format("it is for node {}, and --proxy lists {}", *number, nodes)};
     }
