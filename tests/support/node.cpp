@@ -57,7 +57,7 @@ void Node::start(const Settings& settings, std::vector<std::string> wrapper) {
 
 void Node::stop() {
   if (!process_) return;
-  process_->signal(SIGCONT);
+  process_->thaw();
   process_->signal(SIGTERM);
   EXPECT_EQ(process_->wait(), 0) << log();
   for (const auto& old : std::exchange(old_processes_, {})) {

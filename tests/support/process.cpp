@@ -90,13 +90,21 @@ Process::Process(const std::vector<std::string>& command, const fs::path& log) {
 }
 
 Process::~Process() {
-  signal(SIGCONT);
+  thaw();
   signal(SIGTERM);
   wait();
 }
 
 void Process::signal(int number) const {
   if (!status_) ::kill(pid_, number);
+}
+
+void Process::freeze() const {
+  signal(SIGSTOP);
+  siginfo_t event{};
+  check(::waitid(P_PID, static_cast<id_t>(pid_), &event, WSTOPPED | WEXITED | WNOWAIT) == 0 &&
+            event.si_code == CLD_STOPPED,
+        "a child that has stopped");
 }
 
 bool Process::is_running() {

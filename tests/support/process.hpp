@@ -39,6 +39,9 @@ class Process {
   ~Process();
 
   void signal(int number) const;
+  /// Returns once every thread has stopped. After SIGSTOP alone, some may still answer a request.
+  void freeze() const;
+  void thaw() const { signal(SIGCONT); }
   bool is_running();
   /// The exit status, or 128 and the signal. It is killed if it takes too long.
   int wait(Duration limit = patience);

@@ -72,7 +72,7 @@ TEST_F(AdminLimits, The33rdConnectionDisplacesTheOldest) {
 
 TEST_F(AdminLimits, AConnectionThatIsBeingAnsweredIsNotDisplaced) {
   Mesh mesh{2};
-  mesh[1].process().signal(SIGSTOP);
+  mesh[1].process().freeze();
   const std::uint64_t probes = mesh[0].metric("dbdcm_datagrams_sent_total");
   Client waiting{admin_of(mesh[0])};
   waiting.send("GET /api/peers?wait=3s HTTP/1.1\r\n\r\n");

@@ -161,10 +161,10 @@ TEST_F(UnderLoad, NodesRestartOneByOne) {
 TEST_F(UnderLoad, NodeFreezesAndThaws) {
   serve_a_while();
   take_out(0);
-  mesh[0].process().signal(SIGSTOP);
+  mesh[0].process().freeze();
   for (std::size_t i = 1; i < hosts; ++i) EXPECT_TRUE(mesh[i].metric_reaches(R"(state="down")", 1));
   serve_a_while();
-  mesh[0].process().signal(SIGCONT);
+  mesh[0].process().thaw();
   out = hosts;
   expect_healed();
 }

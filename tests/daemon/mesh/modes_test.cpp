@@ -184,7 +184,7 @@ TEST_F(Modes, FrozenParentIsPassedOverAndASlowOriginIsNot) {
   ASSERT_TRUE(eventually([&] { return parent.metric(R"(source="none")") >= 2; }));
   gate.open();
   EXPECT_THAT(patient.receive(), Came("parent", "slow"));
-  parent.process().signal(SIGSTOP);
+  parent.process().freeze();
   EXPECT_THAT(leaf.get(origin.serve("/a", cacheable("a"))), Came("origin", "a"));
   EXPECT_TRUE(leaf.logs("passing over a parent"));
 }

@@ -148,7 +148,7 @@ TEST_F(Siblings, FinishWhenTheFillerFreezes) {
   Client second = mesh[1].ask(url);
   Response response = second.receive_head();
   second.receive_body(response, 1000);
-  mesh[0].process().signal(SIGSTOP);
+  mesh[0].process().freeze();
   gate.open();
   second.receive_body(response);
   EXPECT_THAT(response, Is(body));
@@ -160,14 +160,14 @@ TEST_F(Siblings, FrozenPeerIsWrittenOffAndUsedAgainOnItsReturn) {
   const auto held = mesh.url_owned_by(0, base + "held");
   const auto owned = mesh.url_owned_by(1, base + "owned");
   mesh[1].get(held);
-  mesh[1].process().signal(SIGSTOP);
+  mesh[1].process().freeze();
   EXPECT_THAT(mesh[0].get(owned), Came("origin", "a"));
   ASSERT_TRUE(mesh[0].metric_reaches(R"(state="down")", 1));
   const std::uint64_t timeouts = mesh[0].metric("lookup_timeouts");
   for (int i = 0; i < 20; ++i) EXPECT_THAT(mesh[0].get(base + std::to_string(i)), Is("a"));
   EXPECT_EQ(mesh[0].metric("lookup_timeouts"), timeouts);
 
-  mesh[1].process().signal(SIGCONT);
+  mesh[1].process().thaw();
   ASSERT_TRUE(mesh.have_met());
   ASSERT_TRUE(mesh[1].has(held));
   EXPECT_THAT(mesh[0].get(held), Came("sibling", "a"));

@@ -110,7 +110,7 @@ TEST_F(Purge, NodeThatWasStoppedOrFrozenIsNamedAndCatchesUp) {
     node.get(kept);
   }
   mesh[2].stop();
-  mesh[3].process().signal(SIGSTOP);
+  mesh[3].process().freeze();
   ASSERT_TRUE(mesh[0].metric_reaches(R"(state="down")", 2));
   origin.serve("/a", cacheable("new"));
   const Response refusal = mesh[0].send("PURGE", url);
@@ -121,7 +121,7 @@ TEST_F(Purge, NodeThatWasStoppedOrFrozenIsNamedAndCatchesUp) {
   mesh[2].start();
   EXPECT_THAT(mesh[2].get(url), Is("new"));
   Client waiting = mesh[3].ask(url);
-  mesh[3].process().signal(SIGCONT);
+  mesh[3].process().thaw();
   EXPECT_THAT(waiting.receive(), Is("new"));
   EXPECT_TRUE(mesh[2].has(kept) && mesh[3].has(kept));
 }

@@ -115,12 +115,12 @@ struct Soak : testing::Test, SoakWorld {
       // A peer finds it silent, and then it is back. That peer needs requests to be sure to notice,
       // and the clients may all be waiting for the frozen node.
       const std::size_t peer = (place + 1) % node_count;
-      node.process().signal(SIGSTOP);
+      node.process().freeze();
       EXPECT_TRUE(eventually([&] {
         get(peer, pick(random), random);
         return mesh[peer].metric(R"(state="down")") > 0;
       }));
-      node.process().signal(SIGCONT);
+      node.process().thaw();
       count("freezes");
     }
   }
