@@ -12,7 +12,12 @@ void Extents::add(ByteRange range) {
     range = {.begin = std::min(range.begin, first->begin),
              .end = std::max(range.end, std::prev(last)->end)};
   }
-  runs_.insert(runs_.erase(first, last), range);
+  if (first == last) {
+    runs_.insert(first, range);
+  } else {
+    *first = range;
+    runs_.erase(std::next(first), last);
+  }
 }
 
 void Extents::remove(ByteRange range) {
