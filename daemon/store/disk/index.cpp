@@ -44,20 +44,19 @@ mesh::Holding Index::holding(KeyHash key, WallTime now) const {
 }
 
 std::vector<KeyHash> Index::keys() const {
-  const std::scoped_lock lock{mutex_};
-  std::vector<KeyHash> keys;
-  keys.reserve(residents_.size());
-  residents_.for_each([&](Slot slot, KeyHash key) {
-    if (fresh_until_[slot] != 0) keys.push_back(key);
-  });
-  return keys;
+  return keys_where(true);
 }
 
 std::vector<KeyHash> Index::partial_keys() const {
+  return keys_where(false);
+}
+
+std::vector<KeyHash> Index::keys_where(bool is_whole) const {
   const std::scoped_lock lock{mutex_};
   std::vector<KeyHash> keys;
+  if (is_whole) keys.reserve(residents_.size());
   residents_.for_each([&](Slot slot, KeyHash key) {
-    if (fresh_until_[slot] == 0) keys.push_back(key);
+    if ((fresh_until_[slot] != 0) == is_whole) keys.push_back(key);
   });
   return keys;
 }

@@ -52,6 +52,7 @@ class Index {
 
  private:
   void put(const Summary& summary);
+  std::vector<KeyHash> keys_where(bool is_whole) const;
 
   mutable std::mutex mutex_;
 
