@@ -1,6 +1,6 @@
 // Hints, digests, push and loans between real daemons, and digests with a real Squid.
 
-#include "support/scenario.hpp"
+#include "support/admin.hpp"
 #include "support/squid.hpp"
 
 namespace dbdcm::scenario {
@@ -60,6 +60,13 @@ TEST_F(Wide, TheNearestLocationServes) {
           .configure({"node.location = " + quote(place)});
     }
     mesh.start(mode);
+    // A hint that is made while the nodes still learn each other's locations may name any holder.
+    for (const Node& node : mesh.nodes) {
+      ASSERT_TRUE(eventually([&] {
+        const std::string peers = ask_admin(node, "/api/peers").body;
+        return occurrences(peers, "eu/") == 3 && occurrences(peers, "us/") == 1;
+      }));
+    }
     origin.serve("/*", cacheable("a"));
     int nearest_in_a_row = 0;
     for (int i = 0; i < 40 && nearest_in_a_row < 4; ++i) {
