@@ -1,6 +1,19 @@
 #include "protocol/cache/redirects.hpp"
 
+#include "base/text.hpp"
+
 namespace dbdcm::cache {
+
+namespace {
+
+/// Registries put these on the redirect, and their clients read them there.
+bool describes_the_file(std::string_view name) {
+  return http::is_one_of(
+             name, {"X-Repo-Commit", "X-Linked-Etag", "X-Linked-Size", "Docker-Content-Digest"}) ||
+         starts_with_ignoring_case(name, "X-Checksum-");
+}
+
+}  // namespace
 
 bool Redirects::follow(const UpstreamResponse& response, http::RequestHead& head) {
   const int status = response.head.status;
@@ -19,6 +32,10 @@ bool Redirects::follow(const UpstreamResponse& response, http::RequestHead& head
                            http::response_directives(fields).is_private;
   if (is_personal) restrictions_.set("Cache-Control", "private");
   for (const std::string_view name : fields.list("Vary")) restrictions_.add("Vary", name);
+  for (const http::Field field : fields.all()) {
+    if (describes_the_file(field.name) && !descriptions_.has(field.name))
+      descriptions_.add(field.name, field.value);
+  }
 
   if (next->origin() != url().origin()) {
     head.fields.extract_if([](const http::Field& field) {
@@ -43,6 +60,8 @@ void Redirects::restrict(http::ResponseHead& last) const {
     });
   }
   last.fields.append(restrictions_);
+  if (last.status >= 400) return;
+  for (const http::Field field : descriptions_.all()) last.fields.set(field.name, field.value);
 }
 
 }  // namespace dbdcm::cache

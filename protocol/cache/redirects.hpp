@@ -24,7 +24,8 @@ class Redirects {
   /// and returns true. One from HTTPS to HTTP is not followed, nor one to where the client may not
   /// go.
   bool follow(const UpstreamResponse& response, http::RequestHead& head);
-  /// Makes the last response no more shareable than the redirects that led to it.
+  /// Makes the last response no more shareable than the redirects that led to it, and gives it
+  /// their fields that describe the file, which the client would otherwise never see.
   void restrict(http::ResponseHead& last) const;
 
  private:
@@ -32,6 +33,7 @@ class Redirects {
   std::function<bool(const HostPort&)> is_allowed_;
   std::optional<http::Url> target_;
   http::Fields restrictions_;
+  http::Fields descriptions_;
   unsigned count_ = 0;
   bool may_reach_local_ = request_.may_reach_local;
 };
