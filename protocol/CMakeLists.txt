@@ -6,20 +6,24 @@ pkg_check_modules(re2 REQUIRED re2)
 dbdcm_layer(protocol
   SOURCES failure.cpp
           cache/budgets.cpp cache/checked_body.cpp cache/checksums.cpp
-          cache/fill.cpp cache/other_caches.cpp cache/part.cpp cache/redirects.cpp cache/request.cpp
+          cache/fill.cpp
+          cache/other_caches.cpp cache/part.cpp cache/redirects.cpp cache/request.cpp
           cache/response.cpp cache/resumption.cpp cache/reuse.cpp cache/store_decision.cpp
           policy/access.cpp policy/forwarded.cpp policy/link_filter.cpp policy/matchers.cpp
           policy/routes.cpp policy/url_rules.cpp
           http/basic_auth.cpp http/connection_auth.cpp
           http/date.cpp http/directives.cpp http/extents.cpp http/fields.cpp http/framing.cpp
-          http/freshness.cpp http/message.cpp http/range.cpp http/signature.cpp http/storing.cpp
+          http/freshness.cpp http/message.cpp http/range.cpp http/signature.cpp
+          http/signed_request.cpp http/storing.cpp
           http/url.cpp http/validation.cpp http/variant.cpp
           icp/decode.cpp icp/encode.cpp icp/seal.cpp icp/survey.cpp icp/wide.cpp
           mesh/announcer.cpp mesh/carp.cpp mesh/contacts.cpp mesh/distance.cpp mesh/authenticator.cpp
           mesh/invalidator.cpp
           mesh/lookup.cpp mesh/member_list.cpp mesh/node.cpp mesh/node_messages.cpp mesh/owner.cpp
           mesh/pac.cpp mesh/peers.cpp mesh/prober.cpp mesh/purge_log.cpp mesh/purger.cpp
-          mesh/sibling_fields.cpp mesh/wide/hinter.cpp mesh/wide/locality.cpp
+          mesh/sibling_fields.cpp
+         
+          mesh/wide/hinter.cpp mesh/wide/locality.cpp
           mesh/wide/locator.cpp mesh/wide/replicator.cpp mesh/wide/wide_area.cpp
   USES dbdcm_directory
   HIDES OpenSSL::Crypto ZLIB::ZLIB PkgConfig::deflate PkgConfig::xxhash ${re2_LINK_LIBRARIES})
