@@ -16,7 +16,7 @@ dbdcm_layer(protocol
           http/freshness.cpp http/message.cpp http/range.cpp http/signature.cpp
           http/signed_request.cpp http/storing.cpp
           http/url.cpp http/validation.cpp http/variant.cpp
-          icp/decode.cpp icp/encode.cpp icp/seal.cpp icp/survey.cpp icp/wide.cpp
+          icp/decode.cpp icp/encode.cpp icp/seal.cpp icp/survey.cpp icp/swarm.cpp icp/wide.cpp
           mesh/announcer.cpp mesh/carp.cpp mesh/contacts.cpp mesh/distance.cpp mesh/authenticator.cpp
           mesh/invalidator.cpp
           mesh/lookup.cpp mesh/member_list.cpp mesh/node.cpp mesh/node_messages.cpp mesh/owner.cpp

@@ -34,6 +34,7 @@ class BodyReader {
       case Opcode::gone: return Gone{required_node()};
       case Opcode::purge: return purge_message();
       case Opcode::wide: return read_wide(in_);
+      case Opcode::swarm: return read_swarm(in_);
     }
     return std::nullopt;
   }
@@ -79,6 +80,7 @@ class BodyReader {
   }
 
   Answer kind_of_hit() const {
+    if (has(flags_, wire::partial)) return Answer::hit_partial;
     if (has(flags_, wire::promised)) return Answer::hit_promised;
     return has(flags_, wire::filling) ? Answer::hit_filling : Answer::hit;
   }
@@ -168,6 +170,7 @@ Result<Message> decode(std::string_view datagram) {
   const auto option_data = in.integer<std::uint32_t>();
   in.take(4);  // sender address
   if (has(flags, wire::capable)) message.boot = option_data;
+  message.takes_pieces = message.boot && has(flags, wire::pieces);
 
   auto body = BodyReader{in, message.boot ? flags : 0}.read(static_cast<Opcode>(opcode));
   if (!body) return Error{fmt::format("its opcode {} is unknown", opcode)};

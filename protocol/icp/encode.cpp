@@ -62,6 +62,7 @@ struct BodyWriter {
     switch (reply.answer) {
       case Answer::hit:
       case Answer::hit_filling:
+      case Answer::hit_partial:
       case Answer::hit_promised: opcode = Opcode::hit; break;
       case Answer::miss: opcode = Opcode::miss; break;
       case Answer::miss_nofetch: opcode = Opcode::miss_nofetch; break;
@@ -69,6 +70,7 @@ struct BodyWriter {
       case Answer::error: opcode = Opcode::error; break;
     }
     flags = flag_if(reply.answer == Answer::hit_filling, wire::filling) |
+            flag_if(reply.answer == Answer::hit_partial, wire::partial) |
             flag_if(reply.answer == Answer::hit_promised, wire::filling | wire::promised);
     url(reply.url);
   }
@@ -148,6 +150,13 @@ struct BodyWriter {
     append_wide(out, body);
   }
 
+  template <class Swarm>
+    requires requires(std::string text, Swarm body) { append_swarm(text, body); }
+  void operator()(const Swarm& body) {
+    opcode = Opcode::swarm;
+    append_swarm(out, body);
+  }
+
   void operator()(const Invalidate& invalidate) {
     purge_message(wire::PurgeKind::invalidate, invalidate.pass_on);
     url(invalidate.url);
@@ -170,7 +179,9 @@ std::string encode(const Message& message) {
   append_integer(out, wire::version);
   append_integer(out, static_cast<std::uint16_t>(size));
   append_integer(out, message.number);
-  append_integer(out, flag_if(message.boot.has_value(), wire::capable | body.flags));
+  const std::uint32_t flags =
+      wire::capable | flag_if(message.takes_pieces, wire::pieces) | body.flags;
+  append_integer(out, flag_if(message.boot.has_value(), flags));
   append_integer(out, message.boot.value_or(0));
   append_integer(out, std::uint32_t{0});  // sender address
   return out.append(body.out);

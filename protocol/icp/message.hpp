@@ -10,6 +10,7 @@
 #include "base/address.hpp"
 #include "base/result.hpp"
 #include "directory/hash.hpp"
+#include "protocol/icp/swarm.hpp"
 #include "protocol/icp/wide.hpp"
 
 // ICP version 2 (RFC 2186) and our additions to it. docs/protocol.md gives the bytes.
@@ -47,6 +48,7 @@ struct Query {
 enum class Answer : std::uint8_t {
   hit,
   hit_filling,   // The head is here and the body is arriving.
+  hit_partial,   // Only parts of a large object are here.
   hit_promised,  // The fetch is under way, with no head yet.
   miss,
   miss_nofetch,
@@ -170,16 +172,21 @@ struct Invalidate {
 };
 
 using Body = std::variant<Query, Reply, DirGet, DirData, DirAdd, DirDel, Gone, Purge, PurgeAck,
-                          PurgeSync, PurgePage, Invalidate, Hello, Hints, Offer, Bid>;
+                          PurgeSync, PurgePage, Invalidate, Hello, Hints, Offer, Bid, Ask, Grant,
+                          Done, Have, PartsQuery, Parts>;
 
 /// The body of a message with the wide-area opcode.
 Body read_wide(ByteReader& in);
+/// The same for the swarm opcode.
+Body read_swarm(ByteReader& in);
 
 struct Message {
   std::uint32_t number = 0;
   /// Present when the sender shows that it is a dbdcm node. It changes with every start.
   std::optional<std::uint32_t> boot;
   Body body;
+  /// The sender shares large objects in pieces. It counts only beside `boot`.
+  bool takes_pieces = false;
   bool operator==(const Message&) const = default;
 };
 

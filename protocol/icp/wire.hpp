@@ -23,6 +23,7 @@ enum class Opcode : std::uint8_t {
   miss_nofetch = 21,
   denied = 22,
   wide = 24,
+  swarm = 25,
 };
 
 /// The first byte of a message with the purge opcode.
@@ -38,6 +39,8 @@ inline constexpr std::uint32_t promised = 0x0020'0000;
 
 inline constexpr std::uint32_t sealed = 0x0040'0000;
 inline constexpr std::uint32_t survey = 0x0080'0000;
+inline constexpr std::uint32_t pieces = 0x0100'0000;
+inline constexpr std::uint32_t partial = 0x0200'0000;
 
 // The flags byte of a GET.
 inline constexpr std::uint32_t read_only = 0x01;

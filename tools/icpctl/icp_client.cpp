@@ -54,7 +54,8 @@ Result<Answered<Expected>> exchange(const Endpoint& node, icp::Body body, bool a
     if (!answer) continue;
     return Answered<Expected>{.body = std::move(*answer),
                               .round_trip = Instant::clock::now() - start,
-                              .from_dbdcm = message->boot.has_value()};
+                              .from_dbdcm = message->boot.has_value(),
+                              .takes_pieces = message->takes_pieces};
   }
   if (!fault.empty()) {
     return Error{fmt::format("the answer from {} is not ICP: {}", node.text(), fault)};
@@ -123,8 +124,27 @@ Result<Answered<icp::DirData>> read_directory(const Endpoint& node, const std::s
   return data;
 }
 
+std::optional<icp::Parts> read_parts(const Endpoint& node, const std::string& url, Millis timeout) {
+  // Any other node would count the question as malformed.
+  const auto probe = ask(node, std::string{icp::probe_url}, true, timeout);
+  if (!probe || !probe->takes_pieces) return std::nullopt;
+  auto parts = exchange<icp::Parts>(node, icp::PartsQuery{.url = url}, true, timeout);
+  return parts ? std::optional{std::move(parts->body)} : std::nullopt;
+}
+
+std::optional<icp::SurveyPage> read_survey(const Endpoint& node, std::uint16_t first,
+                                           Millis timeout) {
+  UdpClient client{node};
+  const icp::SurveyRequest request{.number = std::random_device{}() >> 2U, .first = first};
+  if (client.send(icp::encode(request))) return std::nullopt;
+  const auto packet = client.receive(Instant::clock::now() + timeout);
+  auto page = packet ? icp::decode_survey_page(*packet) : std::nullopt;
+  return page && page->number == request.number ? page : std::nullopt;
+}
+
 std::string_view name_of(icp::Answer answer) {
-  return names<icp::Answer>("HIT", "HIT", "HIT", "MISS", "MISS_NOFETCH", "DENIED", "ERR")[answer];
+  return names<icp::Answer>("HIT", "HIT", "HIT", "HIT", "MISS", "MISS_NOFETCH", "DENIED",
+                            "ERR")[answer];
 }
 
 }  // namespace dbdcm::icpctl

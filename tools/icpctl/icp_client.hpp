@@ -4,6 +4,7 @@
 
 #include "base/time.hpp"
 #include "protocol/icp/message.hpp"
+#include "protocol/icp/survey.hpp"
 
 namespace dbdcm::icpctl {
 
@@ -12,6 +13,7 @@ struct Answered {
   Body body;
   Duration round_trip;
   bool from_dbdcm = false;
+  bool takes_pieces = false;
 };
 
 /// Reads HOST or HOST:PORT, with or without "http://" in front, and resolves it.
@@ -28,6 +30,13 @@ Result<Answered<icp::Reply>> ask(const Endpoint& node, const std::string& url, b
 /// Reads a URL's directory entry without changing it. It fails if the node is not a dbdcm node.
 Result<Answered<icp::DirData>> read_directory(const Endpoint& node, const std::string& url,
                                               Millis timeout);
+
+/// What a node has of a large object. Absent if it does not answer, or shares no pieces.
+std::optional<icp::Parts> read_parts(const Endpoint& node, const std::string& url, Millis timeout);
+
+/// A node's view of the mesh, from this place in its list. It must be known to be a dbdcm node.
+std::optional<icp::SurveyPage> read_survey(const Endpoint& node, std::uint16_t first,
+                                           Millis timeout);
 
 std::string_view name_of(icp::Answer answer);
 

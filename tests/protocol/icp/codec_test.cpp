@@ -47,7 +47,7 @@ class Inventor {
   explicit Inventor(std::uint64_t seed) : random_{seed} {}
 
   Message message(std::size_t kind) {
-    return {any<std::uint32_t>(), any<std::uint32_t>(), body(kind)};
+    return {any<std::uint32_t>(), any<std::uint32_t>(), body(kind), flag()};
   }
 
  private:
@@ -90,7 +90,7 @@ class Inventor {
   Body body(std::size_t kind) {
     switch (kind) {
       case 0: return Query{text(), flag(), flag(), variant(), maybe_node()};
-      case 1: return Reply{static_cast<Answer>(random_() % 7), text()};
+      case 1: return Reply{static_cast<Answer>(random_() % 8), text()};
       case 2:
         return DirGet{text(), variant(), any<std::uint8_t>(), flag(), flag(),
                       flag(), flag(),    maybe_node()};
@@ -111,7 +111,36 @@ class Inventor {
         return Offer{static_cast<Offer::Reason>(random_() % 4),
                      {text(), random_(), flag(), flag()},
                      Millis{any<std::uint32_t>()}};
-      default: return Bid{static_cast<Bid::Kind>(random_() % 4), Millis{any<std::uint32_t>()}};
+      case 15: return Bid{static_cast<Bid::Kind>(random_() % 4), Millis{any<std::uint32_t>()}};
+      default: return swarm_body(kind - 16);
+    }
+  }
+
+  Body swarm_body(std::size_t kind) {
+    const SwarmId swarm{random_(), random_(), 2000 + (random_() >> 1U)};
+    const http::ByteRange range{random_() % 1000, 1000 + (random_() % 1000)};
+    const bool is_set = flag();
+    switch (kind) {
+      case 0:
+        return Ask{swarm,
+                   range,
+                   random_(),
+                   any<Rank>(),
+                   random_(),
+                   flag(),
+                   flag(),
+                   flag(),
+                   is_set ? std::optional{random_()} : std::nullopt,
+                   is_set ? random_() : 0};
+      case 1: return Grant{swarm, random_(), range.end, any<Rank>(), flag()};
+      case 2:
+        return Done{swarm,     range,    2000, random_(), static_cast<Done::Verdict>(random_() % 3),
+                    random_(), random_()};
+      case 3:
+        return Have{swarm, random_(), range, is_set ? std::optional{any<Rank>()} : std::nullopt,
+                    flag()};
+      case 4: return PartsQuery{text()};
+      default: return Parts{swarm.length, range.end, {range, range}, {{range, random_()}}};
     }
   }
 
@@ -130,6 +159,18 @@ RC_GTEST_PROP(Icp, EveryMessageReadsBackAndNoPartOfOneDoes, (std::uint64_t seed)
       RC_ASSERT(!decode(part) && (size < 4 || !decode(with_true_length(part))));
     }
   }
+}
+
+TEST(Icp, ARangeOfASwarmLiesWithinItsObject) {
+  const auto refuses = [](const Body& body) { return !decode(encode({.boot = 1, .body = body})); };
+  const SwarmId swarm{.length = 100};
+  EXPECT_FALSE(refuses(Ask{.swarm = swarm, .range = {0, 100}}));
+  for (const http::ByteRange range : {http::ByteRange{0, 101}, {5, 5}, {6, 5}}) {
+    EXPECT_TRUE(refuses(Ask{.swarm = swarm, .range = range}));
+    EXPECT_TRUE(refuses(Have{.swarm = swarm, .range = range}));
+  }
+  EXPECT_TRUE(refuses(Grant{.swarm = swarm, .end = 101}));
+  EXPECT_TRUE(refuses(Done{.swarm = swarm, .received = {0, 50}, .given_up_end = 49}));
 }
 
 TEST(Icp, MatchesTheBytesOfSquid5) {
