@@ -22,7 +22,7 @@ dbdcm_layer(protocol
           mesh/lookup.cpp mesh/member_list.cpp mesh/node.cpp mesh/node_messages.cpp mesh/owner.cpp
           mesh/pac.cpp mesh/peers.cpp mesh/prober.cpp mesh/purge_log.cpp mesh/purger.cpp
           mesh/sibling_fields.cpp
-         
+          mesh/swarm/download.cpp mesh/swarm/download_plan.cpp mesh/swarm/fan_out.cpp
           mesh/wide/hinter.cpp mesh/wide/locality.cpp
           mesh/wide/locator.cpp mesh/wide/replicator.cpp mesh/wide/wide_area.cpp
   USES dbdcm_directory
