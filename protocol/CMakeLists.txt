@@ -23,6 +23,7 @@ dbdcm_layer(protocol
           mesh/pac.cpp mesh/peers.cpp mesh/prober.cpp mesh/purge_log.cpp mesh/purger.cpp
           mesh/sibling_fields.cpp
           mesh/swarm/download.cpp mesh/swarm/download_plan.cpp mesh/swarm/fan_out.cpp
+          mesh/swarm/holder_map.cpp mesh/swarm/tracker.cpp mesh/node_swarms.cpp
           mesh/wide/hinter.cpp mesh/wide/locality.cpp
           mesh/wide/locator.cpp mesh/wide/replicator.cpp mesh/wide/wide_area.cpp
   USES dbdcm_directory

@@ -48,7 +48,8 @@ Datagram DatagramAuthenticator::greeting(const Endpoint& peer, WallTime now) {
   Datagram probe{.to = peer,
                  .bytes = icp::encode({.number = UINT32_MAX,
                                        .boot = peers_[self].boot,
-                                       .body = icp::Query{.url = std::string{icp::probe_url}}}),
+                                       .body = icp::Query{.url = std::string{icp::probe_url}},
+                                       .takes_pieces = peers_[self].takes_pieces()}),
                  .traffic = Traffic::probe};
   sealer_.value().seal(
       probe.bytes,

@@ -47,7 +47,8 @@ std::optional<Contacts::Answer> Contacts::on_datagram(const Endpoint& from, std:
   if (verdict != Verdict::admit || !has_inquiry_number(bytes)) return std::nullopt;
   auto message = icp::decode(bytes);
   if (!message || !(std::holds_alternative<icp::Reply>(message->body) ||
-                    std::holds_alternative<icp::DirData>(message->body))) {
+                    std::holds_alternative<icp::DirData>(message->body) ||
+                    std::holds_alternative<icp::Parts>(message->body))) {
     return std::nullopt;
   }
   slot.contact.last_answer = now;

@@ -31,6 +31,9 @@ class Holdings {
   virtual std::vector<KeyHash> held_keys() = 0;
   /// The keys that are not among those, because only parts of their objects are held.
   virtual std::vector<KeyHash> partly_held_keys() { return {}; }
+  /// Whether some of a large object may be here, where holding() finds nothing.
+  virtual bool has_pieces(std::string_view /*url*/) { return false; }
+  virtual icp::Parts parts(std::string_view /*url*/) { return {}; }
   virtual bool has_fresh(KeyHash key) = 0;
   virtual FreeSpace free_space(std::uint64_t size) = 0;
   /// The keys that purges have removed since the last call.

@@ -51,9 +51,15 @@ void Lookup::search(Instant now) {
 }
 
 /// The first HIT wins.
-bool Lookup::decide() {
-  const auto first =
+bool Lookup::decide(Instant now) {
+  auto first =
       std::ranges::find_if(hits_, [this](const Source& hit) { return is_acceptable(hit); });
+  // A node with only parts gives just the head, so any better answer is awaited first.
+  if (first == hits_.end() && request_.takes_pieces && !resuming_ && may_terminate(now)) {
+    first = std::ranges::find_if(hits_, [this](const Source& hit) {
+      return hit.answer == Answer::hit_partial && !contains(failed_, hit.peer);
+    });
+  }
   if (first == hits_.end()) return false;
   source_ = *first;
   source_gave_up_ = false;
@@ -82,7 +88,7 @@ bool Lookup::replicates() const {
 }
 
 void Lookup::advance(Instant now) {
-  if (phase_ != Phase::searching || decide()) return;
+  if (phase_ != Phase::searching || decide(now)) return;
   query_holders(now);
   if (!may_terminate(now)) return;
   const bool timed_out = now >= give_up_at_;
@@ -139,7 +145,7 @@ Querier Lookup::querier() const {
 
 /// A resuming fill always joins, since only a join is checked for cycles by its receiver.
 bool Lookup::takes_copy() const {
-  return source_.answer == Answer::hit && !resuming_;
+  return (source_.answer == Answer::hit || source_.answer == Answer::hit_partial) && !resuming_;
 }
 
 void Lookup::query(PeerId peer, bool listed, Instant now) {
@@ -193,6 +199,7 @@ void Lookup::rank_members() {
 
 bool Lookup::is_acceptable(const Source& source) const {
   if (contains(failed_, source.peer) || !context_.peers[source.peer].up) return false;
+  if (source.answer == Answer::hit_partial) return false;
   if (source.answer == Answer::hit || source.peer == filler_) return true;
   return source.answer == Answer::hit_filling && !resuming_;
 }

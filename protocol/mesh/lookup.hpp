@@ -74,7 +74,7 @@ class Lookup {
 
   // The algorithms of the paper. Admission is the client's, and happened before the lookup began.
   void search(Instant now);
-  bool decide();
+  bool decide(Instant now);
   bool may_terminate(Instant now) const;
   bool replicates() const;
 

@@ -21,7 +21,9 @@ Node::Node(Settings settings, const Member& us, Holdings& holdings, std::uint32_
       owner_{settings_, peers_, boot},
       purger_{peers_, outbox_, prober_, holdings_, settings_.timeout, now},
       wide_{settings_, peers_, outbox_, holdings_, hint_memory},
-      last_id_{static_cast<LookupId>(scramble(boot) % highest_id)} {}
+      last_id_{static_cast<LookupId>(scramble(boot) % highest_id)} {
+  if (settings_.shares_pieces()) peers_.note_takes_pieces(self);
+}
 
 void Node::set_members(std::shared_ptr<const MemberList> list, Instant now) {
   for (const PeerId peer : peers_.set_members(std::move(list))) prober_.challenge(peer, now);
@@ -224,6 +226,7 @@ void Node::settle(Instant now) {
   for (const PeerId peer : peers_.take_ended()) {
     if (in_directory_[peer]) owner_.forget(peer);
     in_directory_[peer] = false;
+    tracker_.forget(peer);
     wide_.on_peer_ended(peer);
   }
   for (const Candidate& changed : peers_.take_changed()) {

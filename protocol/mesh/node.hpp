@@ -12,6 +12,7 @@
 #include "protocol/mesh/lookup.hpp"
 #include "protocol/mesh/owner.hpp"
 #include "protocol/mesh/purger.hpp"
+#include "protocol/mesh/swarm/tracker.hpp"
 #include "protocol/mesh/wide/wide_area.hpp"
 
 namespace dbdcm::mesh {
@@ -69,6 +70,17 @@ class Node {
   /// An unsafe method has changed the URL, and our own copy is gone. Removes those of the others.
   void on_invalidated(Invalidator::Change change, Instant now);
 
+  // These connect a Download to its tracker, and are in node_swarms.cpp.
+  /// It changes whenever the key's tracker does, or restarts. Absent if there is none.
+  std::optional<std::uint64_t> tracker_id(KeyHash key) const;
+  void tell_tracker(KeyHash key, std::uint32_t number, icp::Body body, Instant now);
+  /// Checks on a source that is silent or has failed, and says whether it still counts as up.
+  bool confirm_peer(icp::NameHash name, Instant now);
+  /// Each with the number of its Ask.
+  std::vector<std::pair<std::uint32_t, icp::Grant>> take_grants() {
+    return std::exchange(grants_, {});
+  }
+
   /// Whether this is the CARP member for the URL, as things stand.
   bool fetches_for_all(std::string_view url) const;
 
@@ -84,6 +96,7 @@ class Node {
   void set_clients(std::vector<Network> clients) { settings_.clients = std::move(clients); }
   const Peers& peers() const { return peers_; }
   const Owner& owner() const { return owner_; }
+  const Tracker& tracker() const { return tracker_; }
 
  private:
   /// A QUERY and where its answer goes.
@@ -109,6 +122,10 @@ class Node {
   void on_gone(PeerId from, const icp::Gone& gone, Instant now);
   void on_invalidate(PeerId from, std::uint32_t number, const icp::Invalidate& invalidate,
                      Instant now);
+  /// Returns false for a message that is not about pieces.
+  bool on_swarm_message(PeerId from, const icp::Message& message, Instant now);
+  std::optional<PeerId> tracker_of(KeyHash key) const;
+  void list_part_holder(PeerId asker, icp::DirData& data) const;
   LookupId new_number();
   icp::DirData inspect(const icp::DirGet& get, Instant now) const;
   void push(const Lookup& lookup, FillOutcome outcome, const icp::ObjectInfo& object_info,
@@ -130,6 +147,8 @@ class Node {
   Prober prober_;
   Announcer announcer_{peers_, outbox_, holdings_};
   Owner owner_;
+  Tracker tracker_{peers_};
+  std::vector<std::pair<std::uint32_t, icp::Grant>> grants_;
   Purger purger_;
   Invalidator invalidator_{peers_, outbox_, purger_, settings_.timeout};
   WideArea wide_;

@@ -23,6 +23,7 @@ Reception Node::on_datagram(const Endpoint& from, std::string_view bytes, Instan
   const bool was_cut_off = was_down && message->boot &&
                            (!peers_[*peer].has_spoken || peers_[*peer].last_boot == message->boot);
   peers_.heard(*peer, message->boot, now);
+  if (message->takes_pieces) peers_.note_takes_pieces(*peer);
   prober_.drop_answered_checks();
   if (was_down) prober_.on_return();
   if (was_cut_off) purger_.on_reunion(*peer, now);
@@ -46,6 +47,13 @@ Reception Node::serve_client(const Endpoint& from, icp::Message message, Instant
             .from_dbdcm = message.boot.has_value(),
             .query = std::move(*query)},
            now);
+    return Reception::accepted;
+  }
+  if (const auto* query = std::get_if<icp::PartsQuery>(&message.body)) {
+    outbox_.send(
+        from,
+        {.number = message.number, .boot = peers_[self].boot, .body = holdings_.parts(query->url)},
+        Traffic::probe);
     return Reception::accepted;
   }
   const auto* get = std::get_if<icp::DirGet>(&message.body);
@@ -91,12 +99,15 @@ void Node::dispatch(PeerId from, icp::Message message, Instant now) {
     in_directory_[from] = true;
     for (const icp::Update& update : add->updates) owner_.on_add(from, update, now);
   } else if (const auto* del = std::get_if<icp::DirDel>(&message.body)) {
-    for (const icp::Update& update : del->updates) owner_.on_del(from, update.key);
+    for (const icp::Update& update : del->updates) {
+      owner_.on_del(from, update.key);
+      tracker_.on_del(from, update.key);
+    }
   } else if (const auto* gone = std::get_if<icp::Gone>(&message.body)) {
     on_gone(from, *gone, now);
   } else if (const auto* invalidate = std::get_if<icp::Invalidate>(&message.body)) {
     on_invalidate(from, number, *invalidate, now);
-  } else {
+  } else if (!on_swarm_message(from, message, now)) {
     const auto* offer = std::get_if<icp::Offer>(&message.body);
     const bool is_being_fetched = offer && !lookups_for(hash_text(offer->object_info.url)).empty();
     if (!wide_.on_message(from, message, is_being_fetched, now))
@@ -131,6 +142,7 @@ void Node::on_get(PeerId from, std::uint32_t number, const icp::DirGet& get, Ins
   if (get.read_only) return outbox_.send(from, number, inspect(get, now), Traffic::lookup);
   in_directory_[from] = true;
   icp::DirData data = owner_.on_get(from, get, now);
+  list_part_holder(from, data);
   if (get.owner_queries) {
     data.queried = static_cast<std::uint8_t>(std::min<std::size_t>(get.alpha, data.holders.size()));
   }
@@ -176,6 +188,11 @@ void Node::answer(Question question, Instant now) {
   if (query.listed && promise) return send_reply(question, Answer::hit_promised);
   if (query.listed && undecided) return undecided->held.push_back(std::move(question));
   if (query.listed && holding == Holding::nothing && open.empty()) announcer_.remove(key, now);
+  const bool takes_part = query.listed && question.peer && peers_[*question.peer].takes_pieces() &&
+                          peers_[self].takes_pieces();
+  if (takes_part && holding == Holding::nothing && holdings_.has_pieces(query.url)) {
+    return send_reply(question, Answer::hit_partial);
+  }
   if (!query.quiet) send_reply(question, Answer::miss);
 }
 

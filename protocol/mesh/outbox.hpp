@@ -10,7 +10,7 @@
 namespace dbdcm::mesh {
 
 /// The purpose of a datagram, by which traffic is counted.
-enum class Traffic : std::uint8_t { lookup, update, probe, purge, offer };
+enum class Traffic : std::uint8_t { lookup, update, probe, purge, offer, piece };
 
 struct Datagram {
   Endpoint to;
@@ -27,10 +27,11 @@ class Outbox {
   void send(PeerId to, std::uint32_t number, icp::Body body, Traffic traffic) {
     icp::Message message{.number = number, .boot = peers_[self].boot, .body = std::move(body)};
     if (to == self) return to_self_.push_back(std::move(message));
-    send(peers_.record(to).icp, message, traffic);
+    send(peers_.record(to).icp, std::move(message), traffic);
   }
 
-  void send(const Endpoint& to, const icp::Message& message, Traffic traffic) {
+  void send(const Endpoint& to, icp::Message message, Traffic traffic) {
+    message.takes_pieces = peers_[self].takes_pieces();
     datagrams_.push_back({.to = to, .bytes = icp::encode(message), .traffic = traffic});
   }
 

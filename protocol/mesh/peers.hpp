@@ -26,11 +26,15 @@ struct Peer {
   /// Unlike `boot`, this is kept while the peer is down. It shows whether a peer that comes back
   /// has restarted.
   std::optional<std::uint32_t> last_boot;
+  /// The boot id with which it has shown that it shares large objects in pieces.
+  std::optional<std::uint32_t> pieces_boot;
   bool has_spoken = false;
   RoundTrip round_trip;
   Instant last_heard;
   /// When it was sent the oldest message that it has yet to answer.
   std::optional<Instant> silent_since;
+
+  bool takes_pieces() const { return boot && boot == pieces_boot; }
 };
 
 /// The members of the mesh, ourselves first, and what we know of each.
@@ -63,6 +67,7 @@ class Peers {
   std::uint64_t version() const { return version_; }
 
   void heard(PeerId peer, std::optional<std::uint32_t> boot, Instant now);
+  void note_takes_pieces(PeerId peer) { peers_[peer].pieces_boot = peers_[peer].boot; }
   /// Notes that the peer was sent a message that it must answer. Returns false if it already owed
   /// us an answer.
   bool await(PeerId peer, Instant now);

@@ -38,6 +38,7 @@ struct Settings {
   Choice choice = Choice::round_robin;
   std::uint64_t directory_size = 16 * mebibyte;
   DirectoryPolicy directory_policy = DirectoryPolicy::lru;
+  bool pieces = true;
   std::optional<Endpoint> group;
   /// Who, beside the peers, may send queries and read the directory.
   std::vector<Network> clients;
@@ -55,6 +56,7 @@ struct Settings {
   std::uint64_t push_budget = 10 * mebibyte;
 
   Algorithms algorithms() const { return algorithms_of(mode); }
+  bool shares_pieces() const { return pieces && algorithms().search == Search::ask_owner; }
   bool replicates() const { return push_on_update || push_shared != PushShared::off || lends; }
   bool needs_locality() const {
     return algorithms().search == Search::read_hint || push_shared != PushShared::off || lends;

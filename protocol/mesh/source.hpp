@@ -23,6 +23,8 @@ struct LookupRequest {
   std::optional<Duration> origin_time;
   /// The node has a copy that is no longer good enough.
   bool has_old_copy = false;
+  /// A head is enough, since the body of a large object can come in pieces.
+  bool takes_pieces = false;
   /// For an offer that was accepted: the one node to fetch it from.
   std::optional<icp::NodeRecord> from;
 };
