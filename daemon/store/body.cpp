@@ -145,6 +145,13 @@ bool Body::Writer::has_room(const io::Waker& waker) const {
   return false;
 }
 
+void Body::Writer::skip_to(std::uint64_t offset) {
+  const std::scoped_lock lock{body_->mutex_};
+  if (offset <= claim_->begin || claim_->empty()) return;
+  claim_->begin = std::min(offset, claim_->end);
+  body_->changed();
+}
+
 void Body::Writer::finish() {
   const std::scoped_lock lock{body_->mutex_};
   claim_->end = claim_->begin;
@@ -252,6 +259,11 @@ void Body::merge_blocks() {
   update_charge();
 }
 
+std::uint64_t Body::run_end(std::uint64_t offset) const {
+  const std::scoped_lock lock{mutex_};
+  return present_.run_end(offset);
+}
+
 http::ByteRange Body::first_gap(http::ByteRange wanted, std::uint64_t reach) const {
   const std::scoped_lock lock{mutex_};
   return gap_in(clip(wanted), reach);
@@ -260,6 +272,11 @@ http::ByteRange Body::first_gap(http::ByteRange wanted, std::uint64_t reach) con
 void Body::watch(const io::Waker& waker) {
   const std::scoped_lock lock{mutex_};
   watchers_.push_back(waker);
+}
+
+void Body::wake_watchers() {
+  const std::scoped_lock lock{mutex_};
+  changed();
 }
 
 void Body::move_to(std::shared_ptr<BodyFile> file, const http::Extents& present,

@@ -91,6 +91,8 @@ class Body {
     void appended_to_file(std::size_t size);
     /// Whether a window's readers have caught up. If not, the waker is woken when they do.
     bool has_room(const io::Waker& waker) const;
+    /// Passes over the bytes up to here, which other writers have brought.
+    void skip_to(std::uint64_t offset);
     /// The stretch is complete. If the length was not known, this is it.
     void finish();
 
@@ -122,10 +124,14 @@ class Body {
   /// merged into one block, which lies in a MemoryFile.
   std::optional<Piece> in_one_piece();
 
+  /// Where the bytes that follow the offset without a gap end.
+  std::uint64_t run_end(std::uint64_t offset) const;
   /// The first stretch of `wanted` that is neither here nor within `reach` of a fill.
   http::ByteRange first_gap(http::ByteRange wanted, std::uint64_t reach) const;
   /// Wakes the waker at the next change.
   void watch(const io::Waker& waker);
+  /// Wakes them although no byte has come.
+  void wake_watchers();
 
   /// From now on the bytes are in this file, which has `present` already. An open file counts as
   /// `charge` bytes of memory.

@@ -96,12 +96,19 @@ io::Task<bool> BodyWriter::write_at(BodyFile& file, std::uint64_t offset, std::s
 
 io::Task<> BodyWriter::finish() {
   writer_.finish();
+  stored_ = is_stored();
   if (const auto file = stored_ ? body_->file() : nullptr) {
     const bool safe = co_await file->sync(loop_);
     if (!safe) stop_storing();
   }
   finished_ = true;
   if (stored_) store_.commit(key_, *body_);
+}
+
+bool BodyWriter::can_keep_part() const {
+  const cache::BodyState body = body_->state();
+  return stored_ && can_refetch_ && body.length && body.bytes_present > 0 && !body.is_abandoned &&
+         (body.is_in_file || !disk_);
 }
 
 void BodyWriter::stop_storing() {

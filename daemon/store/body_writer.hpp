@@ -24,18 +24,28 @@ class BodyWriter {
 
   /// Waits for the disk or for readers as needed. Returns false if nobody wants any more.
   io::Task<bool> write(std::string_view bytes);
+  /// Makes what was written safe, and tells the store. If the stretch is not whole, the
+  /// body's length must be known, and readers fetch the rest for themselves.
   io::Task<> finish();
+  /// Whether a later fill could add what is missing.
+  bool can_keep_part() const;
+
+  /// Makes it one of several that write for another writer, which alone tells the store.
+  void write_for_another() { finished_ = true; }
+  /// For that other writer.
+  void skip_to(std::uint64_t offset) { writer_.skip_to(offset); }
+  void stop_storing();
 
   http::ByteRange remaining() const { return writer_.remaining(); }
   bool has_readers() const { return body_->has_readers(); }
-  bool is_stored() const { return stored_; }
+  /// Another writer of the same body may have given up storing it.
+  bool is_stored() const { return stored_ && !body_->is_window(); }
   bool is_wanted() const { return stored_ || body_->has_readers(); }
 
  private:
   bool belongs_in_file(std::size_t incoming) const;
   io::Task<bool> write_to_file(std::string_view bytes);
   io::Task<bool> write_at(BodyFile& file, std::uint64_t offset, std::string_view bytes);
-  void stop_storing();
 
   io::Loop& loop_;
   Store& store_;

@@ -19,6 +19,10 @@ PendingFetchPtr FetchTable::find(const FetchJob& job) {
   return locked.entry() ? locked.entry()->fetch_for(job) : nullptr;
 }
 
+void FetchTable::reopen(const Key& key, PendingFetchPtr fetch) {
+  memory_.lock(key).make_entry().open(std::move(fetch));
+}
+
 void FetchTable::close(const Key& key, const PendingFetch& fetch) {
   MemoryTier::Locked locked = memory_.lock(key);
   Entry* entry = locked.entry();

@@ -19,6 +19,8 @@ class FetchTable {
                                const std::optional<ObjectPtr>& seen = {});
   /// Null if no open fetch suits the job.
   PendingFetchPtr find(const FetchJob& job);
+  /// Lists a fetch again that was closed before it had sent a request.
+  void reopen(const Key& key, PendingFetchPtr fetch);
   /// Ends a fetch that stores nothing. Store::publish ends the others.
   void close(const Key& key, const PendingFetch& fetch);
 

@@ -29,10 +29,13 @@ struct FetchJob : cache::FetchRequest {
 
 /// What a fetch has to show once the head of its response is in.
 struct FetchResult {
-  /// One of these three is set. `redirect` is the sibling to which the client should go.
+  /// One of these four is set. `redirect` is the sibling to which the client should go.
   ObjectPtr object;
   std::optional<Failure> failure;
   std::optional<Endpoint> redirect;
+  /// A sibling gave the head, but none of the bytes could be had, so each client is to ask
+  /// upstream.
+  bool has_come_to_nothing = false;
 
   cache::Hop hop;
   int upstream_status = 0;

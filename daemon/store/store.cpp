@@ -115,6 +115,11 @@ bool Store::publish(const Key& key, const PendingFetch& fetch, const ObjectPtr& 
   return true;
 }
 
+bool Store::begin_adding(const Key& key, const Body& body) {
+  const MemoryTier::Locked locked = memory_.lock(key);
+  return locked.entry() && !is_retired_ && locked.entry()->add_writer(body);
+}
+
 void Store::commit(const Key& key, const Body& body) {
   memory_.flush_uses();
   {

@@ -9,6 +9,7 @@
 #include "daemon/store/disk/layout.hpp"
 #include "daemon/store/listener.hpp"
 #include "daemon/store/memory/memory_tier.hpp"
+#include "daemon/store/recent_versions.hpp"
 #include "daemon/telemetry/metrics.hpp"
 #include "protocol/icp/message.hpp"
 
@@ -51,6 +52,9 @@ class Store {
   /// invalidated meanwhile, or a newer response is here. Otherwise commit() or discard() must
   /// follow.
   bool publish(const Key& key, const PendingFetch& fetch, const ObjectPtr& object);
+  /// The same for a fetch that adds to a stored body and has no new head. Returns false if the body
+  /// has gone.
+  bool begin_adding(const Key& key, const Body& body);
   /// A fetch has written all that it will of this body, which may now go to disk or be evicted.
   void commit(const Key& key, const Body& body);
   void discard(const Key& key, const Body& body);
@@ -89,6 +93,7 @@ class Store {
   /// False while the disk tier may still turn out to have something.
   bool is_empty();
   Budget& budget() { return memory_.budget(); }
+  RecentVersions& recent_versions() { return recent_versions_; }
   MemoryTier& memory() { return memory_; }
   /// Null without a disk tier.
   Disk* disk() { return disk_.get(); }
@@ -116,6 +121,7 @@ class Store {
   /// It outlives the objects in memory, which may have its files open.
   std::unique_ptr<Disk> disk_;
   MemoryTier memory_;
+  RecentVersions recent_versions_;
   std::atomic<bool> is_sweep_due_ = false;
   io::ThreadPool sweeper_{1};
 };

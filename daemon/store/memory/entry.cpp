@@ -82,6 +82,12 @@ std::vector<ObjectPtr> Entry::publish(ObjectPtr object, const http::Fields* requ
   return superseded;
 }
 
+bool Entry::add_writer(const Body& body) {
+  const auto stored = find(body);
+  if (stored != variants_.end()) ++stored->writers;
+  return stored != variants_.end();
+}
+
 ObjectPtr Entry::commit(const Body& body) {
   const auto stored = find(body);
   if (stored == variants_.end()) return nullptr;
