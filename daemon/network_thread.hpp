@@ -22,6 +22,7 @@ class NetworkThread {
     io::Resolver& resolver;
     store::Store& store;
     store::FetchTable& fetch_table;
+    mesh::Downloads& downloads;
     mesh::MeshDriver* mesh;
     mesh::Purges& purges;
     upstream::ParentHealth& parents;
@@ -29,6 +30,8 @@ class NetworkThread {
     upstream::OriginQueues& origin_queues;
     upstream::SiblingHealth& siblings;
     upstream::OriginTimes& origin_times;
+    io::RateLimit& download_limit;
+    io::RateLimit& upload_limit;
     proxy::Logins& logins;
     frontend::SharedState& clients;
     proxy::Filters filters = proxy::standard_filters();

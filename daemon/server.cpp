@@ -48,7 +48,7 @@ std::optional<Error> Server::open() {
     auto sockets = mesh::IcpSockets::open(config_, inherited_);
     if (!sockets) return sockets.error();
     mesh_ = std::make_unique<mesh::MeshDriver>(config_, loops_.front(), std::move(*sockets), store_,
-                                               metrics_, boot_);
+                                               downloads_, metrics_, boot_);
     inspector_ = std::make_unique<mesh::Inspector>(*mesh_);
   }
   purges_.emplace(config_.name, store_, mesh_.get());
@@ -121,6 +121,7 @@ void Server::make_threads() {
       .resolver = resolver_,
       .store = store_,
       .fetch_table = fetch_table_,
+      .downloads = downloads_,
       .mesh = mesh_.get(),
       .purges = *purges_,
       .parents = parents_,
@@ -128,6 +129,8 @@ void Server::make_threads() {
       .origin_queues = origin_queues_,
       .siblings = siblings_,
       .origin_times = origin_times_,
+      .download_limit = download_limit_,
+      .upload_limit = upload_limit_,
       .logins = logins_,
       .clients = clients_,
       .most_idle_upstream = (shares_.idle_upstream / loops_.size()) + 1};

@@ -84,6 +84,7 @@ class Server {
   store::MemoryReserve reserve_{store_.budget(), metrics_};
   store::Charge heap_waste_{store_.budget()};
   store::FetchTable fetch_table_{store_.memory()};
+  mesh::Downloads downloads_;
   std::unique_ptr<mesh::MeshDriver> mesh_;
   std::unique_ptr<mesh::Inspector> inspector_;
   std::optional<mesh::Purges> purges_;
@@ -92,6 +93,8 @@ class Server {
   upstream::OriginQueues origin_queues_{config_.max_pending};
   upstream::SiblingHealth siblings_;
   upstream::OriginTimes origin_times_;
+  io::RateLimit download_limit_{config_.download_rate};
+  io::RateLimit upload_limit_{config_.upload_rate};
   proxy::Logins logins_;
   frontend::SharedState clients_{.most_clients = shares_.clients};
   std::deque<NetworkThread> threads_;

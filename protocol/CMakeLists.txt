@@ -6,7 +6,7 @@ pkg_check_modules(re2 REQUIRED re2)
 dbdcm_layer(protocol
   SOURCES failure.cpp
           cache/budgets.cpp cache/checked_body.cpp cache/checksums.cpp
-          cache/fill.cpp
+          cache/fill.cpp cache/large_object.cpp
           cache/other_caches.cpp cache/part.cpp cache/redirects.cpp cache/request.cpp
           cache/response.cpp cache/resumption.cpp cache/reuse.cpp cache/store_decision.cpp
           policy/access.cpp policy/forwarded.cpp policy/link_filter.cpp policy/matchers.cpp

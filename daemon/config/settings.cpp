@@ -32,6 +32,8 @@ constexpr Parsed<Endpoint> group{
     .read = read_group};
 constexpr Parsed<Endpoint> dns_server{.description = "an address, with or without a port",
                                       .read = read_dns_server};
+constexpr OrWord<Size, std::optional<std::uint64_t>> rate{
+    .kind = {.least = 64 * kibibyte, .most = tebibyte}, .word = "off", .meaning = std::nullopt};
 constexpr Time timeout{.least = 10ms, .most = 30 * 24h};
 constexpr OrWord<Whole<std::uint8_t>, std::uint8_t> alpha{
     .kind = {.least = 1, .most = 254}, .word = "all", .meaning = mesh::alpha_all};
@@ -107,6 +109,12 @@ const Settings<Configuration>& general_settings() {
           "How many requests may wait for one origin to begin its answer. Four times as many may "
           "queue behind them, and any more get 503.",
           "1024, or a sixteenth of the file descriptors"),
+      key("upstream.connections_per_object", &StartupConfig::connections_per_object,
+          Whole<unsigned>{.least = 1, .most = 32},
+          "Over how many connections a node may read one large object from its origin. Ranges that "
+          "clients ask for at the same time each get one in any case."),
+      key("upstream.download_rate", &StartupConfig::download_rate, rate,
+          "The most that the node takes from origins and parents each second, tunnels included."),
 
       key("cache.memory", &StartupConfig::memory, Size{.least = 0, .most = 64 * tebibyte},
           "The size of the memory tier, with its bookkeeping and the fills under way."),
@@ -159,6 +167,14 @@ const Settings<Configuration>& general_settings() {
       key("mesh.prefer_faster_origin", &StartupConfig::prefers_faster_origin, Flag{},
           "Whether a holder that is over 10 ms away is passed over when the origin answers "
           "sooner."),
+      key("mesh.pieces", &StartupConfig::pieces, Flag{},
+          "Whether dbdcm mode shares large objects in pieces. When off, the node gives and takes "
+          "them whole."),
+      key("mesh.upload_rate", &StartupConfig::upload_rate, rate,
+          "The most that the node sends to all its siblings each second."),
+      key("mesh.dscp", &StartupConfig::dscp, Whole<std::uint8_t>{.least = 0, .most = 63},
+          "The DSCP code of the mesh's datagrams, by which switches can let them overtake "
+          "downloads. Zero leaves them unmarked."),
       key("mesh.hint_size", &StartupConfig::hint_size,
           Size{.least = kibibyte, .most = 64 * gibibyte},
           "The size of the table of hints mode. A URL anywhere in the mesh takes about 24 bytes."),

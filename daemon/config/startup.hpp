@@ -23,6 +23,8 @@ struct StartupConfig : mesh::Settings {
   std::optional<Endpoint> http_listen = Endpoint::parse("127.0.0.1:3128");
 
   unsigned max_pending = 1024;
+  unsigned connections_per_object = 4;
+  std::optional<std::uint64_t> download_rate;
 
   std::uint64_t memory = 256 * mebibyte;
   std::optional<std::uint64_t> max_object_size;
@@ -37,6 +39,9 @@ struct StartupConfig : mesh::Settings {
   bool has_mesh = false;
   std::optional<Endpoint> mesh_listen;
   Redirect redirect = Redirect::nobody;
+  std::optional<std::uint64_t> upload_rate;
+  /// Expedited forwarding.
+  std::uint8_t dscp = 46;
   std::uint8_t group_ttl = 1;
   std::optional<std::string> group_interface;
 

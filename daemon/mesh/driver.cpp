@@ -23,13 +23,15 @@ std::unique_ptr<HintFile> open_hints(const StartupConfig& config) {
 }  // namespace
 
 MeshDriver::MeshDriver(const StartupConfig& config, io::Loop& loop, IcpSockets sockets,
-                       store::Store& store, Metrics& metrics, std::uint32_t boot)
+                       store::Store& store, Downloads& downloads, Metrics& metrics,
+                       std::uint32_t boot)
     : config_{config},
       loop_{loop},
       store_{store},
+      downloads_{downloads},
       metrics_{metrics},
       hints_{open_hints(config)},
-      holdings_{store, metrics, config.algorithms().searches_locally()},
+      holdings_{store, downloads, metrics, config.algorithms().searches_locally()},
       node_(config, as_member(config), holdings_, boot, net::now(),
             hints_ ? hints_->sets() : std::span<HintTable::Set>{}),
       transport_{config, loop, std::move(sockets), node_.peers(), metrics} {}
@@ -222,6 +224,7 @@ void MeshDriver::deliver_results() {
     if (next.timed_out) metrics_.add(Counter::lookup_timeouts);
     lookups_.at(next.lookup)->put(std::move(next));
   }
+  for (const auto& [number, grant] : node_.take_grants()) downloads_.on_grant(number, grant);
   for (PurgeReport& report : node_.purger().take_reports()) {
     report.unreached.insert(report.unreached.end(), unresolved_.begin(), unresolved_.end());
     const auto waiting = purges_.find(report.id);

@@ -19,7 +19,7 @@ class MeshDriver {
   using OnPush = std::function<void(AcceptedPush)>;
 
   MeshDriver(const StartupConfig& config, io::Loop& loop, IcpSockets sockets, store::Store& store,
-             Metrics& metrics, std::uint32_t boot);
+             Downloads& downloads, Metrics& metrics, std::uint32_t boot);
 
   /// What the store must be started with.
   store::Listener store_listener();
@@ -33,6 +33,7 @@ class MeshDriver {
   void retire();
   /// Call it on the loop after retire().
   void close_sockets();
+  bool is_retired() const { return is_retired_; }
   int socket() { return transport_.socket().fd(); }
 
   /// Calls `event(node, now)` under the lock, and then carries out what the node wants done.
@@ -89,6 +90,7 @@ class MeshDriver {
   const StartupConfig& config_;
   io::Loop& loop_;
   store::Store& store_;
+  Downloads& downloads_;
   Metrics& metrics_;
   std::atomic<Instant> trusted_until_;
   std::unique_ptr<HintFile> hints_;
@@ -108,7 +110,7 @@ class MeshDriver {
   io::Timer timer_{loop_, [this] { on_timer(); }};
   Instant timer_set_for_ = never;
   std::vector<io::Task<>> receivers_;
-  bool is_retired_ = false;
+  std::atomic<bool> is_retired_ = false;
 };
 
 }  // namespace dbdcm::mesh

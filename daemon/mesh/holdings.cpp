@@ -2,6 +2,7 @@
 
 #include "daemon/store/disk/disk.hpp"
 #include "daemon/telemetry/log.hpp"
+#include "protocol/cache/large_object.hpp"
 
 namespace dbdcm::mesh {
 
@@ -17,6 +18,32 @@ Holding StoreHoldings::holding(std::string_view url, VariantHash variant) {
   const Holding found = holding_in(store_.memory().lock(key).entry(), key.hash, variant);
   if (found >= Holding::filling) offered_.add(key.hash);
   return found;
+}
+
+bool StoreHoldings::has_pieces(std::string_view url) {
+  const store::Key key{url};
+  const std::vector<store::ObjectPtr> objects = store_.peek(key);
+  if (objects.empty()) return store_.disk() && store_.disk()->index().has_rows(key.hash);
+  return std::ranges::any_of(objects, [](const store::ObjectPtr& object) {
+    return cache::is_large(*object, object->body->length()) &&
+           net::wall_now() < object->fresh_until();
+  });
+}
+
+icp::Parts StoreHoldings::parts(std::string_view url) {
+  const std::vector<store::ObjectPtr> objects = store_.peek(store::Key{url});
+  if (objects.empty()) return {};
+  const store::Body& body = *objects.back()->body;
+  if (!cache::is_large(*objects.back(), body.length())) return {};
+  const http::Extents present = body.extents();
+  icp::Parts parts{
+      .length = body.length().value(), .bytes_present = present.bytes(), .present = present.runs()};
+  if (const auto shared = downloads_.find(body)) {
+    parts.arriving = shared->read([](const Download& download) { return download.arriving(); });
+  }
+  parts.present.resize(std::min(parts.present.size(), icp::Parts::most_listed));
+  parts.arriving.resize(std::min(parts.arriving.size(), icp::Parts::most_listed));
+  return parts;
 }
 
 bool StoreHoldings::has_fresh(KeyHash key) {

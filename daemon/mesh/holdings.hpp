@@ -1,5 +1,6 @@
 #pragma once
 
+#include "daemon/mesh/downloads.hpp"
 #include "daemon/store/recent_keys.hpp"
 #include "daemon/store/store.hpp"
 #include "protocol/mesh/holdings.hpp"
@@ -11,12 +12,18 @@ namespace dbdcm::mesh {
 class StoreHoldings final : public Holdings {
  public:
   /// With `collects_purged`, it keeps the keys that take_purged() returns.
-  StoreHoldings(store::Store& store, Metrics& metrics, bool collects_purged)
-      : store_{store}, metrics_{metrics}, collects_purged_{collects_purged} {}
+  StoreHoldings(store::Store& store, const Downloads& downloads, Metrics& metrics,
+                bool collects_purged)
+      : store_{store},
+        downloads_{downloads},
+        metrics_{metrics},
+        collects_purged_{collects_purged} {}
 
   Holding holding(std::string_view url, VariantHash variant) override;
   std::vector<KeyHash> held_keys() override;
   std::vector<KeyHash> partly_held_keys() override;
+  bool has_pieces(std::string_view url) override;
+  icp::Parts parts(std::string_view url) override;
   bool has_fresh(KeyHash key) override;
   FreeSpace free_space(std::uint64_t size) override;
   void purge(const icp::Purge& purge) override;
@@ -30,6 +37,7 @@ class StoreHoldings final : public Holdings {
   Holding holding_in(const store::Entry* entry, KeyHash key, VariantHash variant);
 
   store::Store& store_;
+  const Downloads& downloads_;
   Metrics& metrics_;
   bool collects_purged_;
   std::vector<KeyHash> purged_;

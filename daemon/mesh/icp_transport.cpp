@@ -1,5 +1,8 @@
 #include "daemon/mesh/icp_transport.hpp"
 
+#include <linux/pkt_sched.h>
+#include <netinet/in.h>
+
 #include "daemon/mesh/multicast.hpp"
 #include "daemon/telemetry/log.hpp"
 #include "net/clock.hpp"
@@ -11,10 +14,20 @@ namespace {
 /// Large enough for the answers to a burst of misses.
 constexpr int receive_buffer = 4 * mebibyte;
 
+/// The socket is of one family, and a dual one needs both options, so a refusal of either is
+/// normal.
+void mark_for_priority(int socket, std::uint8_t dscp) {
+  net::set_option(socket, IPPROTO_IP, IP_TOS, dscp << 2U);
+  net::set_option(socket, IPPROTO_IPV6, IPV6_TCLASS, dscp << 2U);
+  // This is for the machine's own queues, and must follow IP_TOS, which changes it.
+  net::set_option(socket, SOL_SOCKET, SO_PRIORITY,
+                  dscp == 0 ? TC_PRIO_BESTEFFORT : TC_PRIO_INTERACTIVE);
+}
+
 Counter counter_for(Traffic traffic) {
   constexpr std::array counters{Counter::lookup_datagrams, Counter::update_datagrams,
-                                Counter::probe_datagrams, Counter::purge_datagrams,
-                                Counter::offer_datagrams};
+                                Counter::probe_datagrams,  Counter::purge_datagrams,
+                                Counter::offer_datagrams,  Counter::piece_datagrams};
   return counters.at(static_cast<std::size_t>(traffic));
 }
 
@@ -45,6 +58,7 @@ Result<IcpSockets> IcpSockets::open(const Configuration& config,
   auto unicast = inherited.bind(config.mesh_listen.value(), SOCK_DGRAM);
   if (!unicast) return unicast.error();
   net::set_option(unicast->get(), SOL_SOCKET, SO_RCVBUF, receive_buffer);
+  mark_for_priority(unicast->get(), config.dscp);
   auto group = config.group && config.algorithms().search == Search::multicast
                    ? join_group(config, unicast->get())
                    : net::Descriptor{};

@@ -177,7 +177,9 @@ std::optional<Failure> Authorizer::check_forward_access(RequestContext& context,
   context.asks_by_key =
       is_lookup && context.cache_policy.directives.only_if_cached && is_from_peer(context);
   const bool member_asks = flags.member && is_lookup;
-  if (!context.asks_by_key && !member_asks) {
+  if (context.asks_by_key || member_asks) {
+    context.upload_limit = upload_limit_;
+  } else {
     if (auto failure = refuse_stranger(context)) return failure;
     if (auto failure = check_acl(context, login)) return failure;
     context.is_access_checked = true;

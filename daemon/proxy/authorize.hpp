@@ -14,8 +14,9 @@ std::optional<Failure> refuse_purge(const RequestContext& context,
 class Authorizer {
  public:
   /// `mesh` is null for a lone cache.
-  Authorizer(const StartupConfig& config, Logins& logins, mesh::MeshDriver* mesh)
-      : config_{config}, logins_{logins}, mesh_{mesh} {}
+  Authorizer(const StartupConfig& config, Logins& logins, mesh::MeshDriver* mesh,
+             io::RateLimit& upload_limit)
+      : config_{config}, logins_{logins}, mesh_{mesh}, upload_limit_{upload_limit.if_set()} {}
 
   /// Where there are passwords, call this first. It sets the context's user if the request has a
   /// right password.
@@ -34,6 +35,7 @@ class Authorizer {
   const StartupConfig& config_;
   Logins& logins_;
   mesh::MeshDriver* mesh_;
+  io::RateLimit* upload_limit_;
 };
 
 }  // namespace dbdcm::proxy

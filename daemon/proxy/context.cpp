@@ -18,8 +18,8 @@ const io::Waker& RequestContext::waker() {
   return (event_ ? *event_ : event_.emplace(loop)).waker();
 }
 
-io::Task<bool> RequestContext::wait(bool is_live_stream) {
-  const bool woken = co_await event_.value().wait(net::now() + 1s);
+io::Task<bool> RequestContext::wait(bool is_live_stream, Instant until) {
+  const bool woken = co_await event_.value().wait(std::min(until, net::now() + 1s));
   if (woken) checks_since_closed_ = 0;
   co_return woken || is_client_there(is_live_stream);
 }

@@ -2,6 +2,7 @@
 
 #include "daemon/config/reloadable.hpp"
 #include "daemon/io/async_event.hpp"
+#include "daemon/io/rate_limit.hpp"
 #include "daemon/proxy/respond.hpp"
 #include "daemon/telemetry/cache_status.hpp"
 #include "daemon/upstream/pinned_connections.hpp"
@@ -42,8 +43,9 @@ struct RequestContext : cache::RoutedRequest {
 
   /// Wakes wait().
   const io::Waker& waker();
-  /// Sleeps until it is woken, or for a second. Returns false if the client has gone.
-  io::Task<bool> wait(bool is_live_stream = false);
+  /// Sleeps until it is woken or `until`, for a second at most. Returns false if the client has
+  /// gone.
+  io::Task<bool> wait(bool is_live_stream = false, Instant until = never);
   /// To be asked about once a second while there is nothing to send. A client that has closed its
   /// side may still be reading, so it is given some time: little, if it is tying up a live stream.
   bool is_client_there(bool is_live_stream);
@@ -64,6 +66,8 @@ struct RequestContext : cache::RoutedRequest {
   mesh::SiblingFlags sibling_flags;
   /// A sibling asks for a stored copy, by a key that no rule may change again.
   bool asks_by_key = false;
+  /// Set if the client is a sibling, and mesh.upload_rate is on.
+  io::RateLimit* upload_limit = nullptr;
   /// The client is a dbdcm node, and checks each block of the body.
   bool wants_checksums = false;
   /// The client may be sent to a sibling with status 317.

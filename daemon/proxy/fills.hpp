@@ -21,6 +21,11 @@ class Fills {
   }
   /// Its fetch is null if none is open that suits the job.
   Joined join(const store::FetchJob& job) { return {.fetch = table_.find(job)}; }
+  bool shares_pieces() const { return fetcher_.context().config.shares_pieces(); }
+  /// Null unless the body is being fetched in pieces.
+  std::shared_ptr<mesh::SharedDownload> download_of(const store::Body& body) const {
+    return fetcher_.context().downloads.find(body);
+  }
   bool is_hit_for_pass(KeyHash key) { return table_.hit_for_pass().contains(key); }
 
   /// The result lives as long as the fetch. It is null if the client has gone, the time has come,

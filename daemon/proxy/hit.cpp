@@ -41,7 +41,8 @@ io::Task<> CacheLookup::serve(RequestContext& context) {
 std::optional<store::Body::Piece> CacheLookup::begin_plain_hit(RequestContext& context) {
   const http::RequestHead& request = context.request;
   if (request.method != std::string_view{"GET"} || context.sibling_flags.purge != 0 ||
-      (mesh_ && !mesh_->is_caught_up()) || has_condition_or_range(request.fields)) {
+      context.sibling_flags.run || context.upload_limit || (mesh_ && !mesh_->is_caught_up()) ||
+      has_condition_or_range(request.fields)) {
     return std::nullopt;
   }
   const store::ObjectPtr object =
@@ -51,7 +52,9 @@ std::optional<store::Body::Piece> CacheLookup::begin_plain_hit(RequestContext& c
     return std::nullopt;
   }
   auto body = object->body->in_one_piece();
-  if (!body) return std::nullopt;
+  if (!body || (context.sibling_flags.room_for_pieces > 0 &&
+                body->bytes.size() >= mesh::smallest_large_object))
+    return std::nullopt;
   if (body->bytes.size() > cache::largest_small_body) body->reader.emplace(object->body);
 
   const auto age = std::chrono::floor<Seconds>(object->age.at(context.received));

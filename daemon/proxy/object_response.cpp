@@ -4,7 +4,9 @@
 
 #include <fmt/format.h>
 
+#include "daemon/proxy/piece_response.hpp"
 #include "daemon/store/disk/body_file.hpp"
+#include "protocol/cache/large_object.hpp"
 #include "protocol/http/validation.hpp"
 
 namespace dbdcm::proxy {
@@ -83,9 +85,10 @@ http::ByteRange ObjectResponse::first_gap() const {
   if (kind_ == Kind::whole) return reader_.body().first_gap({}, http::open_end);
   const bool may_skip_ahead =
       length_ && can_fetch_gaps() && object_->head.fields.lists("Accept-Ranges", "bytes");
+  std::uint64_t reach = may_skip_ahead ? fill_reach : http::open_end;
+  if (may_skip_ahead && fills_.download_of(reader_.body())) reach = mesh::piece_size;
   for (const http::ByteRange range : ranges_) {
-    const http::ByteRange gap =
-        reader_.body().first_gap(range, may_skip_ahead ? fill_reach : http::open_end);
+    const http::ByteRange gap = reader_.body().first_gap(range, reach);
     if (!gap.empty()) return gap;
   }
   return none;
@@ -121,6 +124,14 @@ io::Task<> ObjectResponse::send(http::Fields personal) {
     complete = co_await send_whole(personal);
   }
   if (complete) co_await context_.responder.finish();
+}
+
+io::Task<> ObjectResponse::send_lead() {
+  is_lead_only_ = true;
+  http::Fields fields;
+  if (kind_ != Kind::not_modified)
+    fields.add(mesh::pieces_field, reader_.body().is_complete() ? "all" : "some");
+  return send(std::move(fields));
 }
 
 io::Task<bool> ObjectResponse::send_whole(const http::Fields& extra) {
@@ -164,11 +175,40 @@ io::Task<bool> ObjectResponse::send_ranges(const http::Fields& extra) {
 }
 
 io::Task<bool> ObjectResponse::send_bytes(http::ByteRange range) {
+  if (context_.sibling_flags.run) return send_run(range);
+  if (is_lead_only_) {
+    // Without a validator, the bytes of two sources cannot simply be put together.
+    const std::uint64_t lead = object_->can_be_completed() ? cache::lead_size : 0;
+    range.end = std::min({range.end, range.begin + lead, reader_.body().run_end(range.begin)});
+  }
+  return send_as_they_come(range);
+}
+
+/// A run that cannot go on ends early, which its checksums' framing allows.
+io::Task<bool> ObjectResponse::send_run(http::ByteRange range) {
+  bool is_going = true;
+  if (reader_.body().run_end(range.begin) < range.end)
+    is_going = co_await context_.responder.send();
+  while (is_going && !range.empty()) {
+    const std::uint64_t size = co_await await_run_bytes(context_, fills_, reader_.body(), range);
+    if (size == 0) break;
+    const http::ByteRange ready{.begin = range.begin, .end = range.begin + size};
+    is_going = co_await send_as_they_come(ready);
+    range.begin = ready.end;
+  }
+  co_return is_going;
+}
+
+io::Task<bool> ObjectResponse::send_as_they_come(http::ByteRange range) {
   Responder& responder = context_.responder;
   last_gap_.reset();
   for (bool going = true; going;) {
     if (range.empty()) co_return true;
-    const store::Body::Portion portion = reader_.read(range, context_.waker());
+    // Under a cap it goes a block at a time, so that no sibling meets a long silence.
+    io::RateLimit* const limit = context_.upload_limit;
+    const store::Body::Portion portion =
+        reader_.read(limit ? cache::first_piece(range) : range, context_.waker());
+    if (limit && portion.size > 0) co_await limit->pass(context_.loop, portion.size);
     if (portion.state == State::in_memory) {
       const std::span parts{portion.parts.data(), portion.parts.size()};
       going = co_await responder.send(parts);
@@ -179,7 +219,8 @@ io::Task<bool> ObjectResponse::send_bytes(http::ByteRange range) {
       co_return range.end == http::open_end;
     } else {
       going = co_await responder.send();
-      if (!going || portion.state == State::broken) break;
+      // A run gets here only if its bytes have been lost, and must then wait for nobody.
+      if (!going || portion.state == State::broken || context_.sibling_flags.run) break;
       if (portion.state == State::pending) {
         going = co_await context_.wait(verbatim_);
       } else {

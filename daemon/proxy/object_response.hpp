@@ -22,6 +22,8 @@ class ObjectResponse {
 
   /// Sends the response as its bytes arrive. `personal` fields are added to it.
   io::Task<> send(http::Fields personal = {});
+  /// Sends a sibling the head and no more than the first bytes, since it takes the rest in pieces.
+  io::Task<> send_lead();
 
  private:
   enum class Kind : std::uint8_t { whole, not_modified, ranges, unsatisfiable };
@@ -30,6 +32,8 @@ class ObjectResponse {
   io::Task<bool> send_whole(const http::Fields& extra);
   io::Task<bool> send_ranges(const http::Fields& extra);
   io::Task<bool> send_bytes(http::ByteRange range);
+  io::Task<bool> send_run(http::ByteRange range);
+  io::Task<bool> send_as_they_come(http::ByteRange range);
   io::Task<bool> send_from_file(const store::Body::Portion& portion, http::ByteRange& range);
   io::Task<bool> page_in(store::BodyFile& file, http::ByteRange bytes);
   io::Task<bool> fetch_gap(http::ByteRange range, bool avoids_file);
@@ -44,6 +48,7 @@ class ObjectResponse {
   std::vector<http::ByteRange> ranges_;
   std::optional<std::uint64_t> last_gap_;
   bool verbatim_ = false;
+  bool is_lead_only_ = false;
 };
 
 }  // namespace dbdcm::proxy

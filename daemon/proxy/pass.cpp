@@ -1,6 +1,8 @@
 #include "daemon/proxy/pass.hpp"
 
 #include "daemon/proxy/tunnel.hpp"
+#include "daemon/upstream/follow.hpp"
+#include "protocol/cache/large_object.hpp"
 #include "protocol/cache/store_decision.hpp"
 #include "protocol/http/validation.hpp"
 
@@ -38,6 +40,10 @@ io::Task<> forward_response(RequestContext& context, upstream::Exchange& exchang
 }  // namespace
 
 io::Task<> Pass::serve(RequestContext& context) {
+  co_await serve_unless(context, nullptr);
+}
+
+io::Task<bool> Pass::serve_unless(RequestContext& context, Fallback fallback) {
   CacheStatus& status = context.cache_status;
   if (status.forward == CacheStatus::Forward::none) {
     const bool reads = context.request.method == "GET" || context.request.method == "HEAD";
@@ -48,25 +54,37 @@ io::Task<> Pass::serve(RequestContext& context) {
     refusal = {.kind = Failure::Kind::not_cached,
                .message = "The request says only-if-cached, but only the origin can answer it."};
   }
-  if (refusal) co_return co_await context.responder.fail(*refusal);
+  if (refusal) {
+    co_await context.responder.fail(*refusal);
+    co_return true;
+  }
 
   bool has_client_left = false;
-  const upstream::Request request = request_for(context, has_client_left);
+  upstream::Request request = request_for(context, has_client_left);
+  request.has_fallback = fallback != nullptr;
   const upstream::Target target = target_of(context);
-  const auto sent = co_await client_.send(target, request);
+  // What the cache might have answered is fetched as the cache would fetch it.
+  auto sending = context.action == Action::lookup
+                     ? upstream::send_and_follow(client_, *context.config, context, request)
+                     : client_.send(target, request);
+  const auto sent = co_await sending;
   if (!sent) {
+    if (fallback && fallback(sent.error(), 0)) co_return false;
     if (!has_client_left) co_await context.responder.fail(sent.error());
-    co_return;
+    co_return true;
   }
   upstream::Exchange& exchange = **sent;
   status.upstream_status = exchange.response().head.status;
+  if (fallback && fallback(std::nullopt, status.upstream_status)) co_return false;
   if (status.upstream_status == 101) {
     io::ByteStream* server = co_await exchange.switch_protocols();
-    co_return co_await run_tunnel(context, exchange.response().head, *server,
-                                  config_.tunnel_timeout);
+    co_await run_tunnel(context, exchange.response().head, *server, config_.tunnel_timeout,
+                        client_.download_limit());
+  } else {
+    update_store(context, exchange.response());
+    co_await forward_response(context, exchange);
   }
-  update_store(context, exchange.response());
-  co_await forward_response(context, exchange);
+  co_return true;
 }
 
 upstream::Request Pass::request_for(RequestContext& context, bool& has_client_left) const {
@@ -102,6 +120,10 @@ void Pass::update_store(const RequestContext& context, const cache::UpstreamResp
     return;
   }
   const store::Key key{context.key.text()};
+  const auto length = parse_decimal(response.head.fields.first("Content-Length").value_or(""));
+  if (length >= mesh::smallest_large_object && !response.head.fields.has("Vary")) {
+    store_.recent_versions().add(key.hash, cache::version_of(response));
+  }
   const store::ObjectPtr stored = store_.find(key, request.fields).object;
   if (!stored) return;
   cache::HeadUpdate update = cache::update_from_head(context, *stored, stored->body->length(),
@@ -118,7 +140,8 @@ io::Task<> Pass::serve_tunnel(RequestContext& context) {
   if (!opened) co_return co_await context.responder.fail(opened.error());
   context.cache_status.hop = opened->hop;
   const http::ResponseHead head{.reason = "Connection established"};
-  co_await run_tunnel(context, head, opened->connection->stream, config_.tunnel_timeout);
+  co_await run_tunnel(context, head, opened->connection->stream, config_.tunnel_timeout,
+                      client_.download_limit());
 }
 
 }  // namespace dbdcm::proxy

@@ -16,6 +16,10 @@ class Pass {
 
   /// Passes a request and its response straight through, both bodies at once.
   io::Task<> serve(RequestContext& context);
+  /// Says whether a stale copy should be served in the place of this failure or status.
+  using Fallback = std::function<bool(const std::optional<Failure>&, int status)>;
+  /// The same as serve(), but it sends nothing and returns false if the fallback applies.
+  io::Task<bool> serve_unless(RequestContext& context, Fallback fallback);
   /// Answers a CONNECT.
   io::Task<> serve_tunnel(RequestContext& context);
 

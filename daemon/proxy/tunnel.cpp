@@ -18,7 +18,7 @@ struct IdleTimeout {
 };
 
 io::Task<> copy(IdleTimeout& timeout, io::ByteStream& from, io::ByteStream& to,
-                std::uint64_t& copied) {
+                std::uint64_t& copied, io::Loop& loop, io::RateLimit* limit) {
   const Duration stall = timeout.limit;
   for (;;) {
     const auto bytes = co_await from.read_some(timeout.next_look());
@@ -30,6 +30,7 @@ io::Task<> copy(IdleTimeout& timeout, io::ByteStream& from, io::ByteStream& to,
       if (!bytes) to.shut_down_reading();
       co_return;
     }
+    if (limit) co_await limit->pass(loop, bytes->size());
     timeout.last_use = net::now();
     copied += bytes->size();
     // What the far side sent before it stopped listening must still arrive, so a failed write
@@ -42,7 +43,7 @@ io::Task<> copy(IdleTimeout& timeout, io::ByteStream& from, io::ByteStream& to,
 }  // namespace
 
 io::Task<> run_tunnel(RequestContext& context, const http::ResponseHead& head,
-                      io::ByteStream& server, Duration timeout) {
+                      io::ByteStream& server, Duration timeout, io::RateLimit* download_limit) {
   context.cache_status.is_tunnel = true;
   context.responder.begin_tunnel(head);
   const bool is_open = co_await context.responder.finish();
@@ -50,9 +51,9 @@ io::Task<> run_tunnel(RequestContext& context, const http::ResponseHead& head,
   io::ByteStream& client = context.session.tunnel();
   IdleTimeout idle{.limit = timeout};
   std::uint64_t uploaded = 0;
-  auto upload = copy(idle, client, server, uploaded);
+  auto upload = copy(idle, client, server, uploaded, context.loop, nullptr);
   upload.start();
-  co_await copy(idle, server, client, context.responder.tunnel_bytes);
+  co_await copy(idle, server, client, context.responder.tunnel_bytes, context.loop, download_limit);
   co_await upload;
 }
 

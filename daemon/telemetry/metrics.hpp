@@ -21,6 +21,11 @@
   X(shed_connections, "dbdcm_shed_connections_total", "Connections closed or refused for want of file descriptors.") \
   X(origin_shortcuts, "dbdcm_origin_shortcuts_total", "Fetches that gave way to a stale copy at once, because the origin is known to be down.") \
   X(false_hits, "dbdcm_false_hits_total", "Sibling fetches that brought nothing usable.") \
+  X(sibling_piece_bytes, "dbdcm_piece_bytes_total{source=\"sibling\"}", "Bytes of large objects that were fetched in pieces, by where they came from.") \
+  X(upstream_piece_bytes, "dbdcm_piece_bytes_total{source=\"upstream\"}", "") \
+  X(failed_runs, "dbdcm_replaced_sources_total{reason=\"failed\"}", "Runs of pieces whose sibling was given up, by reason.") \
+  X(slow_runs, "dbdcm_replaced_sources_total{reason=\"slow\"}", "") \
+  X(origin_breaks, "dbdcm_origin_breaks_total", "Responses that an origin or a parent broke off.") \
   X(lookups, "dbdcm_lookups_total", "Misses that consulted the mesh.") \
   X(lookup_timeouts, "dbdcm_lookup_timeouts_total", "Lookups that ended in silence.") \
   X(right_listings, "dbdcm_directory_listings_total{outcome=\"right\"}", "Fills for which the directory, a hint or a digest named a holder, by whether a sibling then supplied the object.") \
@@ -30,6 +35,7 @@
   X(probe_datagrams, "dbdcm_datagrams_sent_total{kind=\"probe\"}", "") \
   X(purge_datagrams, "dbdcm_datagrams_sent_total{kind=\"purge\"}", "") \
   X(offer_datagrams, "dbdcm_datagrams_sent_total{kind=\"offer\"}", "") \
+  X(piece_datagrams, "dbdcm_datagrams_sent_total{kind=\"piece\"}", "") \
   X(datagram_bytes, "dbdcm_datagram_sent_bytes_total", "Bytes of UDP payload sent.") \
   X(malformed_datagrams, "dbdcm_datagrams_dropped_total{reason=\"malformed\"}", "Datagrams received and dropped, by reason.") \
   X(stranger_datagrams, "dbdcm_datagrams_dropped_total{reason=\"stranger\"}", "") \

@@ -87,6 +87,7 @@ io::Task<Result<ExchangePtr, Failure>> Client::send_through(const ParentConfig* 
     return !parent || !parents_.is_down(parent->server());
   };
   auto exchange = std::make_unique<Exchange>(pool_, request, hop_through(parent), is_up);
+  exchange->limit_by(download_limit_);
   Destination destination = destination_of(target, parent, needs_tunnel);
   const Instant start = net::now();
   auto failure = co_await exchange->send(std::move(destination), request_target, login);

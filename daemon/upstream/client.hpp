@@ -26,14 +26,16 @@ struct Tunnel {
 class Client {
  public:
   Client(io::Loop& loop, ConnectionPool& pool, ParentHealth& parents, OriginHealth& origins,
-         OriginQueues& queues, const http::Signature& signature, Duration connect_timeout)
+         OriginQueues& queues, const http::Signature& signature, Duration connect_timeout,
+         io::RateLimit& download_limit)
       : loop_{loop},
         pool_{pool},
         parents_{parents},
         origins_{origins},
         queues_{queues},
         signature_{signature},
-        connect_timeout_{connect_timeout} {}
+        connect_timeout_{connect_timeout},
+        download_limit_{download_limit.if_set()} {}
 
   /// Waits for its turn, and tries each parent that is up and then the origin itself, until one
   /// gives a final head.
@@ -43,6 +45,8 @@ class Client {
                                                  const Request& request);
   /// A connection that carries any bytes to the target's server.
   io::Task<Result<Tunnel, Failure>> open_tunnel(const Target& target);
+  /// upstream.download_rate, which send() applies by itself. Null if it is off.
+  io::RateLimit* download_limit() const { return download_limit_; }
 
  private:
   io::Task<std::optional<Failure>> wait_for(OriginQueues::Turn& turn, const Target& target,
@@ -67,6 +71,7 @@ class Client {
   OriginQueues& queues_;
   const http::Signature& signature_;
   Duration connect_timeout_;
+  io::RateLimit* download_limit_;
 };
 
 }  // namespace dbdcm::upstream

@@ -78,6 +78,7 @@ class ConnectionPool {
                                                    Duration reuse_within);
   void give_back(ConnectionPtr connection);
   void close_idle();
+  io::Loop& loop() const { return loop_; }
 
  private:
   io::Task<Result<ConnectionPtr, Failure>> connect_anew(const Destination& destination);

@@ -6,6 +6,7 @@
 #include "daemon/upstream/handshake.hpp"
 #include "net/clock.hpp"
 #include "protocol/http/storing.hpp"
+#include "protocol/mesh/sibling_fields.hpp"
 
 namespace dbdcm::upstream {
 namespace {
@@ -184,6 +185,11 @@ std::optional<Failure> Exchange::accept_head() {
     }
     head.fields.remove(cache::checksums_field);
   }
+  if (const auto held = head.fields.first(mesh::pieces_field)) {
+    using Pieces = cache::UpstreamResponse::Pieces;
+    if (checked_) response_.pieces = held == "all" ? Pieces::all : Pieces::some;
+    head.fields.remove(mesh::pieces_field);
+  }
   response_.age = http::age_of(head.fields, response_.requested, net::wall_now());
   http::prepare_to_forward(head, response_.age.received);
   return std::nullopt;
@@ -209,6 +215,7 @@ io::Task<std::optional<std::string_view>> Exchange::read_plain_body() {
   const auto bytes = co_await connection_->stream.read_body(body_, timeout_);
   // After a failed upload we have shut the connection, which may look like the end of the body.
   if (!bytes || upload_failure_) co_return std::nullopt;
+  if (limit_) co_await limit_->pass(pool_.loop(), bytes->size());
   co_return *bytes;
 }
 

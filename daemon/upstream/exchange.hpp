@@ -2,6 +2,7 @@
 
 #include <functional>
 
+#include "daemon/io/rate_limit.hpp"
 #include "daemon/upstream/connection_pool.hpp"
 #include "protocol/cache/checked_body.hpp"
 #include "protocol/cache/response.hpp"
@@ -56,6 +57,9 @@ class Exchange {
   /// if its pooled connection turns out to have been closed (RFC 9112 §9.3.1).
   io::Task<std::optional<Failure>> read_head();
 
+  /// Makes the body count against the limit.
+  void limit_by(io::RateLimit* limit) { limit_ = limit; }
+
   /// Valid after read_head(). The caller may take the head out of it.
   cache::UpstreamResponse& response() { return response_; }
   /// The next bytes of the body, valid until the next call. They are empty at its proper end, and
@@ -107,6 +111,7 @@ class Exchange {
   /// Set if the body has checksums. `unchecked_` is what it has yet to be given.
   std::optional<cache::CheckedBodyDecoder> checked_;
   std::string_view unchecked_;
+  io::RateLimit* limit_ = nullptr;
   bool is_damaged_ = false;
   bool server_keeps_alive_ = false;
 };

@@ -1,8 +1,7 @@
 #pragma once
 
-#include "daemon/io/descriptor_limit.hpp"
 #include "daemon/store/fetch_table.hpp"
-#include "daemon/upstream/sources.hpp"
+#include "daemon/upstream/fetch_context.hpp"
 
 namespace dbdcm::upstream {
 
@@ -10,16 +9,8 @@ namespace dbdcm::upstream {
 /// the client that caused it.
 class Fetcher {
  public:
-  /// `mesh` is null for a lone cache.
-  Fetcher(io::Loop& loop, const StartupConfig& config, Sources& sources, store::Store& store,
-          store::FetchTable& table, mesh::MeshDriver* mesh, Metrics& metrics)
-      : loop_{loop},
-        config_{config},
-        sources_{sources},
-        store_{store},
-        table_{table},
-        mesh_{mesh},
-        metrics_{metrics} {}
+  Fetcher(const FetchContext& context, store::FetchTable& table)
+      : context_{context}, table_{table} {}
 
   struct Joined {
     /// Null if the store has a newer response than the one seen.
@@ -30,20 +21,15 @@ class Fetcher {
   /// Joins a fetch under way that suits the job, or starts one. `seen` is what the caller found in
   /// the store.
   Joined join_or_start(store::FetchJob job, const std::optional<store::ObjectPtr>& seen = {});
+  const FetchContext& context() const { return context_; }
 
  private:
   class Fetch;
 
   io::Task<> run(store::PendingFetchPtr pending);
 
-  io::Loop& loop_;
-  const StartupConfig& config_;
-  Sources& sources_;
-  store::Store& store_;
+  const FetchContext context_;
   store::FetchTable& table_;
-  mesh::MeshDriver* mesh_;
-  Metrics& metrics_;
-  std::uint64_t most_unattended_ = io::descriptor_shares().busy_upstream;
 };
 
 }  // namespace dbdcm::upstream

@@ -1,41 +1,64 @@
 #include "daemon/upstream/sources.hpp"
 
+#include "daemon/upstream/follow.hpp"
+#include "protocol/cache/large_object.hpp"
 #include "protocol/cache/other_caches.hpp"
-#include "protocol/cache/redirects.hpp"
-#include "protocol/mesh/sibling_fields.hpp"
 
 namespace dbdcm::upstream {
 
-io::Task<Result<ExchangePtr, Sources::Refusal>> Sources::ask_sibling(const store::FetchJob& job,
-                                                                     const cache::Fill& fill,
-                                                                     Request& request) {
+io::Task<Result<ExchangePtr, Sources::Refusal>> Sources::ask_sibling(
+    const store::FetchJob& job, const cache::Fill& fill, Request& request,
+    std::uint64_t room_for_pieces) {
   using Kind = mesh::SourceFailure::Kind;
   const mesh::NextSource& source = fill.source();
-  const Refusal unreachable{.failure = {.kind = Kind::unreachable}};
-  const Destination destination =
-      sibling_destination(*job.config, *mesh_, source.node, fill.sibling_connect_limit());
-  if (siblings_.is_out_of_reach(destination.server)) co_return unreachable;
-
   const icp::PurgeId purge = latest_purge_of(job);
-  request.head =
-      cache::sibling_request(std::move(request.head), job, source.kind, fill.is_resuming(), purge);
   const bool is_member = source.kind == mesh::NextSource::Kind::member;
-  const cache::Hop hop{.kind = is_member ? cache::Hop::Kind::member : cache::Hop::Kind::sibling,
-                       .name = source.node.name};
-  auto exchange = co_await client_.send_to(destination, hop, request);
-  if (!exchange) {
-    siblings_.on_failure(destination.server, hop.name, exchange.error());
-    co_return unreachable;
-  }
-  const cache::UpstreamResponse& response = (*exchange)->response();
+  request.head = cache::sibling_request(std::move(request.head), job,
+                                        {.join = source.kind == mesh::NextSource::Kind::join,
+                                         .resume = fill.is_resuming(),
+                                         .member = is_member,
+                                         .purge = purge,
+                                         .room_for_pieces = room_for_pieces});
+  ExchangePtr exchange = co_await send_to_sibling(
+      job, source.node, is_member ? cache::Hop::Kind::member : cache::Hop::Kind::sibling,
+      fill.sibling_connect_limit(), request);
+  if (!exchange) co_return Refusal{.failure = {.kind = Kind::unreachable}};
+  const cache::UpstreamResponse& response = exchange->response();
   if (cache::is_usable_from_sibling(job, response, fill.is_resuming(), purge)) {
-    co_return std::move(*exchange);
+    co_return std::move(exchange);
   }
-  co_await (*exchange)->discard_body();
+  co_await exchange->discard_body();
   const http::Fields& fields = response.head.fields;
   co_return Refusal{
       .failure = mesh::read_refusal(fields, job.fields),
       .is_unshareable = fields.first(mesh::miss_field) == mesh::miss_word(Kind::unshareable)};
+}
+
+io::Task<ExchangePtr> Sources::ask_for_run(const store::FetchJob& job, icp::NameHash sibling,
+                                           std::optional<http::ByteRange> range, mesh::RunFlags run,
+                                           Request& request) {
+  cache::FillTimeouts timeouts{};
+  const auto record = mesh_->read([&](const mesh::Node& node) {
+    timeouts.lookup = node.settings().timeout;
+    const auto peer = node.peers().with_id(sibling);
+    return peer ? std::optional{node.peers().record(*peer)} : std::nullopt;
+  });
+  if (!record) co_return nullptr;
+  request.head = cache::run_request(job, range, run, latest_purge_of(job));
+  co_return co_await send_to_sibling(job, *record, cache::Hop::Kind::sibling,
+                                     timeouts.sibling_connect(), request);
+}
+
+io::Task<ExchangePtr> Sources::send_to_sibling(const store::FetchJob& job, icp::NodeRecord sibling,
+                                               cache::Hop::Kind kind, Duration connect_limit,
+                                               const Request& request) {
+  const Destination destination = sibling_destination(*job.config, *mesh_, sibling, connect_limit);
+  if (siblings_.is_out_of_reach(destination.server)) co_return nullptr;
+  const cache::Hop hop{.kind = kind, .name = sibling.name};
+  auto exchange = co_await client_.send_to(destination, hop, request);
+  if (exchange) co_return std::move(*exchange);
+  siblings_.on_failure(destination.server, hop.name, exchange.error());
+  co_return nullptr;
 }
 
 io::Task<Result<ExchangePtr, Failure>> Sources::ask_upstream(const store::FetchJob& job,
@@ -43,30 +66,12 @@ io::Task<Result<ExchangePtr, Failure>> Sources::ask_upstream(const store::FetchJ
   if (!job.config->parents.empty()) {
     cache::refuse_purged_copies(request.head, latest_purge_of(job), net::wall_now());
   }
-  const auto is_allowed = [&job](const HostPort& server) {
-    return job.config->check_access(job.requester, "GET", server).kind ==
-           policy::AccessDecision::Kind::allowed;
-  };
   const Instant start = net::now();
-  for (cache::Redirects redirects{job, is_allowed}; !redirects.is_endless();) {
-    const Target target{.config = *job.config,
-                        .url = redirects.url(),
-                        .may_reach_local = redirects.may_reach_local()};
-    auto exchange = co_await client_.send(target, request);
-    if (!exchange) co_return exchange;
-    cache::UpstreamResponse& response = (*exchange)->response();
-    if (!redirects.follow(response, request.head)) {
-      redirects.restrict(response.head);
-      if (mesh_ && response.head.status < 400) {
-        origin_times_.note(job.source().origin(), net::now() - start);
-      }
-      co_return exchange;
-    }
-    co_await (*exchange)->discard_body();
+  auto exchange = co_await send_and_follow(client_, *job.config, job, request);
+  if (mesh_ && exchange && (*exchange)->response().head.status < 400) {
+    origin_times_.note(job.source().origin(), net::now() - start);
   }
-  co_return Failure{
-      .kind = Failure::Kind::redirect_loop,
-      .message = fmt::format("The origin redirects more than {} times.", cache::Redirects::most)};
+  co_return exchange;
 }
 
 icp::PurgeId Sources::latest_purge_of(const store::FetchJob& job) {

@@ -5,6 +5,7 @@
 #include "daemon/upstream/origin_times.hpp"
 #include "daemon/upstream/siblings.hpp"
 #include "protocol/cache/fill.hpp"
+#include "protocol/mesh/sibling_fields.hpp"
 
 namespace dbdcm::upstream {
 
@@ -24,9 +25,15 @@ class Sources {
 
   // In both of these, the request comes ready for the origin, and is changed to suit the source.
   io::Task<Result<ExchangePtr, Refusal>> ask_sibling(const store::FetchJob& job,
-                                                     const cache::Fill& fill, Request& request);
+                                                     const cache::Fill& fill, Request& request,
+                                                     std::uint64_t room_for_pieces);
   /// Asks a parent or the origin, and follows the redirects that the rules say to follow.
   io::Task<Result<ExchangePtr, Failure>> ask_upstream(const store::FetchJob& job, Request& request);
+
+  /// Asks a sibling for one run of a large object. Null if it cannot be reached.
+  io::Task<ExchangePtr> ask_for_run(const store::FetchJob& job, icp::NameHash sibling,
+                                    std::optional<http::ByteRange> range, mesh::RunFlags run,
+                                    Request& request);
 
   /// How long the job's origin usually takes to begin its answer.
   std::optional<Duration> origin_time(const store::FetchJob& job) const {
@@ -34,6 +41,9 @@ class Sources {
   }
 
  private:
+  io::Task<ExchangePtr> send_to_sibling(const store::FetchJob& job, icp::NodeRecord sibling,
+                                        cache::Hop::Kind kind, Duration connect_limit,
+                                        const Request& request);
   icp::PurgeId latest_purge_of(const store::FetchJob& job);
 
   Client& client_;

@@ -20,6 +20,10 @@ constexpr int round_trips_of_slack = 4;
 
 }  // namespace
 
+Duration FillTimeouts::sibling_connect() const {
+  return copy_head_limit + (round_trips_of_slack * lookup);
+}
+
 Fill::Fill(const FillTimeouts& timeouts, FillLookup* lookup, bool may_redirect)
     : timeouts_{timeouts},
       lookup_{lookup},
@@ -47,6 +51,7 @@ void Fill::on_refusal(const mesh::SourceFailure& failure) {
 void Fill::on_head(VariantHash variant, bool is_resumable) {
   if (!is_resuming()) is_resumable_ = is_resumable;
   state_ = State::receiving;
+  has_timed_out_ = false;
   if (lookup_) lookup_->on_head(variant);
 }
 
@@ -55,9 +60,14 @@ void Fill::on_not_stored() {
   if (!is_from_sibling()) close(false);
 }
 
-void Fill::on_break(bool is_wanted) {
-  // An origin that breaks off is not asked again: the client is told, and decides.
-  if (!is_from_sibling() || !is_wanted || !is_resumable_) return on_failure();
+void Fill::on_break(bool is_wanted, std::uint64_t received) {
+  if (!is_wanted || !is_resumable_) return on_failure();
+  is_resuming_ = true;
+  if (!is_from_sibling()) {
+    const bool asks_again = !has_timed_out_ && retries_.allows_another(received);
+    state_ = asks_again ? State::asking_upstream : State::failed;
+    return;
+  }
   ++resumptions_;
   state_ = State::locating;
   lookup_->on_source_failure(
@@ -65,7 +75,8 @@ void Fill::on_break(bool is_wanted) {
 }
 
 bool Fill::keeps_waiting(Duration silence) {
-  return silence < silence_limit() && (!is_from_sibling() || lookup_->confirm_source());
+  has_timed_out_ = silence >= silence_limit();
+  return !has_timed_out_ && (!is_from_sibling() || lookup_->confirm_source());
 }
 
 Duration Fill::check_interval() const {
@@ -79,10 +90,6 @@ Duration Fill::silence_limit() const {
   if (source_.kind != SourceKind::copy) return timeouts_.connect + timeouts_.origin;
   return (state_ == State::receiving ? copy_stall_limit : copy_head_limit) +
          (round_trips_of_slack * timeouts_.lookup);
-}
-
-Duration Fill::sibling_connect_limit() const {
-  return copy_head_limit + (round_trips_of_slack * timeouts_.lookup);
 }
 
 void Fill::close(bool is_stored, const std::optional<icp::ObjectInfo>& copy) {

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "base/time.hpp"
+#include "protocol/cache/retries.hpp"
 #include "protocol/mesh/source.hpp"
 
 namespace dbdcm::cache {
@@ -24,10 +25,13 @@ struct FillTimeouts {
   Duration lookup;   // mesh.timeout
   Duration connect;  // timeouts.connect
   Duration origin;   // timeouts.origin
+
+  /// How long a sibling may take to accept a connection.
+  Duration sibling_connect() const;
 };
 
 /// Gets one response into the cache: it tries each sibling that the mesh names, then a parent or
-/// the origin, and resumes a body that a sibling broke off. It does no I/O. Its driver does what
+/// the origin, and resumes a body that breaks off. It does no I/O. Its driver does what
 /// state() says, and reports how that went. The daemon and both simulators are such drivers.
 ///
 ///        ┌──────── refusal ────────┐  ┌──────── break ────────┐
@@ -36,6 +40,8 @@ struct FillTimeouts {
 ///        │ │                                        ▲   │
 ///        │ └─────▶ asking_upstream ───── head ──────┘   └───────▶ failed
 ///        └───────▶ redirected
+///
+/// After the origin's own break it goes straight back to asking_upstream.
 class Fill {
  public:
   enum class State : std::uint8_t {
@@ -69,8 +75,8 @@ class Fill {
   /// The store has declined the response, so the mesh must stop sending other nodes here.
   void on_not_stored();
   /// The body stopped before its end. `is_wanted` says whether a client or the store still needs
-  /// it.
-  void on_break(bool is_wanted);
+  /// it, and `received` is what this response has added to it.
+  void on_break(bool is_wanted, std::uint64_t received = 0);
   void on_body_end() { state_ = State::complete; }
 
   /// In any state: there is no way to go on.
@@ -82,8 +88,7 @@ class Fill {
   Duration check_interval() const;
   /// The silence that ends the wait even if the source seems to be well.
   Duration silence_limit() const;
-  /// How long a sibling may take to accept a connection.
-  Duration sibling_connect_limit() const;
+  Duration sibling_connect_limit() const { return timeouts_.sibling_connect(); }
 
   /// Tells the mesh how the fill has ended, and must be called once the store is up to date.
   /// `copy` describes what was stored, if it could be offered to peers.
@@ -95,7 +100,7 @@ class Fill {
   const mesh::NextSource& source() const { return source_; }
   bool is_from_sibling() const { return source_.kind != mesh::NextSource::Kind::upstream; }
   /// Whether the front of the body is here already, so that a request is for the rest.
-  bool is_resuming() const { return resumptions_ > 0; }
+  bool is_resuming() const { return is_resuming_; }
 
  private:
   FillTimeouts timeouts_;
@@ -105,6 +110,10 @@ class Fill {
   std::uint8_t resumptions_ = 0;
   bool may_redirect_;
   bool is_resumable_ = false;
+  bool is_resuming_ = false;
+  /// The source was given up for its silence.
+  bool has_timed_out_ = false;
+  OriginRetries retries_;
 };
 
 }  // namespace dbdcm::cache

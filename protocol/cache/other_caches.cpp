@@ -3,10 +3,10 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "protocol/cache/large_object.hpp"
 #include "protocol/cache/part.hpp"
 #include "protocol/http/validation.hpp"
 #include "protocol/mesh/purge_log.hpp"
-#include "protocol/mesh/sibling_fields.hpp"
 
 namespace dbdcm::cache {
 namespace {
@@ -38,25 +38,23 @@ bool is_usable_part(const FetchRequest& fetch, const UpstreamResponse& response,
 }  // namespace
 
 http::RequestHead sibling_request(http::RequestHead request, const FetchRequest& fetch,
-                                  mesh::NextSource::Kind kind, bool is_resuming,
-                                  icp::PurgeId purge) {
-  const bool is_member = kind == mesh::NextSource::Kind::member;
+                                  mesh::SiblingFlags flags) {
   // A member applies the rules itself.
-  const http::Url& url = is_member ? fetch.asked() : fetch.key;
+  const http::Url& url = flags.member ? fetch.asked() : fetch.key;
   request.target = url.text();
   if (fetch.rules) request.fields.set("Host", url.authority());
-  mesh::add_flags(request.fields, {.join = kind == mesh::NextSource::Kind::join,
-                                   .resume = is_resuming,
-                                   .gateway = fetch.cache_policy.role == http::Role::gateway,
-                                   .member = is_member,
-                                   .barred = !fetch.may_reach_local,
-                                   .purge = purge});
-  if (is_member) return request;
+  flags.gateway = fetch.cache_policy.role == http::Role::gateway;
+  flags.barred = !fetch.may_reach_local;
+  mesh::add_flags(request.fields, flags);
+  if (flags.member) return request;
   auto directives = request.fields.list("Cache-Control");
   directives.emplace_back("only-if-cached");
   request.fields.set("Cache-Control", fmt::format("{}", fmt::join(directives, ", ")));
   // A sibling's older copy would pass this test too.
   request.fields.remove("If-Modified-Since");
+  // Squid and earlier releases leave this to the origin. We judge it on what comes back.
+  request.fields.remove("If-Match");
+  request.fields.remove("If-Unmodified-Since");
   if (fetch.shares_authorized()) request.fields.remove("Authorization");
   return request;
 }
@@ -69,6 +67,9 @@ bool is_usable_from_sibling(const FetchRequest& fetch, const UpstreamResponse& r
   }
   if (!is_usable_part(fetch, response, is_resuming)) return false;
   if (may_predate(response, purge)) return false;
+  if (fetch.announced_version != 0 && !is_resuming && !fetch.gap &&
+      version_of(response) != fetch.announced_version)
+    return false;
   const StoredResponse* base = fetch.base.get();
   const WallTime received = response.age.received;
   http::ResponseHead head = response.head;

@@ -1,15 +1,16 @@
 #pragma once
 
 #include "protocol/cache/request.hpp"
+#include "protocol/mesh/sibling_fields.hpp"
 
 // What a fill asks of siblings and parents, and which of their answers it may use. In each of
 // these, `purge` is the latest purge of the URL that this node knows, or zero.
 namespace dbdcm::cache {
 
-/// Turns a request that is ready for the origin into one for the node that the mesh has named.
+/// Turns a request that is ready for the origin into one for the node that the mesh has named. The
+/// flags that follow from the fetch are added to those given.
 http::RequestHead sibling_request(http::RequestHead request, const FetchRequest& fetch,
-                                  mesh::NextSource::Kind kind, bool is_resuming,
-                                  icp::PurgeId purge);
+                                  mesh::SiblingFlags flags);
 
 /// Whether that node's response can be used. If not, mesh::read_refusal says why.
 bool is_usable_from_sibling(const FetchRequest& fetch, const UpstreamResponse& response,

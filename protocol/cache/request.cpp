@@ -17,12 +17,19 @@ http::RequestHead forwarded(const http::RequestHead& request, const http::Url& u
   return next;
 }
 
+bool would_spoil_signature(const RoutedRequest& request, const http::Fields& fields) {
+  const bool would_change = fields.has("If-None-Match") || fields.has("If-Modified-Since") ||
+                            http::parse_range(fields.first("Range").value_or("")).size() > 1;
+  return would_change && http::may_sign_its_fields(fields, request.source().text());
+}
+
 http::RequestHead first_request(const FetchRequest& fetch) {
   if (fetch.gap) return range_request(fetch, *fetch.gap, *fetch.base);
   http::RequestHead request = fetch.upstream;
   // A 304 to the client's own condition would leave us, and those who wait, with nothing.
   if (fetch.shared || fetch.base) http::remove_conditions(request.fields);
-  if (fetch.base) http::add_conditions(request.fields, fetch.base->head.fields);
+  if (fetch.base && !http::signs_absent_conditions(request.fields))
+    http::add_conditions(request.fields, fetch.base->head.fields);
   // Of several ranges, the first brings the head. The others are fetched as they are needed.
   const auto ranges = http::parse_range(request.fields.first("Range").value_or(""));
   if (ranges.size() > 1) request.fields.set("Range", http::format_range(ranges.front()));
@@ -33,6 +40,7 @@ http::RequestHead range_request(const FetchRequest& fetch, http::ByteRange range
                                 const StoredResponse& version) {
   http::RequestHead request = fetch.upstream;
   http::remove_conditions(request.fields);
+  if (fetch.is_signed()) return request;
   request.fields.set("Range", http::format_range({.bytes = range}));
   request.fields.set(
       "If-Range", http::strong_validator(version.head.fields, version.age.received).value_or(""));

@@ -6,6 +6,7 @@
 #include "protocol/cache/response.hpp"
 #include "protocol/http/range.hpp"
 #include "protocol/http/signature.hpp"
+#include "protocol/http/signed_request.hpp"
 #include "protocol/mesh/source.hpp"
 #include "protocol/policy/access.hpp"
 #include "protocol/policy/url_rules.hpp"
@@ -49,6 +50,9 @@ struct FetchRequest : RoutedRequest {
   /// The stored response to revalidate, or with `gap`, to add to.
   std::shared_ptr<const StoredResponse> base;
   std::optional<http::ByteRange> gap;
+  /// Unless it is zero, the version that a HEAD has just been told. A downloader relies on that, so
+  /// a sibling's copy of another is of no use.
+  std::uint64_t announced_version = 0;
   /// Whether other requests may wait for it. If so, it goes on when they have all left.
   bool shared = false;
   /// Whether other nodes may be asked.
@@ -59,16 +63,24 @@ struct FetchRequest : RoutedRequest {
   bool may_redirect = false;
   /// Set if a peer's offer caused it, and no client.
   std::optional<mesh::AcceptedPush> push;
+
+  /// Whether the origin must get the client's Range and conditions as they are.
+  bool is_signed() const { return http::may_sign_its_fields(upstream.fields, source().text()); }
 };
 
 /// A client's request as the next server should see it, apart from its target and framing.
 http::RequestHead forwarded(const http::RequestHead& request, const http::Url& url,
                             const http::Signature& signature);
 
+/// Whether a fill would have to change fields that the client may have signed. If the store cannot
+/// answer such a request, it is passed on as it is.
+bool would_spoil_signature(const RoutedRequest& request, const http::Fields& fields);
+
 /// The first request that a fill sends: conditional if it has a base, and for one range at most.
 http::RequestHead first_request(const FetchRequest& fetch);
 
-/// A request for a range of one version of the body.
+/// A request for a range of one version of the body. A signed one keeps the client's own range,
+/// which holds that one.
 http::RequestHead range_request(const FetchRequest& fetch, http::ByteRange range,
                                 const StoredResponse& version);
 

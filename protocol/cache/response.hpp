@@ -28,6 +28,9 @@ struct Hop {
 
 /// A final head that has just arrived, without the fields of its connection.
 struct UpstreamResponse {
+  /// How much of the object that sibling has.
+  enum class Pieces : std::uint8_t { some, all };
+
   http::ResponseHead head;
   /// Of this response's body, if its framing says.
   std::optional<std::uint64_t> length;
@@ -35,6 +38,8 @@ struct UpstreamResponse {
   WallTime requested;
   http::Age age;
   Hop hop;
+  /// Set if a sibling has sent only the first bytes, and the rest is to be fetched in pieces.
+  std::optional<Pieces> pieces;
 };
 
 /// What is remembered of where a stored response came from.

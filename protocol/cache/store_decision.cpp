@@ -10,11 +10,6 @@ namespace {
 /// A body in more separate stretches than this takes no further one.
 constexpr std::size_t most_runs = 4096;
 
-/// A failure, or a refusal of this one client, says nothing against what is stored.
-bool replaces_content(int status) {
-  return status < 400 || status == 404 || status == 410;
-}
-
 /// Each of the three cases settles the head, makes the decision from it, and fills in the rest.
 class Decider {
  public:
@@ -41,7 +36,8 @@ class Decider {
  private:
   /// The file has shrunk, or the server ignores If-Range or the range. The part is of no more use.
   bool fails_to_fill_gap(const std::optional<Part>& part, bool is_part) const {
-    if (head_.status != 206) return head_.status == 416;
+    // A 412 can only be to an If-Match that names the stored version.
+    if (head_.status != 206) return head_.status == 416 || head_.status == 412;
     return !is_part || !part->bytes.contains(fetch_.gap->begin);
   }
 
@@ -70,15 +66,10 @@ class Decider {
     const bool is_cacheable = !http::why_uncacheable(policy_, merge_head());
     const BodyState& body = base_body_;
     const std::uint64_t length = body.length.value_or(http::open_end);
-    const std::uint64_t size_after = std::min(
-        body.bytes_present + std::min(part.bytes.size(), limits_.largest_body + 1), length);
-    // A body that may yet move from memory to a file must have only one writer.
-    const bool has_its_place = !limits_.has_disk || body.is_in_file || body.is_complete();
     StoreDecision decision = finish_head();
     decision.is_shareable = is_cacheable;
     decision.is_storable = decision.uses_base_body =
-        is_cacheable && limits_.wants_copy && has_its_place && !body.is_abandoned && body.length &&
-        body.runs < most_runs && size_after <= limits_.largest_body;
+        is_cacheable && has_room_for_part(body, part.bytes, limits_);
     decision.total = part.total ? part.total : body.length;
     decision.range = {.begin = part.bytes.begin, .end = std::min(part.bytes.end, length)};
     return decision;
@@ -176,9 +167,23 @@ class Decider {
 
 }  // namespace
 
+bool replaces_content(int status) {
+  return status < 400 || status == 404 || status == 410;
+}
+
 StoreDecision decide_storage(const FetchRequest& fetch, const BodyState& base_body,
                              UpstreamResponse response, const StoreLimits& limits) {
   return Decider{fetch, base_body, response, limits}.run();
+}
+
+bool has_room_for_part(const BodyState& body, http::ByteRange part, const StoreLimits& limits) {
+  if (!limits.wants_copy || body.is_abandoned || !body.length || body.runs >= most_runs)
+    return false;
+  const std::uint64_t size_after =
+      std::min(body.bytes_present + std::min(part.size(), limits.largest_body + 1), *body.length);
+  // A body that may yet move from memory to a file must have only one writer.
+  const bool has_its_place = !limits.has_disk || body.is_in_file || body.is_complete();
+  return has_its_place && size_after <= limits.largest_body;
 }
 
 bool exceeds_offer(const FetchRequest& fetch, const UpstreamResponse& response) {

@@ -44,9 +44,15 @@ struct StoreDecision {
   std::optional<bool> is_hit_for_pass;
 };
 
+/// A failure, or a refusal of this one client, says nothing against what is stored.
+bool replaces_content(int status);
+
 /// `base_body` describes the body of `fetch.base`, if there is one.
 StoreDecision decide_storage(const FetchRequest& fetch, const BodyState& base_body,
                              UpstreamResponse response, const StoreLimits& limits);
+
+/// Whether these bytes can be added to a stored body.
+bool has_room_for_part(const BodyState& body, http::ByteRange part, const StoreLimits& limits);
 
 /// Whether the response is larger than the peer's offer said, for which the push budget has paid.
 bool exceeds_offer(const FetchRequest& fetch, const UpstreamResponse& response);

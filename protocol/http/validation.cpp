@@ -47,7 +47,16 @@ bool describes(const Fields& head_response, const Fields& stored,
 }
 
 bool has_origin_condition(const Fields& request) {
-  return request.has("If-Match") || request.has("If-Unmodified-Since");
+  // Beside If-Match it is ignored (RFC 9110 §13.1.4).
+  return request.has("If-Unmodified-Since") && !request.has("If-Match");
+}
+
+bool if_match_holds(const Fields& request, const ResponseHead& response) {
+  if (!request.has("If-Match") || response.status / 100 != 2) return true;
+  const auto tag = response.fields.first("ETag");
+  return std::ranges::any_of(request.list("If-Match"), [&](std::string_view listed) {
+    return listed == "*" || (listed == tag && !listed.starts_with("W/"));
+  });
 }
 
 bool is_not_modified(const Fields& request, const ResponseHead& response, WallTime now) {

@@ -24,6 +24,9 @@ bool describes(const Fields& head_response, const Fields& stored,
 /// Whether the request has a condition that only the origin may judge (RFC 9111 §4.3.2).
 bool has_origin_condition(const Fields& request);
 
+/// Whether the request's If-Match, if any, lets this response answer it.
+bool if_match_holds(const Fields& request, const ResponseHead& response);
+
 /// Whether the client's If-None-Match or If-Modified-Since makes the answer 304.
 bool is_not_modified(const Fields& request, const ResponseHead& response, WallTime now);
 

@@ -23,7 +23,11 @@ SiblingFlags read_flags(const http::Fields& request) {
   for (const auto& [word, mark] : words) flags.*mark = request.lists(request_field, word);
   for (const std::string_view member : request.list(request_field)) {
     const auto [word, id] = split_once(member, '=');
-    if (word == "purge") flags.purge = parse_decimal(id.value_or("")).value_or(0);
+    const std::uint64_t number = parse_decimal(id.value_or("")).value_or(0);
+    if (word == "purge") flags.purge = number;
+    if (word == "pieces") flags.room_for_pieces = number;
+    if (word == "version") flags.run = {.version = number};
+    if (word == "rank" && flags.run) flags.run->rank = static_cast<icp::Rank>(number);
   }
   return flags;
 }
@@ -33,8 +37,14 @@ void add_flags(http::Fields& request, const SiblingFlags& flags) {
   for (const auto& [word, mark] : words) {
     if (flags.*mark) list.append(list.empty() ? "" : ", ").append(word);
   }
-  if (flags.purge != 0) {
-    list.append(list.empty() ? "purge=" : ", purge=").append(std::to_string(flags.purge));
+  const auto add_number = [&list](std::string_view word, std::uint64_t number) {
+    list.append(list.empty() ? "" : ", ").append(word).append("=").append(std::to_string(number));
+  };
+  if (flags.purge != 0) add_number("purge", flags.purge);
+  if (flags.room_for_pieces != 0) add_number("pieces", flags.room_for_pieces);
+  if (flags.run) {
+    add_number("version", flags.run->version);
+    add_number("rank", flags.run->rank);
   }
   if (!list.empty()) request.add(request_field, list);
 }

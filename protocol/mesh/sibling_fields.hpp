@@ -5,11 +5,21 @@
 #include "protocol/http/fields.hpp"
 #include "protocol/mesh/source.hpp"
 
-// The two HTTP fields that dbdcm nodes add between themselves.
+// The HTTP fields that dbdcm nodes add between themselves.
 namespace dbdcm::mesh {
 
 inline constexpr std::string_view request_field = "Dbdcm-Mesh";
 inline constexpr std::string_view miss_field = "Dbdcm-Miss";
+/// Marks a response that ends soon after its head, because the body is to be fetched in pieces. Its
+/// value says whether the sender has all of the object.
+inline constexpr std::string_view pieces_field = "Dbdcm-Pieces";
+
+/// Makes a request one for a run of a large object.
+struct RunFlags {
+  std::uint64_t version = 0;
+  icp::Rank rank = 0;
+  bool operator==(const RunFlags&) const = default;
+};
 
 /// What a node tells another about its request. These are ignored unless the sender is a peer.
 struct SiblingFlags {
@@ -26,6 +36,9 @@ struct SiblingFlags {
   /// The latest purge of this URL that the asker knows. A receiver that has not carried it out must
   /// not serve its copy.
   icp::PurgeId purge = 0;
+  /// The asker would fetch up to this many bytes of a large object in pieces, given just its head.
+  std::uint64_t room_for_pieces = 0;
+  std::optional<RunFlags> run;
 };
 
 SiblingFlags read_flags(const http::Fields& request);

@@ -148,6 +148,8 @@ cmp node_modules/tool/package.json ../package/package.json)",
 }
 
 TEST_F(Recipe, ArtefactsWithCurl) {
+  // A busy test machine must not pass for a slow origin, which would get more requests.
+  for (Node& node : mesh.nodes) node.configure({"upstream.connections_per_object = 1"});
   cook("artefacts.toml");
   const std::string body = content(40 * mebibyte);
   write_file(root / "expected", body);

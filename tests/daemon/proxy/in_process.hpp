@@ -66,12 +66,13 @@ struct Cache {
   Cache(io::Loop& loop, const std::string& settings, Filters filters = standard_filters(),
         store::Listener listener = {})
       : config{*config::parse(settings, "test.toml")},
-        thread{loop,
-               0,
-               {config, signature, metrics, recent_fetches, nullptr, resolver, store, fetch_table,
-                nullptr, purges, parents, origins, origin_queues, siblings, origin_times, logins,
-                clients, filters},
-               std::make_shared<const ReloadableConfig>(config)} {
+        thread{
+            loop,
+            0,
+            {config,      signature,    metrics,  recent_fetches, nullptr, resolver, store,
+             fetch_table, downloads,    nullptr,  purges,         parents, origins,  origin_queues,
+             siblings,    origin_times, no_limit, no_limit,       logins,  clients,  filters},
+            std::make_shared<const ReloadableConfig>(config)} {
     EXPECT_FALSE(store.claim_disk());
     store.start(std::move(listener));
   }
@@ -87,11 +88,13 @@ struct Cache {
   store::Store store{config, metrics};
   store::FetchTable fetch_table{store.memory()};
   mesh::Purges purges{"test", store, nullptr};
+  mesh::Downloads downloads;
   upstream::ParentHealth parents;
   upstream::OriginHealth origins{1, metrics};
   upstream::OriginQueues origin_queues{config.max_pending};
   upstream::SiblingHealth siblings;
   upstream::OriginTimes origin_times;
+  io::RateLimit no_limit{std::nullopt};
   Logins logins;
   frontend::SharedState clients;
   NetworkThread thread;

@@ -121,11 +121,11 @@ TEST_F(Refusals, BadResponseBecomes502) {
   }
 }
 
-TEST_F(Refusals, CutOffBodyIsSeenAndNeverStored) {
+TEST_F(Refusals, CutOffBodyThatCannotBeResumedIsSeenAndNeverStored) {
   const std::string body = content(200'000);
   for (const bool chunked : {false, true}) {
     for (const char* version : {"1.1", "1.0"}) {
-      Page page = cacheable(body).with_ranges();
+      Page page = cacheable(body);
       page.chunked = chunked;
       const std::string path = fmt::format("/{}{}", chunked, version);
       const auto url = origin.serve(path, Page{page}.cut_at(100'000));

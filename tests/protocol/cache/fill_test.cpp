@@ -132,6 +132,27 @@ TEST_F(FillMachine, GoesUpstreamAtTheFifthBreakHoweverManySiblingsRefused) {
   EXPECT_EQ(lookup.told.back(), "no more siblings");
   receive_from(Source::upstream);
   fill.on_break(true);
+  EXPECT_EQ(fill.state(), State::asking_upstream);
+}
+
+TEST_F(FillMachine, AsksTheOriginAgainWhileThatMakesHeadway) {
+  receive_from(Source::upstream);
+  lookup.told.clear();
+  for (const std::uint64_t received : {0U, 10U, 100'000U, 0U, 0U, 100'000U, 0U, 0U}) {
+    fill.on_break(true, received);
+    ASSERT_EQ(fill.state(), State::asking_upstream);
+    ASSERT_TRUE(fill.is_resuming());
+    fill.on_head(7, true);
+  }
+  fill.on_break(true, 10);
+  EXPECT_EQ(fill.state(), State::failed);
+  EXPECT_THAT(lookup.told, testing::Each("head 7"));
+}
+
+TEST_F(FillMachine, DoesNotWaitTwiceForASilentOrigin) {
+  receive_from(Source::upstream);
+  EXPECT_FALSE(fill.keeps_waiting(fill.silence_limit()));
+  fill.on_break(true, 100'000);
   EXPECT_EQ(fill.state(), State::failed);
 }
 
@@ -143,7 +164,7 @@ TEST_F(FillMachine, SomeBreaksAreNotResumed) {
     bool is_wanted;
   };
   const std::vector<Case> cases{
-      {"the origin broke off", Source::upstream, true, true},
+      {"the origin broke off, and gave no validator", Source::upstream, false, true},
       {"no second response could finish it", Source::copy, false, true},
       {"nobody needs it", Source::copy, true, false},
   };

@@ -6,8 +6,6 @@
 namespace dbdcm::cache {
 namespace {
 
-using Way = mesh::NextSource::Kind;
-
 icp::PurgeId purge_at(WallTime time) {
   return mesh::PurgeLog{}.new_id(time, 1);
 }
@@ -20,15 +18,15 @@ bool is_usable(const FetchRequest& fetch, int status, std::string_view lines,
 }
 
 TEST(SiblingRequest, SaysWhatItWantsAndNeverCausesAFetch) {
-  const auto fields_for = [](const FetchRequest& fetch, Way way, bool is_resuming = false,
-                             icp::PurgeId purge = 0) {
-    return text_of(sibling_request(fetch.upstream, fetch, way, is_resuming, purge).fields);
+  const auto fields_for = [](const FetchRequest& fetch, const mesh::SiblingFlags& flags) {
+    return text_of(sibling_request(fetch.upstream, fetch, flags).fields);
   };
-  FetchRequest fetch = fetch_for("Cache-Control: max-age=5|If-Modified-Since: @-9");
+  FetchRequest fetch = fetch_for("Cache-Control: max-age=5|If-Modified-Since: @-9|If-Match: *");
   fetch.may_reach_local = true;
-  EXPECT_EQ(fields_for(fetch, Way::copy), "Cache-Control: max-age=5, only-if-cached");
-  EXPECT_EQ(fields_for(fetch_for("", http::Role::gateway), Way::join, true, 9),
-            "Dbdcm-Mesh: join, resume, gateway, barred, purge=9|Cache-Control: only-if-cached");
+  EXPECT_EQ(fields_for(fetch, {}), "Cache-Control: max-age=5, only-if-cached");
+  EXPECT_EQ(
+      fields_for(fetch_for("", http::Role::gateway), {.join = true, .resume = true, .purge = 9}),
+      "Dbdcm-Mesh: join, resume, gateway, barred, purge=9|Cache-Control: only-if-cached");
 }
 
 TEST(SiblingRequest, NamesTheKeyButAMemberGetsWhatTheClientAsked) {
@@ -37,12 +35,12 @@ TEST(SiblingRequest, NamesTheKeyButAMemberGetsWhatTheClientAsked) {
   rule.asked = url("http://mirror.test/a");
   rule.shares_authorized = true;
 
-  const auto to_sibling = sibling_request(fetch.upstream, fetch, Way::copy, false, 0);
+  const auto to_sibling = sibling_request(fetch.upstream, fetch, {});
   EXPECT_EQ(to_sibling.target, "http://origin.test/a");
   EXPECT_EQ(to_sibling.fields.first("Host"), "origin.test");
   EXPECT_FALSE(to_sibling.fields.has("Authorization"));
 
-  const auto to_member = sibling_request(fetch.upstream, fetch, Way::member, false, 0);
+  const auto to_member = sibling_request(fetch.upstream, fetch, {.member = true});
   EXPECT_EQ(to_member.target, "http://mirror.test/a");
   EXPECT_EQ(text_of(to_member.fields),
             "Authorization: a|Host: mirror.test|Dbdcm-Mesh: member, barred");

@@ -103,7 +103,7 @@ TEST(Validation, S432ConditionsAnsweredFromTheStore) {
 }
 
 TEST(Validation, S432OtherConditionsAreTheOrigins) {
-  EXPECT_TRUE(has_origin_condition(fields("If-Match: *")));
+  EXPECT_FALSE(has_origin_condition(fields("If-Match: *|If-Unmodified-Since: @-5")));
   EXPECT_TRUE(has_origin_condition(fields("If-Unmodified-Since: @0")));
   EXPECT_FALSE(has_origin_condition(fields("If-None-Match: *")));
 }
@@ -176,6 +176,19 @@ TEST(Invalidation, S44ASuccessfulUnsafeMethodReachesOnlyItsOwnOrigin) {
               ElementsAre("/x/y"));
   EXPECT_THAT(paths("DELETE", 400, ""), IsEmpty());
   EXPECT_THAT(paths("GET", 200, "Location: z"), IsEmpty());
+}
+
+TEST(IfMatch, NeedsTheStrongTagOfASuccessfulResponse) {
+  const auto holds = [](std::string_view condition, std::string_view lines, int status = 200) {
+    return if_match_holds(fields(condition), response(lines, status));
+  };
+  EXPECT_TRUE(holds("", R"(ETag: "a")"));
+  EXPECT_TRUE(holds(R"(If-Match: "b", "a")", R"(ETag: "a")"));
+  EXPECT_TRUE(holds("If-Match: *", ""));
+  EXPECT_TRUE(holds(R"(If-Match: "a")", "", 404));
+  EXPECT_FALSE(holds(R"(If-Match: "b")", R"(ETag: "a")"));
+  EXPECT_FALSE(holds(R"(If-Match: W/"a")", R"(ETag: W/"a")"));
+  EXPECT_FALSE(holds(R"(If-Match: "a")", ""));
 }
 
 }  // namespace

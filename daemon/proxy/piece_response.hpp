@@ -1,0 +1,22 @@
+#pragma once
+
+#include "daemon/proxy/fills.hpp"
+
+// What a node sends to a sibling that fetches a large object in pieces.
+namespace dbdcm::proxy {
+
+/// Whether the sibling that asks should get only the head and the first bytes, and find the sources
+/// of the rest through the tracker.
+bool offers_pieces(const RequestContext& context, const Fills& fills, const store::Object& object);
+
+/// Whether the object is the version of which the sibling asks for a run, and may be given to it.
+bool holds_version(const RequestContext& context, const store::Object& object,
+                   WallTime distrusted_until);
+
+/// Returns how many of the bytes at the front of `range` to send in a run now, and waits until
+/// there are any. It is zero if they will not come, or if waiting for them could close a circle of
+/// waits.
+io::Task<std::uint64_t> await_run_bytes(RequestContext& context, const Fills& fills,
+                                        store::Body& body, http::ByteRange range);
+
+}  // namespace dbdcm::proxy
