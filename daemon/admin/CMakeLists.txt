@@ -3,7 +3,8 @@ pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
 
 # The status page goes into the program.
 set(page_files "")
-foreach(name IN ITEMS index.html icon.svg style.css api.js chart.js explain.js format.js main.js mesh.js)
+foreach(name IN ITEMS index.html icon.svg style.css api.js chart.js explain.js format.js main.js mesh.js
+                      parts.js)
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "page/${name}")
   file(READ "page/${name}" text)
   string(APPEND page_files "  if (name == \"${name}\") return R\"embedded(${text})embedded\";\n")

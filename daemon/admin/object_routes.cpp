@@ -49,6 +49,23 @@ Json to_json(const store::Object& object, const store::Store& store, std::string
           {"vary", object.variant.names}};
 }
 
+Json to_json(const mesh::NodeParts& node) {
+  const icp::Parts& parts = node.parts;
+  Json json{{"name", node.name},
+            {"length", parts.length},
+            {"bytes", parts.bytes_present},
+            {"present", Json::array()},
+            {"arriving", Json::array()}};
+  for (const auto [begin, end] : parts.present)
+    json["present"].push_back({{"begin", begin}, {"end", end}});
+  for (std::size_t i = 0; i < parts.arriving.size(); ++i) {
+    const auto [begin, end] = parts.arriving[i].range;
+    json["arriving"].push_back(
+        {{"begin", begin}, {"end", end}, {"sibling", or_null(node.sources[i])}});
+  }
+  return json;
+}
+
 /// Every variant that this node has. Looking does not count as a use, and brings none into memory.
 Json copies_of(store::Store& store, io::Loop& loop, const std::string& url) {
   const store::Key key{url};
@@ -148,13 +165,19 @@ Reply ObjectRoutes::explain(const Request& request) const {
   const auto key = key_of(latest, request.parameter("url").value_or(""));
   if (!key) return refusal(400, key.error().message);
   const Json copies = copies_of(store, loop, *key);
-  Json json{
-      {"key", *key}, {"copies", copies}, {"holders", Json::array()}, {"silent", Json::array()}};
+  Json json{{"key", *key},
+            {"copies", copies},
+            {"holders", Json::array()},
+            {"silent", Json::array()},
+            {"parts", Json::array()}};
   const auto is_usable = [](const Json& copy) { return copy["fresh"] && copy["complete"]; };
   if (std::ranges::any_of(copies, is_usable)) json["holders"].push_back(config.name);
   mesh::UrlLocation found;
   if (mesh && key->size() <= icp::longest_url) {
     found = mesh->locate(*key, peer_timeout_of(config));
+    for (const mesh::NodeParts& node : mesh->find_parts(*key, peer_timeout_of(config))) {
+      json["parts"].push_back(to_json(node));
+    }
   }
   add_holders(json, found);
   add_entry(json, found);

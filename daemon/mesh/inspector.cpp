@@ -128,6 +128,31 @@ UrlLocation Inspector::locate(const std::string& url, Duration timeout) {
   return found;
 }
 
+std::vector<NodeParts> Inspector::find_parts(const std::string& url, Duration timeout) {
+  Lock lock{mesh_.mutex_};
+  const Peers& peers = mesh_.node_.peers();
+  std::vector<PeerId> asked = others_of(peers);
+  std::erase_if(asked, [&](PeerId peer) { return !peers[peer].takes_pieces(); });
+  asked.resize(std::min(asked.size(), most_queried));
+  Inquiries::Answers answers =
+      mesh_.inquiries_.ask(lock, asked, icp::PartsQuery{.url = url}, timeout);
+  answers.emplace(self, mesh_.holdings_.parts(url));
+  std::vector<NodeParts> found;
+  for (const PeerId peer : peers.in_listed_order()) {
+    const auto answer = answers.find(peer);
+    const auto* parts =
+        answer == answers.end() ? nullptr : std::get_if<icp::Parts>(&answer->second);
+    if (!parts || parts->length == 0) continue;
+    NodeParts& node =
+        found.emplace_back(NodeParts{.name = peers.record(peer).name, .parts = *parts});
+    for (const icp::Parts::Run& run : parts->arriving) {
+      const auto source = peers.with_id(run.source);
+      node.sources.push_back(source ? std::optional{peers.record(*source).name} : std::nullopt);
+    }
+  }
+  return found;
+}
+
 std::string Inspector::render_gauges() {
   const Lock lock{mesh_.mutex_};
   const Node& node = mesh_.node_;

@@ -27,6 +27,14 @@ struct MeshView {
   std::size_t directory_bytes = 0;
 };
 
+/// What one node has of a large object.
+struct NodeParts {
+  std::string name;
+  icp::Parts parts;
+  /// For each run that is arriving, the name of its sibling. Absent for the origin.
+  std::vector<std::optional<std::string>> sources;
+};
+
 struct UrlLocation {
   /// The node that owns the directory entry, or in CARP mode the object.
   std::optional<icp::NodeRecord> owner;
@@ -54,6 +62,8 @@ class Inspector {
   UrlLocation locate(const std::string& url, Duration timeout);
   /// Like locate(), but it does not query the holders.
   UrlLocation read_directory(const std::string& url, Duration timeout);
+  /// Asks the nodes that share pieces what they have of the URL, and leaves out those with nothing.
+  std::vector<NodeParts> find_parts(const std::string& url, Duration timeout);
   /// In Prometheus's text format.
   std::string render_gauges();
   bool is_caught_up() const { return mesh_.is_caught_up(); }

@@ -36,6 +36,13 @@
  * @property {?string} cache_control
  * @property {string[]} vary
  *
+ * @typedef {object} Parts
+ * @property {string} name
+ * @property {number} length
+ * @property {number} bytes
+ * @property {{begin: number, end: number}[]} present
+ * @property {{begin: number, end: number, sibling: ?string}[]} arriving
+ *
  * @typedef {object} Explanation
  * @property {string} key
  * @property {?Member} owner
@@ -45,6 +52,7 @@
  * @property {string[]} silent
  * @property {number} unasked
  * @property {Copy[]} copies
+ * @property {Parts[]} parts
  * @property {?boolean} cacheable
  * @property {string} why
  * @property {?{status: number, age_s: number}} last_fetch

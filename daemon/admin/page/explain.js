@@ -1,6 +1,7 @@
 // The box that explains a URL.
 import { getExplanation } from "./api.js";
 import { byId, element, size, span } from "./format.js";
+import { showParts } from "./parts.js";
 
 /** @typedef {import("./api.js").Explanation} Explanation */
 
@@ -54,6 +55,7 @@ function rows(found) {
     [element("dt", "Owner"), element("dd", owner(found))],
     [element("dt", "Held by"), element("dd", holders(found))],
     ...found.copies.map((copy) => [element("dt", "Copy here"), element("dd", describe(copy))]),
+    ...found.parts.map((parts) => [element("dt", `Parts on ${parts.name}`), showParts(parts)]),
   ].flat();
 }
 

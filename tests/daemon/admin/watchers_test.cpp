@@ -41,6 +41,13 @@ TEST_F(Watched, StatusPageShowsMarkupAsText) {
     EXPECT_TRUE(browser.shows("#explanation", part));
   }
   EXPECT_EQ(browser.run("return document.querySelectorAll('img, script, i, b b, td b').length"), 2);
+  const auto large = origin.serve("/large", cacheable(content(8 * mebibyte)).with_ranges());
+  mesh[1].get(large, {"Range: bytes=2097152-4194303"});
+  browser.enter("#url", large);
+  EXPECT_TRUE(browser.shows("#explanation", "Parts on b" + markup));
+  EXPECT_EQ(browser.run("const { left, width } = document.querySelector('.parts .here').style; "
+                        "return left + width"),
+            "25%25%");
   browser.enter("#url", secret);
   EXPECT_TRUE(browser.shows("#explanation", "keeps it to one user"));
   mesh[2].stop();
