@@ -17,6 +17,9 @@ class Trace {
     if (!local) return local.error();
     report_.line("1. Its own store: {}.", explain(*local));
     report_.json["local"] = name_of(local->body.answer);
+    if (local->body.answer == icp::Answer::hit_filling) {
+      return conclude("local", "It serves its own copy as that arrives.");
+    }
     if (local->body.is_hit()) {
       return conclude("local", "It serves its own copy, and sends no datagram.");
     }
@@ -87,6 +90,10 @@ class Trace {
     report_.line("{}", sentence);
     if (source != "local") {
       report_.line("The lookup costs {} datagrams, and two for each plain ICP peer.", datagrams_);
+    }
+    if (trace_parts(report_, found_, options_.timeout) && source == "origin") {
+      report_.line(
+          "The parts that other nodes have come from them, and only the rest from the origin.");
     }
     report_.json["source"] = source;
     report_.json["datagrams"] = datagrams_;

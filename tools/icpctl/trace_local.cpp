@@ -1,31 +1,16 @@
 // icpctl trace, for the modes in which a miss consults only the node's own hints or digests.
-#include <random>
-
-#include "protocol/icp/survey.hpp"
 #include "tools/icpctl/directory.hpp"
-#include "tools/icpctl/udp_client.hpp"
 
 namespace dbdcm::icpctl {
-namespace {
-
-/// Asks a node for its mesh mode. The caller must know that it is a dbdcm node.
-std::optional<std::string> mode_of(const Endpoint& node, Millis timeout) {
-  UdpClient client{node};
-  const icp::SurveyRequest request{.number = std::random_device{}() >> 2U};
-  if (client.send(icp::encode(request))) return std::nullopt;
-  const auto packet = client.receive(Instant::clock::now() + timeout);
-  const auto page = packet ? icp::decode_survey_page(*packet) : std::nullopt;
-  return page && page->number == request.number ? std::optional{page->mode} : std::nullopt;
-}
-
-}  // namespace
 
 std::optional<Result<Verdict>> trace_local_search(const Options& options) {
   const auto node = find_node(options.node);
   const auto url = key_of(options.url);
   if (!node || !url) return std::nullopt;
   const auto data = read_directory(*node, *url, options.timeout);
-  const auto mode = data && !data->body.owner ? mode_of(*node, options.timeout) : std::nullopt;
+  const auto survey =
+      data && !data->body.owner ? read_survey(*node, 0, options.timeout) : std::nullopt;
+  const auto mode = survey ? std::optional{survey->mode} : std::nullopt;
   if (mode != "hints" && mode != "digest") return std::nullopt;
 
   Report report{options};
