@@ -13,7 +13,8 @@ target_sources(dbdcm_tools PRIVATE
   plan/caches.cpp plan/epochs.cpp plan/experiment.cpp plan/plan.cpp plan/plan_file.cpp
   report/building.cpp report/csv.cpp report/hardware.cpp report/html.cpp report/json.cpp
   report/output.cpp report/progress.cpp report/report.cpp report/svg.cpp report/text.cpp
-  sim/curves.cpp sim/mesh_run.cpp sim/options.cpp sim/sim.cpp sim/simulation.cpp sim/store.cpp
+  sim/curves.cpp sim/large_file.cpp
+  sim/mesh_run.cpp sim/options.cpp sim/sim.cpp sim/simulation.cpp sim/store.cpp
   sim/tally.cpp sim/upstream.cpp sim/virtual_mesh.cpp
   workload/access_log.cpp workload/json_line.cpp workload/lines.cpp workload/log_line.cpp
   workload/log_time.cpp workload/named_fields.cpp workload/numbering.cpp workload/random.cpp workload/spool.cpp

@@ -5,6 +5,7 @@
 #include "tools/dcmlab/command_line/model.hpp"
 #include "tools/dcmlab/command_line/plan.hpp"
 #include "tools/dcmlab/command_line/sim.hpp"
+#include "tools/dcmlab/command_line/sim_large_file.hpp"
 #include "tools/dcmlab/compare/compare.hpp"
 #include "tools/dcmlab/fleet/fleet.hpp"
 
@@ -58,13 +59,7 @@ class CommandLine {
                 }),
         advice_, output_);
     add_compare();
-    add_sim_options(
-        command(app_, "sim", "Replay a workload through the daemon's own logic, in virtual time",
-                [this] {
-                  return produce(simulation_.workload.trace, "",
-                                 [this] { return report_sim(simulation_, output_.quiet); });
-                }),
-        simulation_, output_);
+    add_sim();
     add_plan_options(command(app_, "plan", "Compare algorithms that decide which cache holds what",
                              [this] {
                                return produce(plan_.workload.trace, plan_.save,
@@ -123,6 +118,23 @@ class CommandLine {
     });
   }
 
+  void add_sim() {
+    CLI::App& sub = command(
+        app_, "sim", "Replay a workload through the daemon's own logic, in virtual time", [this] {
+          if (simulated_file_.file_size == 0) {
+            return produce(simulation_.workload.trace, "",
+                           [this] { return report_sim(simulation_, output_.quiet); });
+          }
+          simulated_file_.nodes = simulation_.nodes;
+          simulated_file_.loss = simulation_.loss;
+          simulated_file_.seed = simulation_.workload.seed;
+          return produce("", "",
+                         [this] { return report_large_file_sim(simulated_file_, output_.quiet); });
+        });
+    add_sim_options(sub, simulation_, output_);
+    add_large_file_sim_options(sub, simulated_file_);
+  }
+
   CLI::App& command(CLI::App& parent, const char* name, const char* help,
                     std::function<int()> action) {
     return *parent.add_subcommand(name, help)->callback([this, action = std::move(action)] {
@@ -157,6 +169,7 @@ class CommandLine {
   CompareOptions comparison_;
   fleet::Options large_file_;
   SimOptions simulation_;
+  LargeFileSimOptions simulated_file_;
   PlanOptions plan_;
   ScaleOptions scale_;
   QueueOptions queue_;

@@ -45,10 +45,14 @@ struct LargeFile : testing::Test {
 };
 
 TEST_F(LargeFile, EveryScenarioBringsEachClientTheFileAtABoundedCostToTheOrigin) {
-  // The most that the origin may send, over the file's size.
+  // The most that the origin may send, over the file's size. A response that is closed early loses
+  // what was in flight, which counts for more in this small a file.
   const std::map<std::string, double> most_from_origin{
-      {"cold", 1.3}, {"warm", 1.3}, {"slow-first", 4.5}, {"killed-first", 4.5}, {"ranges", 4.5}};
-  const Outcome outcome = measure("-m dbdcm --range-size 1MB --keep-logs logs -o report.html");
+      {"cold", 1.1}, {"warm", 1.1}, {"slow-first", 1.5}, {"killed-first", 1.5}, {"ranges", 1.3}};
+  // A busy test machine must not pass for a slow origin.
+  const Outcome outcome = measure(
+      "-m dbdcm --range-size 1MB --keep-logs logs -o report.html --set "
+      "upstream.connections_per_object=1");
   ASSERT_EQ(outcome.status, 0) << outcome.output;
   expect_whole_files(most_from_origin.size());
   for (const auto& row : report.at("results")) {
@@ -96,6 +100,24 @@ TEST_F(LargeFile, ASignalLeavesNoDisks) {
     EXPECT_EQ(lab.wait(), 128 + signal);
     EXPECT_TRUE(eventually([&] { return fs::is_empty(disks); }));
   }
+}
+
+TEST(SimulatedLargeFile, ReportsTheTimeOverOneDownload) {
+  const auto simulate = [](std::string_view more) {
+    return shell(
+        fmt::format("{} sim -q --json --large-file 64MB -n 4,20 {}", program("dcmlab"), more));
+  };
+  const Outcome outcome = simulate("--slow 0.1 --dying 0.1");
+  ASSERT_EQ(outcome.status, 0) << outcome.output;
+  const auto results = nlohmann::json::parse(outcome.output).at("results");
+  ASSERT_EQ(results.size(), 2);
+  for (const auto& row : results) {
+    EXPECT_THAT(row.at("time").get<double>(), AllOf(testing::Ge(1), testing::Le(2))) << row;
+    EXPECT_THAT(row.at("origin").get<double>(), AllOf(testing::Ge(1), testing::Le(1.2))) << row;
+  }
+  EXPECT_THAT(simulate("--slow 0.5 --dying 0.5").output, HasSubstr("no healthy node"));
+  EXPECT_THAT(simulate("-m squid").output, HasSubstr("excludes"));
+  EXPECT_THAT(simulate("-n 1000 --link-rate 100kbit").output, HasSubstr("choose fewer nodes"));
 }
 
 TEST_F(LargeFile, BadInputIsRefusedWithItsCause) {

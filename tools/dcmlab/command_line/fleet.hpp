@@ -6,6 +6,22 @@
 
 namespace dbdcm::lab {
 
+inline WordReader<std::uint64_t> rate_reader() {
+  return {.parse = fleet::parse_rate, .expected = "a rate with its unit, from 100kbit to 100Gbit"};
+}
+
+inline CLI::Option* add_link_rate_option(CLI::App& app, std::uint64_t& rate) {
+  return add_read_option(app, "--link-rate", rate, "Each host's link, each way", rate_reader())
+      ->type_name("RATE")
+      ->default_str(fleet::format_rate(rate));
+}
+
+inline CLI::Option* add_origin_rate_option(CLI::App& app, std::optional<std::uint64_t>& rate) {
+  return add_read_option(app, "--origin-rate", rate, "The origin's link", rate_reader())
+      ->type_name("RATE")
+      ->default_str("the same");
+}
+
 /// Adds the options of --large-file to `compare`, which must have its other options already.
 inline void add_large_file_options(CLI::App& app, fleet::Options& options) {
   const auto for_workloads = app.get_options([](CLI::Option* option) {
@@ -18,17 +34,11 @@ inline void add_large_file_options(CLI::App& app, fleet::Options& options) {
                                       size_reader(mebibyte, tebibyte))
                           ->type_name("AMOUNT");
   for (CLI::Option* other : for_workloads) file->excludes(other);
-  const WordReader<std::uint64_t> rate{.parse = fleet::parse_rate,
-                                       .expected = "a rate with its unit, from 100kbit to 100Gbit"};
   for (CLI::Option* option :
        {add_name_list(app, "--scenarios", options.scenarios, fleet::scenario_names, "Any of")
             ->default_str("all"),
-        add_read_option(app, "--link-rate", options.link_rate, "Each host's link, each way", rate)
-            ->type_name("RATE")
-            ->default_str(fleet::format_rate(options.link_rate)),
-        add_read_option(app, "--origin-rate", options.origin_rate, "The origin's link", rate)
-            ->type_name("RATE")
-            ->default_str("the same"),
+        add_link_rate_option(app, options.link_rate),
+        add_origin_rate_option(app, options.origin_rate),
         add_read_option(app, "--range-size", options.range_size, "Of the scenario ranges",
                         size_reader(4 * kibibyte, tebibyte))
             ->type_name("AMOUNT")
