@@ -81,6 +81,27 @@ TEST_P(MixedMesh, SharesThroughEveryOwner) {
   }
 }
 
+TEST_P(MixedMesh, SharesALargeObjectWhileItArrivesThroughEveryOwner) {
+  Mesh mesh = start_mesh(4);
+  const std::string large = content(5 * mebibyte);
+  for (const std::string& url : url_for_each_owner(mesh)) {
+    const Gate gate;
+    origin.serve(path_of(url), cacheable(large).with_ranges().held_at(4 * mebibyte, gate));
+    std::vector<Client> clients;
+    std::vector<Response> responses;
+    responses.reserve(mesh.nodes.size());
+    for (const Node& node : mesh.nodes)
+      responses.push_back(clients.emplace_back(node.ask(url)).receive_head());
+    gate.open();
+    for (std::size_t i = 0; i < clients.size(); ++i) {
+      clients[i].receive_body(responses[i]);
+      EXPECT_THAT(responses[i], Is(large));
+    }
+    EXPECT_EQ(origin.requests(path_of(url)), 1) << url;
+  }
+  EXPECT_EQ(mesh.metric(R"(reason="malformed")"), 0);
+}
+
 TEST_P(MixedMesh, SharesEachVariant) {
   Mesh mesh = start_mesh(2);
   const auto url = origin.handle("/a", [](Visit& visit) {

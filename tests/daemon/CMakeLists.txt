@@ -10,14 +10,14 @@ dbdcm_test(daemon_scenarios
           admin/admin_test.cpp admin/limits_test.cpp admin/watchers_test.cpp
           frontend/connections_test.cpp frontend/tls_test.cpp
           mesh/interop_test.cpp mesh/membership_test.cpp mesh/mesh_test.cpp mesh/modes_test.cpp
-          mesh/one_fetch_test.cpp mesh/purge_test.cpp mesh/wide_test.cpp
+          mesh/one_fetch_test.cpp mesh/pieces_test.cpp mesh/purge_test.cpp mesh/wide_test.cpp
           proxy/access_test.cpp proxy/caching_test.cpp proxy/collapsing_test.cpp
           proxy/connection_auth_test.cpp
           proxy/ranges_test.cpp proxy/refusals_test.cpp proxy/rules_test.cpp
           store/budgets_test.cpp store/damage_test.cpp store/disk_test.cpp store/formats_test.cpp
           store/slow_disk_test.cpp
           telemetry/logs_test.cpp
-          upgrade/upgrade_test.cpp upstream/origins_test.cpp
+          upgrade/upgrade_test.cpp upstream/downloaders_test.cpp upstream/origins_test.cpp
   USES scenario_support)
 
 # A program of its own, since these leave the machine's network for good.

@@ -26,7 +26,7 @@ test_packages=(
   libgtest-dev libgmock-dev librapidcheck-dev curl squid tshark wireshark-common apt-utils
   nginx openssl apache2-utils python3-pip
   iproute2 nftables dnsmasq-base libpacparser1 calamaris "${browser_packages[@]}" prometheus
-  libfaketime libfuse3-dev strace
+  libfaketime libfuse3-dev strace aria2 awscli
 )
 lint_packages=(git jq clang-22 clang-format-22 clang-tidy-22 shellcheck eslint node-typescript)
 package_packages=(build-essential debhelper lintian)

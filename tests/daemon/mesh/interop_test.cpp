@@ -11,8 +11,8 @@ namespace {
 
 struct WithSquid : WithOrigin {
   WithSquid() {
-    std::vector<std::string> lines;
-    lines.reserve(mesh.nodes.size());
+    std::vector<std::string> lines{"maximum_object_size 8 MB",
+                                   "maximum_object_size_in_memory 8 MB"};
     for (const Node& node : mesh.nodes) {
       lines.push_back(fmt::format("cache_peer {} sibling {} {} no-digest", node.host.text(),
                                   http_port, icp_port));
@@ -30,6 +30,17 @@ struct WithSquid : WithOrigin {
   Squid squid;
   Mesh mesh{2, {}, {squid.as_peer()}};
 };
+
+TEST_F(WithSquid, ALargeObjectGoesBothWaysWhole) {
+  const std::string body = content(5 * mebibyte);
+  const auto ours = origin.serve("/ours", cacheable(body).with_ranges());
+  const auto theirs = origin.serve("/theirs", cacheable(body).with_ranges());
+  mesh[0].get(ours);
+  EXPECT_THAT(squid.get(ours), Is(body));
+  EXPECT_THAT(squid.get(theirs), Is(body));
+  for (const Node& node : mesh.nodes) EXPECT_THAT(node.get(theirs), Came("sibling", body));
+  EXPECT_EQ(origin.body_bytes_sent(), 2 * body.size());
+}
 
 TEST_F(WithSquid, SiblingHitsGoBothWaysWithoutComplaint) {
   const std::string body = content(100'000);

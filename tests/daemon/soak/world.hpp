@@ -22,8 +22,9 @@ struct SoakObject {
   /// Versions differ in length too. The bytes are a stretch of one long text, so that any can be
   /// checked without being kept.
   std::string_view body(unsigned version, unsigned shop) const {
-    static const std::string text = content(8 * mebibyte);
-    constexpr std::array<std::size_t, 6> sizes{300, 10'000, 70'000, 260'000, 900'000, 3'000'000};
+    static const std::string text = content(9 * mebibyte);
+    constexpr std::array<std::size_t, 7> sizes{300,     10'000,    70'000,   260'000,
+                                               900'000, 3'000'000, 4'300'000};
     const std::size_t start =
         ((number * 7919) + (version * 104'729) + (varies() ? shop * 13 : 0)) % (4 * mebibyte);
     return std::string_view{text}.substr(start, sizes[number % sizes.size()] + (version % 3));
