@@ -11,6 +11,7 @@ dbdcm_layer(protocol
           cache/response.cpp cache/resumption.cpp cache/reuse.cpp cache/store_decision.cpp
           policy/access.cpp policy/forwarded.cpp policy/link_filter.cpp policy/matchers.cpp
           policy/routes.cpp policy/url_rules.cpp
+          registry/presets.cpp
           http/basic_auth.cpp http/connection_auth.cpp
           http/date.cpp http/directives.cpp http/extents.cpp http/fields.cpp http/framing.cpp
           http/freshness.cpp http/message.cpp http/range.cpp http/signature.cpp

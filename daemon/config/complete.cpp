@@ -84,7 +84,9 @@ std::optional<Error> check_listeners(const Configuration& config, const Source& 
     return source.error("http.listen",
                         R"(it cannot be "off" in a mesh, since siblings fetch through it)");
   }
-  if (!config.http_listen && config.reverse.empty()) {
+  const bool has_mirror = std::ranges::any_of(
+      config.registries, [](const registry::Registry& table) { return table.listen.has_value(); });
+  if (!config.http_listen && config.reverse.empty() && !has_mirror) {
     return source.error("http.listen",
                         R"(it is "off" and there is no [[reverse]], so nothing would listen)");
   }
@@ -92,13 +94,18 @@ std::optional<Error> check_listeners(const Configuration& config, const Source& 
       !config.admin_token_file) {
     return source.error("admin.listen", "an address other than loopback needs admin.token_file");
   }
+  const auto is_taken = [&](const std::optional<Endpoint>& listen) {
+    return listen && (listen == config.http_listen ||
+                      (listen == config.admin_listen && !config.admin_is_default));
+  };
+  constexpr std::string_view taken = "http.listen or admin.listen has this address too";
   for (std::size_t i = 0; i < config.reverse.size(); ++i) {
-    const Endpoint& listen = config.reverse[i].listen;
-    if (listen == config.http_listen ||
-        (listen == config.admin_listen && !config.admin_is_default)) {
-      return source.error(indexed_key("reverse.listen", i),
-                          "http.listen or admin.listen has this address too");
-    }
+    if (is_taken(config.reverse[i].listen))
+      return source.error(indexed_key("reverse.listen", i), taken);
+  }
+  for (std::size_t i = 0; i < config.registries.size(); ++i) {
+    if (is_taken(config.registries[i].listen))
+      return source.error(indexed_key("registry.listen", i), taken);
   }
   if (config.group && config.mesh_listen &&
       config.group->address.is_v4() != config.mesh_listen->address.is_v4()) {

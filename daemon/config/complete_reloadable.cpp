@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "base/text_file.hpp"
+#include "daemon/config/complete_registries.hpp"
 #include "daemon/config/passwords.hpp"
 
 namespace dbdcm::config {
@@ -18,6 +19,10 @@ void anchor_paths(ReloadableConfig& config, const Source& source) {
   for (ReverseConfig& reverse : config.reverse) {
     source.anchor(reverse.certificate_file);
     source.anchor(reverse.key_file);
+  }
+  for (registry::Registry& table : config.registries) {
+    for (auto* path : {&table.certificate_file, &table.key_file, &table.login_file})
+      source.anchor(*path);
   }
   for (ParentConfig& parent : config.parents) source.anchor(parent.login_file);
 }
@@ -70,22 +75,34 @@ std::optional<Error> complete_access(ReloadableConfig& config, const Source& sou
   return std::nullopt;
 }
 
+/// Sets `authorization` from a file with user:password.
+std::optional<Error> read_login(const std::string& file, std::string& authorization,
+                                std::string_view key, const Source& source) {
+  const auto text = read_text_file(file);
+  if (!text) return source.error(key, text.error().message);
+  const std::size_t first = std::min(text->size(), text->find_first_not_of(" \t\n"));
+  const auto login =
+      http::Login::parse(text->substr(first, text->find_last_not_of(" \t\n") + 1 - first));
+  if (!login)
+    return source.error(key, fmt::format("expected one line with user:password in {}", file));
+  authorization = login->to_field();
+  return std::nullopt;
+}
+
 std::optional<Error> complete_parent(ParentConfig& parent, std::size_t index,
                                      const Source& source) {
   if (parent.login) parent.authorization = parent.login->to_field();
   if (!parent.login_file) return std::nullopt;
   const std::string key = indexed_key("parent.login_file", index);
   if (parent.login) return source.error(key, "a parent has either this or login");
-  const auto text = read_text_file(*parent.login_file);
-  if (!text) return source.error(key, text.error().message);
-  const std::size_t first = std::min(text->size(), text->find_first_not_of(" \t\n"));
-  const auto login =
-      http::Login::parse(text->substr(first, text->find_last_not_of(" \t\n") + 1 - first));
-  if (!login)
-    return source.error(
-        key, fmt::format("expected one line with user:password in {}", *parent.login_file));
-  parent.authorization = login->to_field();
-  return std::nullopt;
+  return read_login(*parent.login_file, parent.authorization, key, source);
+}
+
+std::optional<Error> read_account(registry::Registry& table, std::size_t index,
+                                  const Source& source) {
+  if (!table.login_file) return std::nullopt;
+  return read_login(*table.login_file, table.account, indexed_key("registry.login_file", index),
+                    source);
 }
 
 bool overlap(const policy::Route& a, const policy::Route& b) {
@@ -93,32 +110,52 @@ bool overlap(const policy::Route& a, const policy::Route& b) {
                               std::ranges::find_first_of(a.hosts, b.hosts) != a.hosts.end());
 }
 
+Site& site_for(ReloadableConfig& config, const Endpoint& listen) {
+  const auto site = std::ranges::find(config.sites, listen, &Site::listen);
+  return site == config.sites.end() ? config.sites.emplace_back(Site{.listen = listen}) : *site;
+}
+
+/// `table` is one of the tables that are called `name`.
+template <class Table>
+std::optional<Error> add_certificate(Site& site, const Table& table, const std::string& name,
+                                     std::size_t index, const Source& source) {
+  if (!table.certificate_file) {
+    if (!table.key_file) return std::nullopt;
+    return source.error(indexed_key(name + ".key_file", index), "it needs certificate_file");
+  }
+  auto tls = TlsContext::for_server({.certificate_file = *table.certificate_file,
+                                     .key_file = table.key_file.value_or(*table.certificate_file)});
+  if (!tls)
+    return source.error(indexed_key(name + ".certificate_file", index), tls.error().message);
+  if (site.tls) {
+    site.tls->add_alternative(*tls);
+  } else {
+    site.tls = *tls;
+  }
+  return std::nullopt;
+}
+
 std::optional<Error> add_to_site(ReloadableConfig& config, std::size_t index,
                                  const Source& source) {
   const ReverseConfig& reverse = config.reverse[index];
-  auto site = std::ranges::find(config.sites, reverse.listen, &Site::listen);
-  if (site == config.sites.end()) site = config.sites.insert(site, Site{.listen = reverse.listen});
-  if (std::ranges::any_of(site->routes,
+  Site& site = site_for(config, reverse.listen);
+  if (std::ranges::any_of(site.routes,
                           [&](const policy::Route& route) { return overlap(route, reverse); })) {
     return source.error(indexed_key("reverse.listen", index),
                         "an earlier [[reverse]] has the same address, host and path");
   }
-  site->routes.push_back(static_cast<const policy::Route&>(reverse));
-  if (!reverse.certificate_file) {
-    if (!reverse.key_file) return std::nullopt;
-    return source.error(indexed_key("reverse.key_file", index), "it needs certificate_file");
-  }
-  auto tls =
-      TlsContext::for_server({.certificate_file = *reverse.certificate_file,
-                              .key_file = reverse.key_file.value_or(*reverse.certificate_file)});
-  if (!tls)
-    return source.error(indexed_key("reverse.certificate_file", index), tls.error().message);
-  if (site->tls) {
-    site->tls->add_alternative(*tls);
-  } else {
-    site->tls = *tls;
-  }
-  return std::nullopt;
+  site.routes.push_back(static_cast<const policy::Route&>(reverse));
+  return add_certificate(site, reverse, "reverse", index, source);
+}
+
+std::optional<Error> add_mirror(ReloadableConfig& config, std::size_t index, const Source& source) {
+  const registry::Registry& table = config.registries[index];
+  if (!table.listen) return std::nullopt;
+  Site& site = site_for(config, *table.listen);
+  if (!site.is_mirror())
+    return source.error(indexed_key("registry.listen", index),
+                        "a [[reverse]] has this address too");
+  return add_certificate(site, table, "registry", index, source);
 }
 
 std::optional<Error> complete_sibling_tls(ReloadableConfig& config, const Source& source) {
@@ -150,6 +187,11 @@ std::optional<Error> complete_reloadable(ReloadableConfig& config, const Source&
   }
   for (std::size_t i = 0; i < config.reverse.size(); ++i) {
     if (auto error = add_to_site(config, i, source)) return error;
+  }
+  if (auto error = complete_registries(config.registries, source)) return error;
+  for (std::size_t i = 0; i < config.registries.size(); ++i) {
+    if (auto error = read_account(config.registries[i], i, source)) return error;
+    if (auto error = add_mirror(config, i, source)) return error;
   }
   for (std::size_t i = 0; i < config.parents.size(); ++i) {
     if (auto error = complete_parent(config.parents[i], i, source)) return error;

@@ -11,6 +11,7 @@
 #include "protocol/policy/access.hpp"
 #include "protocol/policy/routes.hpp"
 #include "protocol/policy/url_rules.hpp"
+#include "protocol/registry/registry.hpp"
 
 namespace dbdcm {
 
@@ -45,16 +46,19 @@ struct ParentConfig {
   HostPort server() const { return {.host = host, .port = http_port}; }
 };
 
-/// The [[reverse]] tables that share a listening address.
+/// The [[reverse]] tables that share a listening address. The mirror of a registry has no routes.
 struct Site {
   Endpoint listen;
   std::vector<policy::Route> routes;
   std::optional<io::TlsContext> tls;
+
+  bool is_mirror() const { return routes.empty(); }
 };
 
 /// The settings that SIGHUP replaces. A request keeps those that it began with.
 struct ReloadableConfig {
   std::vector<ReverseConfig> reverse;
+  std::vector<registry::Registry> registries;
   std::vector<policy::UrlRule> rules;
 
   std::vector<Network> client_networks;
@@ -76,6 +80,7 @@ struct ReloadableConfig {
   std::vector<policy::Domain> direct_domains;
   std::optional<std::string> ca_file;
   bool verify = true;
+  bool offline = false;
 
   // Made from the above, and from the files that they name. None of it changes afterwards.
   std::vector<Site> sites;

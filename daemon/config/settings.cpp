@@ -100,6 +100,9 @@ const Settings<Configuration>& general_settings() {
       key("upstream.verify", &ReloadableConfig::verify, Flag{},
           "Whether an origin's certificate is checked. Without that, anyone on the way can fill "
           "the cache."),
+      key("upstream.offline", &ReloadableConfig::offline, Flag{},
+          "Whether every origin and parent counts as down, so that only what the mesh has is "
+          "served."),
       key("upstream.never_direct", &ReloadableConfig::never_direct, Flag{},
           "Whether the parents are the only way out, for CONNECT and `https://` origins too."),
       key("upstream.direct_domains", &ReloadableConfig::direct_domains, ListOf{domain},

@@ -34,6 +34,7 @@ using Settings = std::vector<Setting<Section>>;
 
 const Settings<Configuration>& general_settings();
 const Settings<ReverseConfig>& reverse_settings();
+const Settings<registry::Registry>& registry_settings();
 const Settings<policy::UrlRule>& rule_settings();
 const Settings<policy::AccessRule>& acl_settings();
 const Settings<PeerConfig>& peer_settings();
@@ -42,6 +43,7 @@ const Settings<ParentConfig>& parent_settings();
 /// Calls `visit(settings, sections)` for each table that may be repeated, such as [[peer]].
 template <class AnyConfig, class Visit>
 void for_each_repeated_table(AnyConfig& config, Visit visit) {
+  visit(registry_settings(), config.registries);
   visit(reverse_settings(), config.reverse);
   visit(rule_settings(), config.rules);
   visit(acl_settings(), config.access_rules);

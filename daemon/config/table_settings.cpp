@@ -1,5 +1,6 @@
 // The keys of the tables that may be repeated.
 #include "daemon/config/declare.hpp"
+#include "protocol/registry/presets.hpp"
 
 namespace dbdcm::config {
 namespace {
@@ -44,6 +45,19 @@ struct Expression {
   static std::string write(const policy::Pattern& pattern) { return quote(pattern.text()); }
 };
 
+struct PresetName {
+  static std::string expected() {
+    return fmt::format(
+        R"(one of "{}")",
+        fmt::join(registry::presets() | std::views::transform(&registry::Preset::name), R"(", ")"));
+  }
+  static std::optional<std::string> read(std::string_view text) {
+    const registry::Preset* preset = registry::find_preset(text);
+    return preset ? std::optional<std::string>{preset->name} : std::nullopt;
+  }
+  static std::string write(const std::string& preset) { return quote(preset); }
+};
+
 struct Secret {
   static constexpr std::string_view hidden = "********";
 
@@ -71,12 +85,56 @@ constexpr Parsed<std::string> replacement{
     .description = "text in which $1 to $9 stand for the groups of match", .read = read_line};
 constexpr Parsed<std::string> parameter{.description = R"(a name, or the start of some and a "*")",
                                         .read = read_line};
+constexpr Parsed<std::string> repository{
+    .description = R"(a name such as "team/app", or the start of some and a "*")",
+    .read = read_line};
 constexpr Parsed<policy::PortRange> ports{
     .description = R"(a port, or a range such as "1025-65535")", .read = policy::PortRange::parse};
 constexpr Optional<Time> age{{.least = 0ms, .most = 3650 * 24h}};
 constexpr Optional<Flag> flag;
 
 }  // namespace
+
+const Settings<registry::Registry>& registry_settings() {
+  using registry::Registry;
+  constexpr Declare<Registry> key;
+  static const Settings<Registry> settings{
+      key("registry.preset", &Registry::preset, Optional{PresetName{}},
+          "A well-known registry. It sets those of the next four keys that the table leaves out.",
+          absent),
+      key("registry.kind", &Registry::kind, OneOf{registry::kind_names},
+          "The protocol that the upstream speaks.", "the preset's"),
+      key("registry.upstream", &Registry::upstream, Optional{origin},
+          "Where the registry is. Without it, `apt` recognises a repository on any host.", absent),
+      key("registry.name", &Registry::name, name,
+          "What the status page and the metrics call it. For `oci`, also what image names call it.",
+          "the upstream's host"),
+      key("registry.downloads", &Registry::downloads, ListOf{origin},
+          "Other places to which its indexes link. The targets of redirects need not be listed."),
+      key("registry.listen", &Registry::listen, or_off(endpoint),
+          "A mirror of it, open to all. Tables may share an address."),
+      key("registry.path", &Registry::path, folder,
+          "The folder at which it appears on the mirror. `oci` is always under `/v2/`."),
+      key("registry.certificate_file", &Registry::certificate_file, or_off(path),
+          "A certificate chain in PEM form. With one, the whole mirror address speaks TLS."),
+      key("registry.key_file", &Registry::key_file, or_off(path),
+          "Its key, unless the same file holds it."),
+      key("registry.login_file", &Registry::login_file, or_off(path),
+          "For `oci`: a file with the `user:password` of an upstream account, with which the node "
+          "pulls for `access.clients`."),
+      key("registry.repositories", &Registry::repositories, ListOf{repository},
+          "The repositories for which that account is used."),
+      key("registry.index_lifetime", &Registry::index_lifetime, age,
+          "How long an index, a tag or a branch is served without asking the upstream. If absent, "
+          "tags and branches are always checked, and an index after 10 s or when the client asks "
+          "for that.",
+          absent),
+      key("registry.approval_lifetime", &Registry::approval_lifetime, age.kind,
+          "How long the upstream's word holds that a caller may have an image, a model or a "
+          "private file."),
+  };
+  return settings;
+}
 
 const Settings<ReverseConfig>& reverse_settings() {
   constexpr Declare<ReverseConfig> key;

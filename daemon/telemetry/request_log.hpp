@@ -15,6 +15,8 @@ struct RequestRecord {
   /// The cache key, and the URL as the client asked for it. Both are empty if it had no valid one.
   std::string_view key;
   std::string_view url;
+  /// The name of the [[registry]] that served it, if one did.
+  std::string_view registry;
   bool is_only_if_cached = false;
   WallTime received;
   /// Zero if no response was begun.
