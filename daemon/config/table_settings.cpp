@@ -34,6 +34,18 @@ std::optional<std::string> read_method(std::string_view text) {
   return upper;
 }
 
+std::optional<std::string> read_field_name(std::string_view text) {
+  const auto is_usual = [](char c) { return is_alpha(c) || is_digit(c) || c == '-' || c == '_'; };
+  return !text.empty() && std::ranges::all_of(text, is_usual) ? std::optional<std::string>{text}
+                                                              : std::nullopt;
+}
+
+std::optional<std::string> read_field_names(std::string_view text) {
+  const bool is_valid =
+      text == "*" || read_field_name(text.ends_with('*') ? text.substr(0, text.size() - 1) : text);
+  return is_valid ? std::optional<std::string>{text} : std::nullopt;
+}
+
 struct Expression {
   static std::string expected() {
     return "a regular expression in RE2's syntax, best in single quotes";
@@ -85,6 +97,10 @@ constexpr Parsed<std::string> replacement{
     .description = "text in which $1 to $9 stand for the groups of match", .read = read_line};
 constexpr Parsed<std::string> parameter{.description = R"(a name, or the start of some and a "*")",
                                         .read = read_line};
+constexpr Parsed<std::string> field_name{.description = R"(a field name such as "Accept")",
+                                         .read = read_field_name};
+constexpr Parsed<std::string> field_names{
+    .description = R"(a field name, or the start of some and a "*")", .read = read_field_names};
 constexpr Parsed<std::string> repository{
     .description = R"(a name such as "team/app", or the start of some and a "*")",
     .read = read_line};
@@ -202,6 +218,20 @@ const Settings<UrlRule>& rule_settings() {
           "Whether `refresh_min` also lengthens a lifetime that comes from `Last-Modified`."),
       key("rule.ignore_reload", &UrlRule::ignore_reload, flag,
           "Whether a client's `no-cache` and `max-age` are ignored.", absent),
+      key("rule.ignore_no_store", &UrlRule::ignore_no_store, flag,
+          "Whether a client's `no-store` is ignored.", absent),
+      key("rule.ignore_age", &UrlRule::ignore_age, flag,
+          "Whether a lifetime counts from receipt, whatever `Age` and `Date` say.", absent),
+      key("rule.drop_set_cookie", &UrlRule::drop_set_cookie, flag,
+          "Whether `Set-Cookie` is removed as a response arrives. No client gets the cookie, and "
+          "it "
+          "no longer makes the response personal.",
+          absent),
+      key("rule.add_vary", &UrlRule::add_vary, ListOf{field_name},
+          "Request fields on which the response depends, although its `Vary` does not say so.",
+          absent),
+      key("rule.ignore_vary", &UrlRule::ignore_vary, ListOf{field_names},
+          "Request fields that are taken out of the response's `Vary`.", absent),
       key("rule.share_authorized", &UrlRule::share_authorized, flag,
           "Whether a response is served to everyone although it is `private`, or answered a "
           "password or cookie.",

@@ -263,7 +263,7 @@ io::Task<CacheLookup::Request::Next> CacheLookup::Request::redirect(Endpoint sib
 
 CacheLookup::Request::Next CacheLookup::Request::wait_again() {
   ++waits_;
-  status_ = {};
+  status_.start_again();
   return Next::look_again;
 }
 
@@ -285,14 +285,14 @@ io::Task<CacheLookup::Request::Next> CacheLookup::Request::pass_head() {
   const Failure origin_is_down{.kind = Failure::Kind::connect_timeout};
   if (!base_ || !http::if_match_holds(fields_, base_->head) || !fallback(origin_is_down, 0))
     fallback = nullptr;
-  status_ = {.forward = status_.forward};
+  status_.start_again(status_.forward);
   const bool is_answered = co_await owner_.pass_.serve_unless(context_, std::move(fallback));
   if (!is_answered) co_await serve_stale();
   co_return Next::done;
 }
 
 io::Task<CacheLookup::Request::Next> CacheLookup::Request::pass() {
-  status_ = {.forward = status_.forward};
+  status_.start_again(status_.forward);
   co_await owner_.pass_.serve(context_);
   co_return Next::done;
 }

@@ -48,22 +48,28 @@ void Responder::open(const http::ResponseHead& head, std::optional<std::uint64_t
     for (const http::Field field : extra->all())
       context_.session.add_field(field.name, field.value);
   }
-  add_own_fields();
+  add_own_fields(head);
   if (keeps_content_type) content_type = head.fields.first("Content-Type").value_or("");
 }
 
 void Responder::begin_tunnel(const http::ResponseHead& head) {
   status_ = head.status;
   context_.session.begin_tunnel(head);
-  add_own_fields();
+  add_own_fields(head);
 }
 
-void Responder::add_own_fields() {
+void Responder::add_own_fields(const http::ResponseHead& head) {
   context_.session.add_field("Via", context_.signature.response_via());
   // Each thread reuses one string, so that a hit allocates none.
   thread_local std::string status;
   status = context_.signature.item();
-  context_.cache_status.append_parameters(status);
+  if (context_.rules && context_.cache_status.rule_not_applied.empty()) {
+    CacheStatus shown = context_.cache_status;
+    shown.rule_not_applied = policy::why_not_applied(head.fields);
+    shown.append_parameters(status);
+  } else {
+    context_.cache_status.append_parameters(status);
+  }
   context_.session.add_field("Cache-Status", status);
 }
 

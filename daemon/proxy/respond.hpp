@@ -52,7 +52,7 @@ class Responder {
             const http::Fields* extra, bool is_sent_whole = false);
   io::Task<bool> send_checked(std::span<const std::string_view> parts);
   io::Task<bool> send_file_checked(io::FileSpan file, std::span<const std::uint32_t> checksums);
-  void add_own_fields();
+  void add_own_fields(const http::ResponseHead& head);
   io::Task<bool> send_filtered(std::span<const std::string_view> parts);
   io::Task<bool> pass_filters(std::string_view input, bool is_last);
   io::Task<bool> send_file_filtered(io::FileSpan file);

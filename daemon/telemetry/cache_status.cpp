@@ -30,6 +30,8 @@ void CacheStatus::append_parameters(std::string& out) const {
   if (ttl) out.append("; ttl=").append(fmt::format_int{ttl->count()}.c_str());
   if (stored) out += "; stored";
   if (collapsed) out += "; collapsed";
+  if (!rule_not_applied.empty())
+    out.append("; rule-not-applied=").append(http::structured_item(rule_not_applied));
   if (hit) return;
   std::string_view detail = failed ? "error" : hop_names[hop.kind];
   if (served_stale) detail = "stale-on-error";

@@ -38,7 +38,13 @@ struct CacheStatus {
   /// The freshness that is left, which is negative for a stale response.
   std::optional<Seconds> ttl;
   std::optional<http::Uncacheable> uncacheable;
+  /// Why a [[rule]] that matches has not had its effect. Empty if there is no such rule.
+  std::string_view rule_not_applied;
 
+  /// Makes it ready for another try at the same request.
+  void start_again(Forward why = Forward::none) {
+    *this = {.forward = why, .rule_not_applied = rule_not_applied};
+  }
   /// Appends the parameters of our Cache-Status member.
   void append_parameters(std::string& out) const;
   /// Its result and hierarchy codes in Squid's log format.

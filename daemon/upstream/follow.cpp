@@ -22,6 +22,7 @@ io::Task<Result<ExchangePtr, Failure>> send_and_follow(Client& client,
     cache::UpstreamResponse& response = (*exchange)->response();
     if (!redirects.follow(response, request.head)) {
       redirects.restrict(response.head);
+      if (routed.rules) routed.rules->adapt_response(response.head, response.age);
       co_return exchange;
     }
     co_await (*exchange)->discard_body();

@@ -154,6 +154,15 @@ Age age_of(const Fields& response, WallTime requested, WallTime received) {
   return {.received = received, .initial = std::max(apparent, corrected)};
 }
 
+void restart_age(Fields& response, Age& age) {
+  const WallTime date = date_field(response, "Date", age.received).value_or(age.received);
+  if (const auto expires = date_field(response, "Expires", date); expires > date)
+    response.set("Expires", format_date(age.received + (*expires - date)));
+  response.set("Date", format_date(age.received));
+  response.remove("Age");
+  age.initial = 0ms;
+}
+
 std::optional<Uncacheable> why_uncacheable(const RequestCachePolicy& cache_policy,
                                            const Freshness& freshness) {
   if (cache_policy.authorized && !freshness.shared_despite_authorization)

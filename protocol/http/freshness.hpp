@@ -73,6 +73,9 @@ RequestCachePolicy cache_policy_of(const RequestHead& request, Role role);
 Freshness freshness_of(const ResponseHead& response, Role role, WallTime received);
 Age age_of(const Fields& response, WallTime requested, WallTime received);
 
+/// Makes a response that has just arrived as old as that, for this cache and for the next.
+void restart_age(Fields& response, Age& age);
+
 /// Why the response to this request may not be stored, if it may not.
 std::optional<Uncacheable> why_uncacheable(const RequestCachePolicy& cache_policy,
                                            const Freshness& freshness);

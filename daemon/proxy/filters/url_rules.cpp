@@ -20,13 +20,8 @@ std::optional<Failure> UrlRulesFilter::on_route(RequestContext& context) const {
   context.rules = std::move(*matched);
   const policy::MatchedRules& rules = *context.rules;
   context.key = rules.key;
-  http::RequestCachePolicy& asked = context.cache_policy;
-  if (rules.shares_authorized) asked.authorized = asked.has_cookie = false;
-  if (rules.ignores_reload && !asked.directives.only_if_cached && !asked.directives.no_store) {
-    context.request.fields.remove("Cache-Control");
-    context.request.fields.remove("Pragma");
-    asked.directives = {};
-  }
+  context.cache_status.rule_not_applied =
+      rules.adapt_request(context.request.fields, context.cache_policy);
   if (context.action == Action::lookup && !rules.is_cached) context.action = Action::pass;
   return std::nullopt;
 }
