@@ -23,6 +23,13 @@ cache::Hop hop_through(const ParentConfig* parent) {
   return {.kind = cache::Hop::Kind::parent, .name = parent->host};
 }
 
+Failure offline(const Target& target) {
+  return {.kind = Failure::Kind::unavailable,
+          .message = fmt::format("This cache may not ask {}, since upstream.offline is set.",
+                                 target.url.server().text()),
+          .status = 504};
+}
+
 void add_login(http::Fields& fields, const ParentConfig& parent) {
   if (!parent.authorization.empty()) fields.add("Proxy-Authorization", parent.authorization);
 }
@@ -30,6 +37,7 @@ void add_login(http::Fields& fields, const ParentConfig& parent) {
 }  // namespace
 
 io::Task<Result<ExchangePtr, Failure>> Client::send(const Target& target, const Request& request) {
+  if (target.config.offline) co_return offline(target);
   OriginQueues::Turn turn{queues_, target.url.origin()};
   std::optional<Failure> failure;
   if (turn.state() != TurnState::granted) failure = co_await wait_for(turn, target, request);
@@ -109,6 +117,7 @@ io::Task<Result<ExchangePtr, Failure>> Client::send_to(Destination destination, 
 }
 
 io::Task<Result<Tunnel, Failure>> Client::open_tunnel(const Target& target) {
+  if (target.config.offline) co_return offline(target);
   OriginQueues::Turn turn{queues_, target.url.origin()};
   const Request waiting{.timeout = {.interval = connect_timeout_}};
   std::optional<Failure> failure;
