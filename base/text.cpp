@@ -87,6 +87,17 @@ std::string percent_escape(std::string_view text, std::string_view also) {
   return escaped;
 }
 
+std::string to_hex(std::string_view bytes) {
+  constexpr std::string_view digits = "0123456789abcdef";
+  std::string hex;
+  hex.reserve(2 * bytes.size());
+  for (const char c : bytes) {
+    const auto byte = static_cast<unsigned char>(c);
+    hex.append({digits[byte / 16U], digits[byte % 16U]});
+  }
+  return hex;
+}
+
 std::string percent_unescape(std::string_view text) {
   std::string out;
   for (; !text.empty(); text.remove_prefix(1)) {

@@ -50,6 +50,9 @@ std::optional<std::uint64_t> parse_decimal(std::string_view text);
 /// one word in a log line, a header or a terminal.
 std::string percent_escape(std::string_view text, std::string_view also = {});
 
+/// Two lower-case digits for each byte.
+std::string to_hex(std::string_view bytes);
+
 /// Reads each %XX. Any other % stays.
 std::string percent_unescape(std::string_view text);
 

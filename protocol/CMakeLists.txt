@@ -1,11 +1,12 @@
 find_package(OpenSSL REQUIRED)
 find_package(ZLIB REQUIRED)
 pkg_check_modules(deflate REQUIRED IMPORTED_TARGET libdeflate)
+pkg_check_modules(sodium REQUIRED IMPORTED_TARGET libsodium)
 pkg_check_modules(re2 REQUIRED re2)
 
 dbdcm_layer(protocol
   SOURCES failure.cpp
-          cache/budgets.cpp cache/checked_body.cpp cache/checksums.cpp
+          cache/budgets.cpp cache/checked_body.cpp cache/checksums.cpp cache/content_digest.cpp
           cache/fill.cpp cache/large_object.cpp
           cache/other_caches.cpp cache/part.cpp cache/redirects.cpp cache/request.cpp
           cache/response.cpp cache/resumption.cpp cache/reuse.cpp cache/store_decision.cpp
@@ -28,4 +29,5 @@ dbdcm_layer(protocol
           mesh/wide/hinter.cpp mesh/wide/locality.cpp
           mesh/wide/locator.cpp mesh/wide/replicator.cpp mesh/wide/wide_area.cpp
   USES dbdcm_directory
-  HIDES OpenSSL::Crypto ZLIB::ZLIB PkgConfig::deflate PkgConfig::xxhash ${re2_LINK_LIBRARIES})
+  HIDES OpenSSL::Crypto ZLIB::ZLIB PkgConfig::deflate PkgConfig::sodium PkgConfig::xxhash
+        ${re2_LINK_LIBRARIES})

@@ -29,6 +29,9 @@ class ObjectResponse {
   enum class Kind : std::uint8_t { whole, not_modified, ranges, unsatisfiable };
 
   bool can_decide_on(const std::vector<http::RangeSpec>& specs) const;
+  /// Whether the last byte must wait until the body has matched its digest.
+  bool holds_last_byte() const;
+  io::Task<bool> await_verdict();
   io::Task<bool> send_whole(const http::Fields& extra);
   io::Task<bool> send_ranges(const http::Fields& extra);
   io::Task<bool> send_bytes(http::ByteRange range);

@@ -60,9 +60,8 @@ Body::Reader::~Reader() {
 Body::Portion Body::Reader::read(http::ByteRange wanted, const io::Waker& waker) {
   Body& body = *body_;
   const std::scoped_lock lock{body.mutex_};
-  Portion portion;
   wanted = body.clip(wanted);
-  if (wanted.empty()) return portion;
+  if (wanted.empty()) return {};
   if (*position_ != wanted.begin) {
     auto node = body.readers_.extract(position_);
     node.value() = wanted.begin;
@@ -70,17 +69,34 @@ Body::Portion Body::Reader::read(http::ByteRange wanted, const io::Waker& waker)
     const bool leads = wanted.begin == *body.readers_.rbegin();
     if (body.window_ && (body.slide_window() || leads)) body.changed();
   }
-  const std::uint64_t run_end = body.present_.run_end(wanted.begin);
+  return body.portion_at(wanted, waker);
+}
+
+Body::Portion Body::peek(http::ByteRange wanted, const io::Waker& waker) {
+  const std::scoped_lock lock{mutex_};
+  wanted = clip(wanted);
+  return wanted.empty() ? Portion{} : portion_at(wanted, waker);
+}
+
+Body::Portion Body::portion_at(http::ByteRange wanted, const io::Waker& waker) {
+  Portion portion;
+  const std::uint64_t run_end = present_.run_end(wanted.begin);
   if (run_end > wanted.begin) {
-    body.gather({.begin = wanted.begin, .end = std::min(wanted.end, run_end)}, portion);
-  } else if (std::ranges::any_of(body.claims_,
+    gather({.begin = wanted.begin, .end = std::min(wanted.end, run_end)}, portion);
+  } else if (std::ranges::any_of(claims_,
                                  [&](auto claim) { return claim.contains(wanted.begin); })) {
     portion.state = Portion::State::pending;
-    body.watchers_.push_back(waker);
+    watchers_.push_back(waker);
   } else {
-    portion.state = body.broken_ ? Portion::State::broken : Portion::State::missing;
+    portion.state = broken_ ? Portion::State::broken : Portion::State::missing;
   }
   return portion;
+}
+
+void Body::set_verdict(Verdict verdict) {
+  const std::scoped_lock lock{mutex_};
+  verdict_ = verdict;
+  changed();
 }
 
 Body::Writer::Writer(std::shared_ptr<Body> body, http::ByteRange range) : body_{std::move(body)} {
@@ -175,7 +191,7 @@ std::optional<std::uint64_t> Body::length() const {
 
 bool Body::is_complete() const {
   const std::scoped_lock lock{mutex_};
-  return length_ && present_.covers(clip({}));
+  return length_ && present_.covers(clip({})) && verdict_ == Verdict::passed;
 }
 
 bool Body::will_be_complete() const {
@@ -234,7 +250,8 @@ std::vector<std::pair<std::uint64_t, Body::Piece>> Body::pieces() const {
 std::optional<Body::Piece> Body::in_one_piece() {
   const std::scoped_lock lock{mutex_};
   if (blocks_.size() > 1 && ++times_wanted_whole_ == hits_before_merging) merge_blocks();
-  if (blocks_.empty() || blocks_.front().size != length_) return std::nullopt;
+  if (blocks_.empty() || blocks_.front().size != length_ || verdict_ != Verdict::passed)
+    return std::nullopt;
   const Block& block = blocks_.front();
   return Piece{
       .bytes = {block.bytes.get(), block.size}, .block = block.bytes, .file = memory_file_};
@@ -262,6 +279,11 @@ void Body::merge_blocks() {
 std::uint64_t Body::run_end(std::uint64_t offset) const {
   const std::scoped_lock lock{mutex_};
   return present_.run_end(offset);
+}
+
+std::uint64_t Body::frontier() const {
+  const std::scoped_lock lock{mutex_};
+  return present_.runs().empty() ? 0 : present_.runs().back().end;
 }
 
 http::ByteRange Body::first_gap(http::ByteRange wanted, std::uint64_t reach) const {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <list>
 #include <memory>
 #include <mutex>
@@ -43,6 +44,9 @@ class Body {
     boost::container::static_vector<std::shared_ptr<char[]>, most_parts> blocks;
     std::shared_ptr<BodyFile> file;
   };
+
+  /// Whether the bytes match their digest. A body without one has passed.
+  enum class Verdict : std::uint8_t { passed, pending, failed };
 
   /// One client's access to the bytes. The fill of a window ends when its last Reader has gone.
   class Reader {
@@ -124,8 +128,16 @@ class Body {
   /// merged into one block, which lies in a MemoryFile.
   std::optional<Piece> in_one_piece();
 
+  /// The same as Reader::read(), for one who is no client: it neither holds nor moves a window.
+  Portion peek(http::ByteRange wanted, const io::Waker& waker);
+  /// Until it has passed, the body does not count as complete.
+  Verdict verdict() const { return verdict_; }
+  void set_verdict(Verdict verdict);
+
   /// Where the bytes that follow the offset without a gap end.
   std::uint64_t run_end(std::uint64_t offset) const;
+  /// Where the last of the bytes that are here end.
+  std::uint64_t frontier() const;
   /// The first stretch of `wanted` that is neither here nor within `reach` of a fill.
   http::ByteRange first_gap(http::ByteRange wanted, std::uint64_t reach) const;
   /// Wakes the waker at the next change.
@@ -155,6 +167,7 @@ class Body {
   // These need the lock.
   http::ByteRange clip(http::ByteRange range) const;
   http::ByteRange gap_in(http::ByteRange wanted, std::uint64_t reach) const;
+  Portion portion_at(http::ByteRange wanted, const io::Waker& waker);
   void gather(http::ByteRange wanted, Portion& portion) const;
   void store(http::ByteRange gap, std::string_view bytes);
   void merge_blocks();
@@ -184,6 +197,7 @@ class Body {
   bool window_ = false;
   bool can_refetch_ = false;
   bool broken_ = false;
+  std::atomic<Verdict> verdict_ = Verdict::passed;
   Charge charge_;
   /// Null until the body is large.
   std::unique_ptr<LargeCharge> large_charge_;

@@ -26,8 +26,11 @@ struct Object : cache::StoredResponse {
   Object(Budget& budget, cache::StoredResponse response, std::shared_ptr<Body> its_body);
 
   std::uint64_t memory_used() const { return charge_.bytes() + body->memory_used(); }
-  /// Whether missing bytes can be fetched by Range, with no risk of mixing versions.
-  bool can_be_completed() const { return head.status == 200 && has_strong_validator(); }
+  /// Whether missing bytes can be fetched by Range, with no risk of mixing versions. With a
+  /// digest they cannot, since the whole would have to be checked again.
+  bool can_be_completed() const {
+    return head.status == 200 && has_strong_validator() && !has_digest();
+  }
   /// How it would be offered to a peer. Absent if it cannot be.
   std::optional<icp::ObjectInfo> info(std::string_view url, WallTime now) const;
 

@@ -26,6 +26,7 @@
   X(failed_runs, "dbdcm_replaced_sources_total{reason=\"failed\"}", "Runs of pieces whose sibling was given up, by reason.") \
   X(slow_runs, "dbdcm_replaced_sources_total{reason=\"slow\"}", "") \
   X(origin_breaks, "dbdcm_origin_breaks_total", "Responses that an origin or a parent broke off.") \
+  X(digest_mismatches, "dbdcm_content_mismatches_total", "Bodies that were thrown away because they did not have the digest that their registry names.") \
   X(lookups, "dbdcm_lookups_total", "Misses that consulted the mesh.") \
   X(lookup_timeouts, "dbdcm_lookup_timeouts_total", "Lookups that ended in silence.") \
   X(right_listings, "dbdcm_directory_listings_total{outcome=\"right\"}", "Fills for which the directory, a hint or a digest named a holder, by whether a sibling then supplied the object.") \

@@ -26,6 +26,7 @@ Fetcher::Fetch::Fetch(const Fetcher& owner, store::PendingFetchPtr pending)
 Fetcher::Fetch::~Fetch() {
   if (pending_) fail(given_up());
   pieces_.reset();
+  if (digest_check_) object_->body->set_verdict(store::Body::Verdict::failed);
   writer_.reset();
   // A body that has broken off may stay as a part.
   if (is_stored_ && !object_->body->is_complete()) announce_part();
@@ -51,6 +52,7 @@ io::Task<> Fetcher::Fetch::run() {
       co_await receive_response();
     }
   }
+  if (fill_.state() == State::complete && digest_check_) verify();
   if (fill_.state() == State::complete) {
     co_await complete();
   } else if (fill_.state() == State::redirected) {

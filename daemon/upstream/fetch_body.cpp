@@ -1,4 +1,6 @@
 // How a fill receives its body, and ends.
+#include "daemon/store/read_body.hpp"
+#include "daemon/telemetry/log.hpp"
 #include "daemon/upstream/fetch_task.hpp"
 
 namespace dbdcm::upstream {
@@ -9,21 +11,40 @@ io::Task<bool> Fetcher::Fetch::receive_body() {
     const auto bytes = read ? assembler_->take(*read) : std::nullopt;
     if (!bytes) co_return false;
     if (!bytes->empty()) {
-      const bool goes_on = co_await writer_->write(*bytes);
+      const bool goes_on = co_await write(*bytes);
       if (!(goes_on && is_wanted()) && !exchange_->is_body_read()) co_return false;
     }
     if (assembler_->has_overrun()) break;
     if (!exchange_->is_body_read()) continue;
     if (!assembler_->is_whole()) co_return false;
-    if (!assembler_->held_back().empty()) co_await writer_->write(assembler_->held_back());
+    if (!assembler_->held_back().empty()) co_await write(assembler_->held_back());
     break;
   }
   co_return true;
 }
 
+io::Task<bool> Fetcher::Fetch::write(std::string_view bytes) {
+  if (digest_check_) digest_check_->add(bytes);
+  return writer_->write(bytes);
+}
+
 io::Task<> Fetcher::Fetch::receive_pieces() {
+  // Pieces come in any order, so they are hashed from the store, as its front grows.
+  std::optional<io::Task<bool>> hashing;
+  if (digest_check_) {
+    const auto hash = [this](std::string_view bytes) {
+      digest_check_->add(bytes);
+      return true;
+    };
+    hashing.emplace(store::read_body(context_.loop, object_->body, hash)).start();
+  }
   pieces_->adopt(std::move(exchange_), *assembler_);
-  const bool is_whole = co_await pieces_->run();
+  bool is_whole = co_await pieces_->run();
+  if (is_whole && hashing) {
+    io::Task<bool> rest = std::move(*hashing);
+    is_whole = co_await rest;
+  }
+  hashing.reset();
   is_outdated_ = pieces_->is_outdated();
   leaves_rest_to_readers_ = object_->body->is_window() && object_->can_be_completed();
   const std::optional<Failure> failure = pieces_->failure();
@@ -45,6 +66,23 @@ io::Task<> Fetcher::Fetch::receive_response() {
   if (is_whole) co_return fill_.on_body_end();
   if (!fill_.is_from_sibling() && is_wanted()) context_.metrics.add(Counter::origin_breaks);
   fill_.on_break(is_wanted(), writer_->remaining().begin - start);
+}
+
+void Fetcher::Fetch::verify() {
+  const std::string found = digest_check_->finish();
+  const std::string& expected = digest_check_->expected().text();
+  if (found == expected) {
+    digest_check_.reset();
+    return object_->body->set_verdict(store::Body::Verdict::passed);
+  }
+  fill_.on_failure();
+  context_.metrics.add(Counter::digest_mismatches);
+  static Throttle warnings{10s};
+  if (warnings.passes())
+    log::warning("{} is thrown away: it should have the digest {}, but has {}",
+                 job_->source().text(), expected, found);
+  // A Squid or an earlier release may have stored it unchecked, but only the latter hears of this.
+  if (fill_.is_from_sibling()) tell_mesh_of_change();
 }
 
 io::Task<> Fetcher::Fetch::complete() {

@@ -47,6 +47,12 @@ void Fetcher::Fetch::publish(cache::StoreDecision decision, store::FetchResult r
                         : std::make_shared<store::Body>(store_.budget(), decision.total);
   object_ = std::make_shared<store::Object>(store_.budget(), std::move(decision.response), body);
   if (decision.reveals_change) tell_mesh_of_change();
+  if (object_->has_digest() && !decision.uses_base_body && !decision.uncacheable) {
+    if (auto digest = cache::ContentDigest::demanded_by(object_->head.fields)) {
+      digest_check_.emplace(std::move(*digest));
+      body->set_verdict(store::Body::Verdict::pending);
+    }
+  }
   if (decision.range) {
     assembler_.emplace(*object_, *decision.range);
     writer_.emplace(context_.loop, store_, key_, *object_, *decision.range,

@@ -3,6 +3,7 @@
 #include "daemon/mesh/lookup.hpp"
 #include "daemon/upstream/fetch.hpp"
 #include "daemon/upstream/piece_fetch.hpp"
+#include "protocol/cache/content_digest.hpp"
 
 namespace dbdcm::upstream {
 
@@ -48,6 +49,9 @@ class Fetcher::Fetch {
   io::Task<bool> receive_body();
   io::Task<> receive_pieces();
   io::Task<> receive_response();
+  io::Task<bool> write(std::string_view bytes);
+  /// Ends the fill in failure unless the body has its digest.
+  void verify();
   io::Task<> complete();
   void count_push() const;
 
@@ -75,6 +79,8 @@ class Fetcher::Fetch {
   bool leaves_rest_to_readers_ = false;
   std::optional<cache::BodyAssembler> assembler_;
   std::optional<store::BodyWriter> writer_;
+  /// Set until the body has been compared with the digest that its head demands.
+  std::optional<cache::DigestCheck> digest_check_;
   std::optional<PieceFetch> pieces_;
   std::optional<store::FetchResult> held_result_;
 };

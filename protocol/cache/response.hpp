@@ -68,6 +68,7 @@ struct StoredResponse {
     return http::matches(variant, head.fields, request);
   }
   bool has_strong_validator() const;
+  bool has_digest() const { return freshness_.front().has_digest; }
 
   http::ResponseHead head;
   http::Age age;

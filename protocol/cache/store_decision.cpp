@@ -82,6 +82,7 @@ class Decider {
     const http::Freshness freshness = http::freshness_of(head_, policy_.role, received_);
     std::optional<http::Uncacheable> uncacheable =
         part ? http::why_uncacheable(policy_, freshness) : http::Uncacheable::odd_range;
+    if (status == 206 && freshness.has_digest) uncacheable = http::Uncacheable::odd_range;
     // An error must not displace the copy that may have to be served in the origin's place.
     if (base_ && status >= 500) uncacheable = http::Uncacheable::status;
     const bool is_personal = uncacheable && !http::holds_for_everyone(*uncacheable);
@@ -102,7 +103,7 @@ class Decider {
       // A reader that falls out of a window needs a validator to fetch the rest for itself.
       decision.is_shareable = decision.is_storable || !has_size ||
                               stored.bytes.size() <= window_trail ||
-                              decision.response.has_strong_validator();
+                              (decision.response.has_strong_validator() && !freshness.has_digest);
     }
     decision.total = stored.total;
     decision.range = stored.bytes;

@@ -123,6 +123,7 @@ Freshness freshness_of(const ResponseHead& response, Role role, WallTime receive
       .immutable = directives.immutable,
       .shared_despite_authorization =
           directives.is_public || directives.must_revalidate || directives.s_maxage.has_value(),
+      .has_digest = ruled_value(fields, ruled_digest).has_value(),
   };
   if (!directives.no_cache) {
     freshness.lifetime = lifetime ? *lifetime : heuristic_lifetime(fields, date);

@@ -39,6 +39,8 @@ struct Freshness {
   bool never_stale = false;
   bool immutable = false;
   bool shared_despite_authorization = false;
+  /// The body counts only once all of it has matched a digest, so it is never kept in part.
+  bool has_digest = false;
 };
 
 /// The age of a response, fixed at its arrival (§4.2.3).

@@ -13,6 +13,8 @@ inline constexpr std::string_view rule_field = "Dbdcm-Rule";
 /// This is followed by "=" and a number of seconds.
 inline constexpr std::string_view ruled_lifetime = "lifetime";
 inline constexpr std::string_view ruled_shared = "shared";
+/// This is followed by "=" and the digest that the body must have.
+inline constexpr std::string_view ruled_digest = "digest";
 /// This is followed by "=" and a reason. It changes nothing, and is shown in Cache-Status.
 inline constexpr std::string_view ruled_not_applied = "not-applied";
 
