@@ -1,5 +1,6 @@
 find_package(OpenSSL REQUIRED)
 find_package(ZLIB REQUIRED)
+find_package(nlohmann_json REQUIRED)
 pkg_check_modules(deflate REQUIRED IMPORTED_TARGET libdeflate)
 pkg_check_modules(sodium REQUIRED IMPORTED_TARGET libsodium)
 pkg_check_modules(re2 REQUIRED re2)
@@ -12,10 +13,14 @@ dbdcm_layer(protocol
           cache/response.cpp cache/resumption.cpp cache/reuse.cpp cache/store_decision.cpp
           policy/access.cpp policy/forwarded.cpp policy/link_filter.cpp policy/matchers.cpp
           policy/routes.cpp policy/url_rules.cpp
-          registry/presets.cpp
+          registry/apt.cpp registry/cargo.cpp registry/conda.cpp registry/go.cpp
+          registry/huggingface.cpp registry/json_search.cpp registry/links.cpp registry/locate.cpp
+          registry/maven.cpp registry/npm.cpp registry/oci.cpp registry/plans.cpp
+          registry/presets.cpp registry/pypi.cpp registry/resource.cpp registry/tokens.cpp
+          registry/treatment.cpp
           http/basic_auth.cpp http/connection_auth.cpp
           http/date.cpp http/directives.cpp http/extents.cpp http/fields.cpp http/framing.cpp
-          http/freshness.cpp http/message.cpp http/range.cpp http/signature.cpp
+          http/freshness.cpp http/gzip.cpp http/message.cpp http/range.cpp http/signature.cpp
           http/signed_request.cpp http/storing.cpp
           http/url.cpp http/validation.cpp http/variant.cpp
           icp/decode.cpp icp/encode.cpp icp/seal.cpp icp/survey.cpp icp/swarm.cpp icp/wide.cpp
@@ -29,5 +34,5 @@ dbdcm_layer(protocol
           mesh/wide/hinter.cpp mesh/wide/locality.cpp
           mesh/wide/locator.cpp mesh/wide/replicator.cpp mesh/wide/wide_area.cpp
   USES dbdcm_directory
-  HIDES OpenSSL::Crypto ZLIB::ZLIB PkgConfig::deflate PkgConfig::sodium PkgConfig::xxhash
+  HIDES nlohmann_json::nlohmann_json OpenSSL::Crypto ZLIB::ZLIB PkgConfig::deflate PkgConfig::sodium PkgConfig::xxhash
         ${re2_LINK_LIBRARIES})

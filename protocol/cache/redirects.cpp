@@ -20,6 +20,7 @@ bool Redirects::follow(const UpstreamResponse& response, http::RequestHead& head
   const http::Fields& fields = response.head.fields;
   const bool redirects = (status >= 301 && status <= 303) || status == 307 || status == 308;
   if (!redirects || !request_.rules || !request_.rules->follows_redirects) return false;
+  if (request_.treatment && request_.treatment->ends_at(response.head)) return false;
   const auto location = fields.first("Location");
   auto next = location ? url().resolve(*location) : std::nullopt;
   if (!next || !http::Url::parse(next->text()) || (url().is_https() && !next->is_https()) ||

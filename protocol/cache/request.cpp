@@ -18,6 +18,7 @@ http::RequestHead forwarded(const http::RequestHead& request, const http::Url& u
 }
 
 bool would_spoil_signature(const RoutedRequest& request, const http::Fields& fields) {
+  if (request.treatment) return false;
   const bool would_change = fields.has("If-None-Match") || fields.has("If-Modified-Since") ||
                             http::parse_range(fields.first("Range").value_or("")).size() > 1;
   return would_change && http::may_sign_its_fields(fields, request.source().text());
@@ -42,6 +43,8 @@ http::RequestHead range_request(const FetchRequest& fetch, http::ByteRange range
   http::remove_conditions(request.fields);
   if (fetch.is_signed()) return request;
   request.fields.set("Range", http::format_range({.bytes = range}));
+  // The upstream has another validator for it, and the digest will show any mix of versions.
+  if (fetch.treatment && fetch.treatment->is_content_addressed) return request;
   request.fields.set(
       "If-Range", http::strong_validator(version.head.fields, version.age.received).value_or(""));
   return request;

@@ -10,6 +10,7 @@
 #include "protocol/mesh/source.hpp"
 #include "protocol/policy/access.hpp"
 #include "protocol/policy/url_rules.hpp"
+#include "protocol/registry/treatment.hpp"
 
 // Requests as the cache's decisions see them.
 namespace dbdcm::cache {
@@ -20,12 +21,18 @@ struct RoutedRequest {
   http::Url key;
   /// Null if no [[rule]] matches.
   policy::MatchedRulesPtr rules;
+  /// Null unless a [[registry]] decides how it is cached.
+  std::shared_ptr<const registry::Treatment> treatment;
   http::RequestCachePolicy cache_policy;
   policy::Requester requester;
   /// Whether the [[acl]] rules apply to this requester, and so to where a redirect leads.
   bool is_access_checked = false;
   /// Whether it may reach loopback and link-local addresses.
   bool may_reach_local = false;
+  /// It is a sibling's, for a registry. That sibling judges an index's age for itself.
+  bool takes_any_index = false;
+  /// The sibling has proved that it is a node, and so has had its client approved.
+  bool takes_guarded = false;
 
   /// The URL that the client asked for.
   const http::Url& asked() const { return rules ? rules->asked : key; }
@@ -57,6 +64,8 @@ struct FetchRequest : RoutedRequest {
   bool shared = false;
   /// Whether other nodes may be asked.
   bool uses_mesh = false;
+  /// Only the upstream can say whether a registry's index is still right.
+  bool skips_copies = false;
   /// In CARP mode: this node fetches the URL for everyone, and must not pass the request on.
   bool from_member = false;
   /// Whether the client may be sent to a sibling that has the object.

@@ -68,6 +68,8 @@ struct StoredResponse {
     return http::matches(variant, head.fields, request);
   }
   bool has_strong_validator() const;
+  bool is_guarded() const { return freshness_.front().is_guarded; }
+  bool is_registry_index() const { return freshness_.front().kept == http::Freshness::Kept::index; }
   bool has_digest() const { return freshness_.front().has_digest; }
 
   http::ResponseHead head;

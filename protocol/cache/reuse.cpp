@@ -6,9 +6,15 @@ http::Reuse judge(const RoutedRequest& request, const StoredResponse& stored, Wa
                   WallTime distrusted_until) {
   using http::Reuse;
   if (stored.source.from_local_address && !request.may_reach_local) return Reuse::forbidden;
+  if (!request.treatment && ((stored.is_guarded() && !request.takes_guarded) ||
+                             (stored.is_registry_index() && !request.takes_any_index))) {
+    return Reuse::forbidden;
+  }
   const Millis age = stored.age.at(now);
   const Reuse reuse =
-      http::judge(request.cache_policy, stored.freshness(request.cache_policy.role), age);
+      request.treatment
+          ? request.treatment->judge(stored, now)
+          : http::judge(request.cache_policy, stored.freshness(request.cache_policy.role), age);
   // The response may have been stored before the rule was made.
   const bool has_outlived_rule = reuse == Reuse::fresh && request.rules &&
                                  request.rules->freshness.lifetime &&
@@ -20,11 +26,18 @@ http::Reuse judge(const RoutedRequest& request, const StoredResponse& stored, Wa
 bool may_serve_stale(const RoutedRequest& request, const StoredResponse& stale,
                      const std::optional<Failure>& failure, int status, WallTime now,
                      Millis grace) {
+  if (request.treatment) return request.treatment->may_stand_in(stale, failure, status, now, grace);
   const bool is_down = failure && failure->at_fault != Failure::Party::client;
   const auto error = is_down ? http::OriginError::down : http::origin_error_of(status);
   const http::RequestCachePolicy& policy = request.cache_policy;
   return error && http::may_serve_stale(policy, stale.freshness(policy.role), stale.age.at(now),
                                         *error, grace);
+}
+
+Seconds lifetime_for(const RoutedRequest& request, const StoredResponse& stored) {
+  if (request.treatment && stored.is_registry_index())
+    return std::chrono::floor<Seconds>(request.treatment->lifetime);
+  return stored.freshness(request.cache_policy.role).lifetime;
 }
 
 bool is_worth_sharing(const RoutedRequest& request, const http::Fields& fields) {

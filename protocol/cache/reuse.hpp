@@ -16,6 +16,9 @@ http::Reuse judge(const RoutedRequest& request, const StoredResponse& stored, Wa
 bool may_serve_stale(const RoutedRequest& request, const StoredResponse& stale,
                      const std::optional<Failure>& failure, int status, WallTime now, Millis grace);
 
+/// For how long the response counts as fresh for this request.
+Seconds lifetime_for(const RoutedRequest& request, const StoredResponse& stored);
+
 /// Whether the response to this request is likely to be of use to other clients.
 bool is_worth_sharing(const RoutedRequest& request, const http::Fields& fields);
 

@@ -85,9 +85,14 @@ class Decider {
     if (status == 206 && freshness.has_digest) uncacheable = http::Uncacheable::odd_range;
     // An error must not displace the copy that may have to be served in the origin's place.
     if (base_ && status >= 500) uncacheable = http::Uncacheable::status;
+    const registry::Treatment* const treatment = fetch_.treatment.get();
+    if (treatment && freshness.kept == http::Freshness::Kept::no)
+      uncacheable = http::Uncacheable::status;
+    const bool is_withdrawn =
+        treatment && base_ && !response_.hop.is_in_mesh() && treatment->withdraws(*base_, status);
     const bool is_personal = uncacheable && !http::holds_for_everyone(*uncacheable);
-    const bool outdates_base = base_ && replaces_content(status) && !is_personal;
-    const bool reveals_change = outdates_base && is_news_to_the_mesh();
+    const bool outdates_base = is_withdrawn || (base_ && replaces_content(status) && !is_personal);
+    const bool reveals_change = is_withdrawn || (outdates_base && is_news_to_the_mesh());
 
     const Part stored = uncacheable ? whole_body_of(response_) : *part;
     if (!uncacheable && status == 206) {  // RFC 9111 §3.3: it is kept as an incomplete 200.

@@ -24,6 +24,14 @@ std::optional<std::string> convert(int (*codec)(unsigned char*, const unsigned c
 
 }  // namespace
 
+std::optional<std::string> decode_base64(std::string_view code) {
+  auto text = convert(EVP_DecodeBlock, code);
+  // OpenSSL turns the padding into zeros.
+  const std::size_t padding = code.size() - (code.find_last_not_of('=') + 1);
+  if (text) text->resize(text->size() - std::min(padding, text->size()));
+  return text;
+}
+
 std::optional<Login> Login::parse(std::string_view text) {
   const auto [user, password] = split_once(text, ':');
   const auto is_control = [](char c) { return static_cast<unsigned char>(c) < ' '; };
@@ -36,12 +44,9 @@ std::optional<Login> Login::parse(std::string_view text) {
 
 std::optional<Login> Login::from_field(std::string_view value) {
   const auto [scheme, rest] = split_once(value, ' ');
-  const std::string_view code = trim(rest.value_or(""));
-  auto text = equals_ignoring_case(scheme, "Basic") ? convert(EVP_DecodeBlock, code) : std::nullopt;
-  if (!text) return std::nullopt;
-  // OpenSSL turns the padding into zeros.
-  const std::size_t padding = code.size() - (code.find_last_not_of('=') + 1);
-  return parse(std::string_view{*text}.substr(0, text->size() - std::min(padding, text->size())));
+  const auto text =
+      equals_ignoring_case(scheme, "Basic") ? decode_base64(trim(rest.value_or(""))) : std::nullopt;
+  return text ? parse(*text) : std::nullopt;
 }
 
 std::string Login::to_field() const {

@@ -7,6 +7,8 @@
 // The Basic scheme (RFC 7617).
 namespace dbdcm::http {
 
+std::optional<std::string> decode_base64(std::string_view code);
+
 struct Login {
   std::string user;
   std::string password;

@@ -75,6 +75,15 @@ std::optional<Uncacheable> refusal_of(const ResponseHead& response,
   return std::nullopt;
 }
 
+Freshness freshness_in_registry(const ResponseHead& response, std::string_view kept) {
+  constexpr Seconds until_evicted = 3650 * 24h;
+  return {.refusal = refusal_of(response, {}),
+          .lifetime = until_evicted,
+          .has_digest = ruled_value(response.fields, ruled_digest).has_value(),
+          .kept = kept == "file" ? Freshness::Kept::file : Freshness::Kept::index,
+          .is_guarded = response.fields.lists(rule_field, ruled_guarded)};
+}
+
 bool is_never_meant_for_reuse(const Freshness& freshness) {
   return freshness.lifetime == 0s && !freshness.stale_if_error &&
          freshness.stale_while_revalidate == 0s;
@@ -103,6 +112,8 @@ RequestCachePolicy cache_policy_of(const RequestHead& request, Role role) {
 
 Freshness freshness_of(const ResponseHead& response, Role role, WallTime received) {
   const Fields& fields = response.fields;
+  if (const auto kept = ruled_value(fields, ruled_registry))
+    return freshness_in_registry(response, *kept);
   const auto targeted = role == Role::gateway ? targeted_directives(fields) : std::nullopt;
   ResponseDirectives directives = targeted ? *targeted : response_directives(fields);
   apply_rule(directives, fields);
@@ -123,7 +134,6 @@ Freshness freshness_of(const ResponseHead& response, Role role, WallTime receive
       .immutable = directives.immutable,
       .shared_despite_authorization =
           directives.is_public || directives.must_revalidate || directives.s_maxage.has_value(),
-      .has_digest = ruled_value(fields, ruled_digest).has_value(),
   };
   if (!directives.no_cache) {
     freshness.lifetime = lifetime ? *lifetime : heuristic_lifetime(fields, date);

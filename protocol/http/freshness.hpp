@@ -32,6 +32,9 @@ inline constexpr auto uncacheable_names =
 
 /// Whether a response may be reused, and for how long.
 struct Freshness {
+  /// As what a [[registry]] has stored it.
+  enum class Kept : std::uint8_t { no, file, index };
+
   std::optional<Uncacheable> refusal;
   Seconds lifetime{0};
   Seconds stale_while_revalidate{0};
@@ -41,6 +44,8 @@ struct Freshness {
   bool shared_despite_authorization = false;
   /// The body counts only once all of it has matched a digest, so it is never kept in part.
   bool has_digest = false;
+  Kept kept = Kept::no;
+  bool is_guarded = false;
 };
 
 /// The age of a response, fixed at its arrival (§4.2.3).

@@ -13,6 +13,11 @@ inline constexpr std::string_view rule_field = "Dbdcm-Rule";
 /// This is followed by "=" and a number of seconds.
 inline constexpr std::string_view ruled_lifetime = "lifetime";
 inline constexpr std::string_view ruled_shared = "shared";
+/// This is followed by "=file" or "=index". A [[registry]] has stored the response, and it is kept
+/// until it is evicted. For an index, each request decides whether it is recent enough.
+inline constexpr std::string_view ruled_registry = "registry";
+/// Only a request that the registry's upstream has approved may have it.
+inline constexpr std::string_view ruled_guarded = "guarded";
 /// This is followed by "=" and the digest that the body must have.
 inline constexpr std::string_view ruled_digest = "digest";
 /// This is followed by "=" and a reason. It changes nothing, and is shown in Cache-Status.

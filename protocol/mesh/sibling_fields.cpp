@@ -8,12 +8,14 @@
 namespace dbdcm::mesh {
 namespace {
 
-constexpr std::array<std::pair<std::string_view, bool SiblingFlags::*>, 5> words{{
+constexpr std::array<std::pair<std::string_view, bool SiblingFlags::*>, 7> words{{
     {"join", &SiblingFlags::join},
     {"resume", &SiblingFlags::resume},
     {"gateway", &SiblingFlags::gateway},
     {"member", &SiblingFlags::member},
     {"barred", &SiblingFlags::barred},
+    {"registry", &SiblingFlags::registry},
+    {"confirm", &SiblingFlags::confirm},
 }};
 
 }  // namespace
@@ -25,6 +27,8 @@ SiblingFlags read_flags(const http::Fields& request) {
     const auto [word, id] = split_once(member, '=');
     const std::uint64_t number = parse_decimal(id.value_or("")).value_or(0);
     if (word == "purge") flags.purge = number;
+    if (word == "node") flags.node = number;
+    if (word == "proof") flags.proof = number;
     if (word == "pieces") flags.room_for_pieces = number;
     if (word == "version") flags.run = {.version = number};
     if (word == "rank" && flags.run) flags.run->rank = static_cast<icp::Rank>(number);
@@ -41,6 +45,10 @@ void add_flags(http::Fields& request, const SiblingFlags& flags) {
     list.append(list.empty() ? "" : ", ").append(word).append("=").append(std::to_string(number));
   };
   if (flags.purge != 0) add_number("purge", flags.purge);
+  if (flags.proof != 0) {
+    add_number("node", flags.node);
+    add_number("proof", flags.proof);
+  }
   if (flags.room_for_pieces != 0) add_number("pieces", flags.room_for_pieces);
   if (flags.run) {
     add_number("version", flags.run->version);

@@ -33,6 +33,13 @@ struct SiblingFlags {
   bool member = false;
   /// The client may not have what came from a local address.
   bool barred = false;
+  /// The asker has a [[registry]] for the URL.
+  bool registry = false;
+  /// The request only asks whether the receiver has made `proof` for `node`.
+  bool confirm = false;
+  /// The hash of the asker's name, and a number that only that node can have made for the receiver.
+  std::uint64_t node = 0;
+  std::uint64_t proof = 0;
   /// The latest purge of this URL that the asker knows. A receiver that has not carried it out must
   /// not serve its copy.
   icp::PurgeId purge = 0;

@@ -50,6 +50,16 @@ bool Pattern::is_found_in(std::string_view text) const {
   return RE2::PartialMatch({text.data(), text.size()}, *compiled_);
 }
 
+std::optional<std::vector<std::string>> Pattern::groups_in(std::string_view text) const {
+  std::vector<re2::StringPiece> found(
+      static_cast<std::size_t>(compiled_->NumberOfCapturingGroups()) + 1);
+  if (!compiled_->Match({text.data(), text.size()}, 0, text.size(), RE2::UNANCHORED, found.data(),
+                        static_cast<int>(found.size()))) {
+    return std::nullopt;
+  }
+  return std::vector<std::string>(found.begin() + 1, found.end());
+}
+
 std::optional<Error> Pattern::check_replacement(std::string_view replacement) const {
   std::string problem;
   if (compiled_->CheckRewriteString(as_rewrite(replacement), &problem)) return std::nullopt;

@@ -6,6 +6,7 @@
 #include <span>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "base/result.hpp"
 
@@ -22,6 +23,8 @@ class Pattern {
   static Result<Pattern> parse(std::string_view text);
 
   bool is_found_in(std::string_view text) const;
+  /// What each group holds in the first match, if there is one.
+  std::optional<std::vector<std::string>> groups_in(std::string_view text) const;
   /// What is wrong with a replacement, in which \1 or $1 stands for a group.
   std::optional<Error> check_replacement(std::string_view replacement) const;
   /// Replaces the first match.
