@@ -4,6 +4,7 @@
 #include "daemon/proxy/authorize.hpp"
 #include "daemon/proxy/local_responses.hpp"
 #include "daemon/proxy/lookup.hpp"
+#include "daemon/proxy/registry/registries.hpp"
 #include "daemon/proxy/route.hpp"
 
 namespace dbdcm {
@@ -32,7 +33,9 @@ class NetworkThread {
     upstream::OriginTimes& origin_times;
     io::RateLimit& download_limit;
     io::RateLimit& upload_limit;
+    upstream::Secrets& secrets;
     proxy::Logins& logins;
+    proxy::RegistryState& registry_state;
     frontend::SharedState& clients;
     proxy::Filters filters = proxy::standard_filters();
     /// For each thread.
@@ -55,6 +58,7 @@ class NetworkThread {
   proxy::Fills fills;
   proxy::Pass pass;
   proxy::CacheLookup lookup;
+  proxy::Registries registries;
   proxy::LocalResponses local_responses;
   RequestLog request_log;
   proxy::Proxy proxy;

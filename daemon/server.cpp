@@ -29,6 +29,7 @@ Server::~Server() {
   }
   store_.stop();
   logins_.stop();
+  registry_state_.worker.finish();
   listeners_.clear();
   for (io::Loop& loop : loops_) loop.cancel_tasks();
 }
@@ -131,7 +132,9 @@ void Server::make_threads() {
       .origin_times = origin_times_,
       .download_limit = download_limit_,
       .upload_limit = upload_limit_,
+      .secrets = secrets_,
       .logins = logins_,
+      .registry_state = registry_state_,
       .clients = clients_,
       .most_idle_upstream = (shares_.idle_upstream / loops_.size()) + 1};
   for (io::Loop& loop : loops_) threads_.emplace_back(loop, threads_.size(), parts, latest_.load());
@@ -198,6 +201,9 @@ std::string Server::describe() const {
   if (config_.http_listen) parts.push_back("forward proxy on " + config_.http_listen->text());
   for (const ReverseConfig& reverse : config_.reverse) {
     parts.push_back(fmt::format("{} on {}", reverse.origin.origin(), reverse.listen.text()));
+  }
+  for (const Site& site : config_.sites) {
+    if (site.is_mirror()) parts.push_back("registry mirror on " + site.listen.text());
   }
   if (config_.has_mesh) {
     parts.push_back(fmt::format("{} mesh on {}", mesh::mode_names[config_.mode],

@@ -95,7 +95,9 @@ class Server {
   upstream::OriginTimes origin_times_;
   io::RateLimit download_limit_{config_.download_rate};
   io::RateLimit upload_limit_{config_.upload_rate};
+  upstream::Secrets secrets_;
   proxy::Logins logins_;
+  proxy::RegistryState registry_state_;
   frontend::SharedState clients_{.most_clients = shares_.clients};
   std::deque<NetworkThread> threads_;
   std::optional<mesh::Membership> membership_;

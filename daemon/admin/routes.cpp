@@ -2,11 +2,16 @@
 
 #include <fmt/format.h>
 
+#include "protocol/registry/plans.hpp"
+
 namespace dbdcm::admin {
 
 Result<std::string> key_of(const LatestConfig& latest, std::string_view url) {
   auto parsed = http::Url::parse(trim(url));
-  if (parsed) parsed = policy::key_of(latest.load()->rules, *parsed);
+  const ReloadableConfigPtr config = latest.load();
+  if (const auto match = parsed ? registry::match_url(config->registries, *parsed) : std::nullopt)
+    return registry::key_of(*match).text();
+  if (parsed) parsed = policy::key_of(config->rules, *parsed);
   if (!parsed) return Error{fmt::format("The url is refused: {}.", parsed.error().message)};
   return parsed->text();
 }

@@ -4,11 +4,13 @@
 #include "daemon/io/async_event.hpp"
 #include "daemon/io/rate_limit.hpp"
 #include "daemon/proxy/respond.hpp"
+#include "daemon/store/object.hpp"
 #include "daemon/telemetry/cache_status.hpp"
 #include "daemon/upstream/pinned_connections.hpp"
 #include "net/clock.hpp"
 #include "protocol/cache/request.hpp"
 #include "protocol/mesh/sibling_fields.hpp"
+#include "protocol/registry/locate.hpp"
 
 namespace dbdcm::proxy {
 
@@ -17,6 +19,7 @@ enum class Action : std::uint8_t {
   lookup,  // Answer it through the cache.
   pass,    // Send it upstream, and store nothing.
   tunnel,
+  registry,  // Have it approved where that is needed, and then look it up or pass it.
   // The node answers these itself.
   purge,
   pac,
@@ -76,6 +79,10 @@ struct RequestContext : cache::RoutedRequest {
   // Set by the route phase, on a reverse listener.
   const Site* site = nullptr;
   const policy::Route* route = nullptr;
+  /// Set by the route phase if a [[registry]] knows the URL.
+  std::optional<registry::Match> match;
+  /// With a treatment: the object from which the client has been answered.
+  store::ObjectPtr served;
   /// Set by the route phase if the client has logged in its own connection to this origin.
   upstream::ConnectionPtr* pinned = nullptr;
 

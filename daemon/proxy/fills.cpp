@@ -31,7 +31,7 @@ io::Task<const store::FetchResult*> Fills::await(RequestContext& context, const 
     }
     if (!is_ours && fetch.has_released_waiters() && (!result || result->failure)) break;
     if (result) co_return result;
-    is_there = co_await context.wait();
+    is_there = co_await context.wait(false, give_up_at);
   }
   co_return nullptr;
 }

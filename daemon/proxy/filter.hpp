@@ -20,6 +20,8 @@ class BodyFilter {
   virtual void pass(std::string_view bytes, std::string& out) = 0;
   /// Returns what is still held back at the end.
   virtual std::string finish() = 0;
+  /// If the body has turned out to be malformed, the client is shown that it is incomplete.
+  virtual bool has_failed() const { return false; }
 };
 
 /// The places at which a feature can take part in a request. Each is called on every filter, in the

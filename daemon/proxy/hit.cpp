@@ -59,7 +59,8 @@ std::optional<store::Body::Piece> CacheLookup::begin_plain_hit(RequestContext& c
 
   const auto age = std::chrono::floor<Seconds>(object->age.at(context.received));
   count_hit(context, *object);
-  context.cache_status.ttl = object->freshness(context.cache_policy.role).lifetime - age;
+  context.cache_status.ttl = cache::lifetime_for(context, *object) - age;
+  if (context.treatment) context.served = object;
   context.responder.begin_whole(object->head, body->bytes.size());
   const fmt::format_int seconds{age.count()};
   context.session.add_field("Age", {seconds.data(), seconds.size()});
@@ -68,7 +69,9 @@ std::optional<store::Body::Piece> CacheLookup::begin_plain_hit(RequestContext& c
 
 http::Reuse CacheLookup::judge(const RequestContext& context, const store::Object& object,
                                WallTime now) const {
-  return cache::judge(context, object, now, store_.distrusted_until());
+  // What a registry has confirmed since the request arrived is recent enough for it.
+  return cache::judge(context, object, context.treatment ? context.received : now,
+                      store_.distrusted_until());
 }
 
 void CacheLookup::count_hit(RequestContext& context, const store::Object& object) {

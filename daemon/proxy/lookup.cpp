@@ -15,6 +15,9 @@ using http::Reuse;
 /// A long poll looks like a slow origin until its head comes, and must not hold up the next request
 /// for ever.
 constexpr Duration longest_wait_for_another = 30s;
+/// After this, a registry that is silent counts as down for one request. Some clients wait only 10
+/// s.
+constexpr Duration longest_wait_for_registry = 3s;
 constexpr Duration longest_catching_up = mesh::Purger::longest_wait_for_peers + 2s;
 
 }  // namespace
@@ -76,7 +79,7 @@ io::Task<CacheLookup::Request::Next> CacheLookup::Request::try_stored() {
   }
   // A download begins with a HEAD. If the origin must supply the rest, its version is the one to
   // name.
-  if (context_.request.method == "HEAD" && !directives_.only_if_cached &&
+  if (context_.request.method == "HEAD" && !directives_.only_if_cached && !context_.treatment &&
       cache::is_large(*object, object->body->length()) && !object->body->will_be_complete()) {
     status_.forward = Forward::partial;
     base_ = object;
@@ -139,6 +142,7 @@ store::FetchJob CacheLookup::Request::make_job() const {
   job.set_base(base_);
   job.gap = gap_;
   job.may_fall_back = may_fall_back();
+  job.skips_copies = context_.treatment && (skips_copies_ || (base_ && !gap_));
   job.announced_version = store_.recent_versions().of(key_.hash);
   job.shared = is_worth_sharing && !directives_.is_reload();
   job.uses_mesh = is_worth_sharing && context_.may_use_mesh();
@@ -152,19 +156,36 @@ store::FetchJob CacheLookup::Request::make_job() const {
   return job;
 }
 
+/// Siblings hand out a registry's index however old it is. That saves the bytes if the upstream
+/// confirms it, and serves if the upstream is down.
+bool CacheLookup::Request::needs_upstream_check(const store::FetchResult& result) const {
+  return context_.treatment && waits_ < most_waits && result.object &&
+         result.hop.kind == cache::Hop::Kind::sibling &&
+         owner_.judge(context_, *result.object, context_.received) != Reuse::fresh;
+}
+
 io::Task<CacheLookup::Request::Next> CacheLookup::Request::fetch() {
-  if (context_.request.method == "HEAD") co_return co_await pass_head();
+  // Whoever asks about a registry's index will fetch it next, and must get an answer in an outage.
+  const bool is_index =
+      context_.treatment && context_.treatment->type != registry::Treatment::Type::file;
+  if (context_.request.method == "HEAD" && !is_index) co_return co_await pass_head();
   if (cache::would_spoil_signature(context_, fields_)) co_return co_await pass();
   if (const auto loop = context_.refuse_loop()) co_return co_await fail(*loop);
   store::FetchJob job = make_job();
   const bool may_redirect = job.may_redirect;
+  const bool is_impatient = context_.treatment && job.may_fall_back;
   Fills::Joined joined = fills_.join_or_start(std::move(job), found_.object);
   if (!joined.fetch) co_return Next::look_again;
   found_ = {};
 
   const bool is_ours = joined.is_new;
-  const Instant give_up_at = is_ours ? never : net::now() + longest_wait_for_another;
+  Instant give_up_at = is_ours ? never : net::now() + longest_wait_for_another;
+  if (is_impatient) give_up_at = net::now() + longest_wait_for_registry;
   const store::FetchResult* result = co_await fills_.await(context_, joined, give_up_at);
+  if (!result && is_impatient && net::now() >= give_up_at) {
+    const bool served = co_await serve_stale();
+    co_return served ? Next::done : go_alone();
+  }
   if (!result) {
     const bool is_sent_away =
         !is_ours && (net::now() >= give_up_at || joined.fetch->has_released_waiters());
@@ -173,6 +194,10 @@ io::Task<CacheLookup::Request::Next> CacheLookup::Request::fetch() {
   if (result->has_come_to_nothing) co_return go_alone();
   if (result->redirect && !may_redirect) co_return wait_again();
   if (result->redirect) co_return co_await redirect(*result->redirect);
+  if (needs_upstream_check(*result)) {
+    skips_copies_ = true;
+    co_return wait_again();
+  }
   status_.hop = result->hop;
   status_.upstream_status = result->upstream_status;
   status_.collapsed = !is_ours;

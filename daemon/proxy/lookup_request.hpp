@@ -33,6 +33,7 @@ class CacheLookup::Request {
   void refresh_in_background(const store::ObjectPtr& stale);
   bool may_fall_back() const;
   store::FetchJob make_job() const;
+  bool needs_upstream_check(const store::FetchResult& result) const;
   io::Task<Next> fetch();
   /// `pending` keeps the result alive. It is let go before sending, since it holds a window back.
   io::Task<Next> serve_own(store::PendingFetchPtr pending, const store::FetchResult& result);
@@ -79,6 +80,7 @@ class CacheLookup::Request {
   std::optional<http::ByteRange> gap_;
   unsigned waits_ = 0;
   bool may_be_purged_ = false;
+  bool skips_copies_ = false;
 };
 
 }  // namespace dbdcm::proxy

@@ -7,6 +7,7 @@
 #include "daemon/proxy/piece_response.hpp"
 #include "daemon/store/disk/body_file.hpp"
 #include "protocol/cache/large_object.hpp"
+#include "protocol/cache/reuse.hpp"
 #include "protocol/http/validation.hpp"
 
 namespace dbdcm::proxy {
@@ -136,7 +137,8 @@ io::Task<> ObjectResponse::send(http::Fields personal) {
   }
   if (!verbatim_) {
     const auto age = std::chrono::floor<Seconds>(object_->age.at(net::wall_now()));
-    context_.cache_status.ttl = object_->freshness(context_.cache_policy.role).lifetime - age;
+    context_.cache_status.ttl = cache::lifetime_for(context_, *object_) - age;
+    if (context_.treatment) context_.served = object_;
     // RFC 9111 §5.1: Age says that the origin did not make this response for this request.
     const CacheStatus& cache_status = context_.cache_status;
     const bool first_hand = cache_status.hop.kind == cache::Hop::Kind::origin &&

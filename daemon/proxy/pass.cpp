@@ -2,6 +2,7 @@
 
 #include "daemon/proxy/tunnel.hpp"
 #include "daemon/upstream/follow.hpp"
+#include "daemon/upstream/registry_client.hpp"
 #include "protocol/cache/large_object.hpp"
 #include "protocol/cache/store_decision.hpp"
 #include "protocol/http/validation.hpp"
@@ -63,10 +64,7 @@ io::Task<bool> Pass::serve_unless(RequestContext& context, Fallback fallback) {
   upstream::Request request = request_for(context, has_client_left);
   request.has_fallback = fallback != nullptr;
   const upstream::Target target = target_of(context);
-  // What the cache might have answered is fetched as the cache would fetch it.
-  auto sending = context.action == Action::lookup
-                     ? upstream::send_and_follow(client_, *context.config, context, request)
-                     : client_.send(target, request);
+  auto sending = send(context, target, request);
   const auto sent = co_await sending;
   if (!sent) {
     if (fallback && fallback(sent.error(), 0)) co_return false;
@@ -85,6 +83,17 @@ io::Task<bool> Pass::serve_unless(RequestContext& context, Fallback fallback) {
     co_await forward_response(context, exchange);
   }
   co_return true;
+}
+
+/// What the cache might have answered is fetched as the cache would fetch it.
+io::Task<Result<upstream::ExchangePtr, Failure>> Pass::send(const RequestContext& context,
+                                                            const upstream::Target& target,
+                                                            upstream::Request& request) {
+  if (context.treatment)
+    return upstream::send_to_registry(client_, *context.config, context, request);
+  if (context.action == Action::lookup)
+    return upstream::send_and_follow(client_, *context.config, context, request);
+  return client_.send(target, request);
 }
 
 upstream::Request Pass::request_for(RequestContext& context, bool& has_client_left) const {
@@ -116,7 +125,8 @@ void Pass::update_store(const RequestContext& context, const cache::UpstreamResp
     const policy::MatchedRules* const rules = matched->get();
     purges_.invalidate((rules ? rules->key : url).text(), !rules || rules->uses_mesh);
   }
-  if (request.method != "HEAD" || response.head.status != 200 || context.cache_policy.authorized) {
+  if (request.method != "HEAD" || response.head.status != 200 || context.cache_policy.authorized ||
+      context.match) {
     return;
   }
   const store::Key key{context.key.text()};

@@ -24,6 +24,9 @@ class Pass {
   io::Task<> serve_tunnel(RequestContext& context);
 
  private:
+  io::Task<Result<upstream::ExchangePtr, Failure>> send(const RequestContext& context,
+                                                        const upstream::Target& target,
+                                                        upstream::Request& request);
   upstream::Request request_for(RequestContext& context, bool& has_client_left) const;
   void update_store(const RequestContext& context, const cache::UpstreamResponse& response);
 

@@ -32,6 +32,7 @@ bool holds_version(const RequestContext& context, const store::Object& object,
                    WallTime distrusted_until) {
   const auto length = object.body->length();
   return length && context.wants_checksums && object.age.received > distrusted_until &&
+         (context.takes_guarded || !object.is_guarded()) &&
          (context.may_reach_local || !object.source.from_local_address) &&
          cache::swarm_of(context.key.text(), object, *length).version ==
              context.sibling_flags.run.value().version;

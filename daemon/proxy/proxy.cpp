@@ -4,6 +4,7 @@
 #include "daemon/proxy/authorize.hpp"
 #include "daemon/proxy/local_responses.hpp"
 #include "daemon/proxy/lookup.hpp"
+#include "daemon/proxy/registry/registries.hpp"
 #include "daemon/proxy/route.hpp"
 
 namespace dbdcm::proxy {
@@ -26,6 +27,7 @@ io::Task<> Proxy::dispatch(RequestContext& context) {
   switch (context.action) {
     case Action::pass: return phases_.pass.serve(context);
     case Action::tunnel: return phases_.pass.serve_tunnel(context);
+    case Action::registry: return phases_.registries.serve(context);
     case Action::purge: return phases_.local.purge(context);
     case Action::pac: return phases_.local.pac(context);
     case Action::digest: return phases_.local.digest(context);
@@ -43,6 +45,7 @@ void Proxy::log(const RequestContext& context) {
                    .user = context.requester.user,
                    .key = context.key.text(),
                    .url = context.asked().text(),
+                   .registry = context.match ? std::string_view{context.match->registry->name} : "",
                    .is_only_if_cached = context.cache_policy.directives.only_if_cached,
                    .received = context.received,
                    .status = responder.status(),

@@ -13,14 +13,16 @@ class Authorizer;
 class CacheLookup;
 class LocalResponses;
 class Pass;
+class Registries;
 
-/// Takes one thread's requests through their phases: authorize, route, then lookup, pass or a local
-/// response, and at last the log.
+/// Takes one thread's requests through their phases: authorize, route, then registry, lookup, pass
+/// or a local response, and at last the log.
 class Proxy {
  public:
   struct Phases {
     Authorizer& authorize;
     Filters filters;
+    Registries& registries;
     CacheLookup& lookup;
     Pass& pass;
     LocalResponses& local;

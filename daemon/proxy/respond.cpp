@@ -128,6 +128,7 @@ io::Task<bool> Responder::pass_filters(std::string_view input, bool is_last) {
     std::string out;
     filter->pass(bytes, out);
     bytes = is_last ? out + filter->finish() : std::move(out);
+    if (filter->has_failed()) co_return false;
   }
   const std::string_view filtered = bytes;
   co_return co_await context_.session.send(std::span{&filtered, 1});

@@ -1,6 +1,7 @@
 #include "daemon/proxy/route.hpp"
 
 #include "daemon/proxy/filters/connection_auth.hpp"
+#include "daemon/proxy/filters/registry.hpp"
 #include "daemon/proxy/filters/reverse.hpp"
 #include "daemon/proxy/filters/url_rules.hpp"
 
@@ -16,10 +17,12 @@ std::optional<Failure> route(RequestContext& context) {
 }
 
 Filters standard_filters() {
+  static const RegistryFilter registry;
   static const ReverseFilter reverse;
   static const UrlRulesFilter url_rules;
   static const ConnectionAuthFilter connection_auth;
-  static const std::array<const Filter*, 3> filters{&reverse, &url_rules, &connection_auth};
+  static const std::array<const Filter*, 4> filters{&registry, &reverse, &url_rules,
+                                                    &connection_auth};
   return filters;
 }
 

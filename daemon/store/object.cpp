@@ -14,7 +14,8 @@ Object::Object(Budget& budget, cache::StoredResponse response, std::shared_ptr<B
 }
 
 std::optional<icp::ObjectInfo> Object::info(std::string_view url, WallTime now) const {
-  if (url.size() > icp::longest_url || now >= fresh_until() || !body->is_complete() || !answers({}))
+  if (url.size() > icp::longest_url || now >= fresh_until() || !body->is_complete() ||
+      !answers({}) || is_guarded() || is_registry_index())
     return std::nullopt;
   return icp::ObjectInfo{.url = std::string{url},
                          .size = body->length().value_or(0),

@@ -5,6 +5,7 @@
 #include "daemon/upstream/origin_health.hpp"
 #include "daemon/upstream/origin_queues.hpp"
 #include "daemon/upstream/parents.hpp"
+#include "daemon/upstream/secrets.hpp"
 #include "protocol/http/signature.hpp"
 
 namespace dbdcm::upstream {
@@ -27,7 +28,7 @@ class Client {
  public:
   Client(io::Loop& loop, ConnectionPool& pool, ParentHealth& parents, OriginHealth& origins,
          OriginQueues& queues, const http::Signature& signature, Duration connect_timeout,
-         io::RateLimit& download_limit)
+         io::RateLimit& download_limit, Secrets& secrets)
       : loop_{loop},
         pool_{pool},
         parents_{parents},
@@ -35,7 +36,8 @@ class Client {
         queues_{queues},
         signature_{signature},
         connect_timeout_{connect_timeout},
-        download_limit_{download_limit.if_set()} {}
+        download_limit_{download_limit.if_set()},
+        secrets_{secrets} {}
 
   /// Waits for its turn, and tries each parent that is up and then the origin itself, until one
   /// gives a final head.
@@ -47,6 +49,7 @@ class Client {
   io::Task<Result<Tunnel, Failure>> open_tunnel(const Target& target);
   /// upstream.download_rate, which send() applies by itself. Null if it is off.
   io::RateLimit* download_limit() const { return download_limit_; }
+  Secrets& secrets() const { return secrets_; }
 
  private:
   io::Task<std::optional<Failure>> wait_for(OriginQueues::Turn& turn, const Target& target,
@@ -72,6 +75,7 @@ class Client {
   const http::Signature& signature_;
   Duration connect_timeout_;
   io::RateLimit* download_limit_;
+  Secrets& secrets_;
 };
 
 }  // namespace dbdcm::upstream

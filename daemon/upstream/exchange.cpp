@@ -224,6 +224,13 @@ io::Task<> Exchange::discard_body() {
   [[maybe_unused]] const auto unwanted = co_await connection_->stream.read_body(body_, no_wait);
 }
 
+io::Task<> Exchange::drop_body() {
+  co_await discard_body();
+  server_keeps_alive_ &= body_.done();
+  body_ = net::BodyDecoder{};
+  response_.length = 0;
+}
+
 io::Task<io::ByteStream*> Exchange::switch_protocols() {
   if (upload_) {
     io::Task<> upload = std::move(*upload_);

@@ -74,6 +74,8 @@ class Exchange {
   bool is_body_pending() const { return !body_.done() && connection_->stream.text().empty(); }
   /// Reads what has arrived of an unwanted body. If that is all, the connection can be used again.
   io::Task<> discard_body();
+  /// The same, after which the response counts as one without a body.
+  io::Task<> drop_body();
 
   /// After a 101: waits until the request's body has been sent, and gives the connection.
   io::Task<io::ByteStream*> switch_protocols();

@@ -70,14 +70,15 @@ std::unique_ptr<mesh::MeshLookup> Fetcher::Fetch::begin_lookup() const {
   if (!context_.mesh || !job.uses_mesh || job.key.text().size() > icp::longest_url) return nullptr;
   return std::make_unique<mesh::MeshLookup>(
       *context_.mesh, context_.loop,
-      mesh::LookupRequest{.url = job.key.text(),
-                          .variant = job.variant,
-                          .accepts_copies = !job.cache_policy.directives.is_reload(),
-                          .from_member = job.from_member,
-                          .origin_time = context_.sources.origin_time(job),
-                          .has_old_copy = job.base && !job.gap,
-                          .takes_pieces = !job.gap && context_.takes_pieces(job),
-                          .from = job.push ? std::optional{job.push->from} : std::nullopt});
+      mesh::LookupRequest{
+          .url = job.key.text(),
+          .variant = job.variant,
+          .accepts_copies = !job.skips_copies && !job.cache_policy.directives.is_reload(),
+          .from_member = job.from_member,
+          .origin_time = context_.sources.origin_time(job),
+          .has_old_copy = job.base && !job.gap,
+          .takes_pieces = !job.gap && context_.takes_pieces(job),
+          .from = job.push ? std::optional{job.push->from} : std::nullopt});
 }
 
 bool Fetcher::Fetch::is_wanted(Duration silence) const {

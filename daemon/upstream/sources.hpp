@@ -35,15 +35,26 @@ class Sources {
                                     std::optional<http::ByteRange> range, mesh::RunFlags run,
                                     Request& request);
 
+  /// Asks the node with that hash of its name whether it has made this proof for us.
+  io::Task<bool> confirm_proof(const ReloadableConfig& config, icp::NameHash node,
+                               std::uint64_t proof);
+
   /// How long the job's origin usually takes to begin its answer.
   std::optional<Duration> origin_time(const store::FetchJob& job) const {
     return origin_times_.of(job.source().origin());
   }
 
  private:
+  struct Sibling {
+    icp::NodeRecord record;
+    Duration connect_limit;
+  };
+
+  std::optional<Sibling> find_sibling(icp::NameHash id) const;
   io::Task<ExchangePtr> send_to_sibling(const store::FetchJob& job, icp::NodeRecord sibling,
                                         cache::Hop::Kind kind, Duration connect_limit,
-                                        const Request& request);
+                                        Request& request);
+  icp::NameHash our_id() const;
   icp::PurgeId latest_purge_of(const store::FetchJob& job);
 
   Client& client_;

@@ -24,19 +24,6 @@ void add_forwarding_fields(RequestContext& context) {
              fmt::format("{}, {}", fmt::join(fields.list(for_field), ", "), client.address_text));
 }
 
-/// The listener as this client knows it. An invalid Host field is never copied into a response.
-http::Url own_url(const RequestContext& context) {
-  const http::RequestHead& request = context.request;
-  const bool secure = equals_ignoring_case(request.fields.first(proto_field).value_or(""), "https");
-  const auto with = [secure](std::string_view authority) {
-    return http::Url::parse(fmt::format("{}://{}", secure ? "https" : "http", authority));
-  };
-  const auto absolute = http::Url::parse(request.target);
-  const auto named =
-      with(absolute ? absolute->authority() : request.fields.first("Host").value_or(""));
-  return named ? *named : *with(context.session.local_endpoint().text());
-}
-
 bool has_links(const RequestContext& context, const http::ResponseHead& head) {
   return context.route->rewrite_links && policy::LinkFilter::suits(head);
 }
@@ -54,8 +41,21 @@ class LinkRewriter final : public BodyFilter {
 
 }  // namespace
 
+http::Url own_url(const RequestContext& context) {
+  const http::RequestHead& request = context.request;
+  const bool secure = equals_ignoring_case(
+      request.fields.first(proto_field).value_or(context.client.is_secure ? "https" : ""), "https");
+  const auto with = [secure](std::string_view authority) {
+    return http::Url::parse(fmt::format("{}://{}", secure ? "https" : "http", authority));
+  };
+  const auto absolute = http::Url::parse(request.target);
+  const auto named =
+      with(absolute ? absolute->authority() : request.fields.first("Host").value_or(""));
+  return named ? *named : *with(context.session.local_endpoint().text());
+}
+
 std::optional<Failure> ReverseFilter::on_route(RequestContext& context) const {
-  if (!context.is_reverse()) return std::nullopt;
+  if (!context.is_reverse() || context.match) return std::nullopt;
   http::RequestHead& request = context.request;
   if (request.method == "CONNECT") {
     return Failure{.kind = Failure::Kind::not_a_forward_proxy,

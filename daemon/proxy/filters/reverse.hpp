@@ -1,8 +1,12 @@
 #pragma once
 
 #include "daemon/proxy/filter.hpp"
+#include "protocol/http/url.hpp"
 
 namespace dbdcm::proxy {
+
+/// The listener as this client knows it. An invalid Host field is never copied into a response.
+http::Url own_url(const RequestContext& context);
 
 /// What a reverse listener does to a request on its way in, and to the response on its way out.
 class ReverseFilter final : public Filter {

@@ -7,7 +7,8 @@
 namespace dbdcm::proxy {
 
 std::optional<Failure> UrlRulesFilter::on_route(RequestContext& context) const {
-  if (context.config->rules.empty() || context.action == Action::tunnel || context.asks_by_key) {
+  if (context.config->rules.empty() || context.action == Action::tunnel || context.asks_by_key ||
+      context.match) {
     return std::nullopt;
   }
   auto matched = policy::match_rules(context.config->rules, context.key);

@@ -66,13 +66,13 @@ struct Cache {
   Cache(io::Loop& loop, const std::string& settings, Filters filters = standard_filters(),
         store::Listener listener = {})
       : config{*config::parse(settings, "test.toml")},
-        thread{
-            loop,
-            0,
-            {config,      signature,    metrics,  recent_fetches, nullptr, resolver, store,
-             fetch_table, downloads,    nullptr,  purges,         parents, origins,  origin_queues,
-             siblings,    origin_times, no_limit, no_limit,       logins,  clients,  filters},
-            std::make_shared<const ReloadableConfig>(config)} {
+        thread{loop,
+               0,
+               {config,  signature,     metrics,        recent_fetches, nullptr,  resolver,
+                store,   fetch_table,   downloads,      nullptr,        purges,   parents,
+                origins, origin_queues, siblings,       origin_times,   no_limit, no_limit,
+                secrets, logins,        registry_state, clients,        filters},
+               std::make_shared<const ReloadableConfig>(config)} {
     EXPECT_FALSE(store.claim_disk());
     store.start(std::move(listener));
   }
@@ -95,7 +95,9 @@ struct Cache {
   upstream::SiblingHealth siblings;
   upstream::OriginTimes origin_times;
   io::RateLimit no_limit{std::nullopt};
+  upstream::Secrets secrets;
   Logins logins;
+  RegistryState registry_state;
   frontend::SharedState clients;
   NetworkThread thread;
 };

@@ -1,0 +1,147 @@
+// The steps of a request for a package, or for one of apt's indexes.
+#include <fmt/format.h>
+
+#include "daemon/proxy/registry/request.hpp"
+#include "daemon/store/read_body.hpp"
+#include "protocol/http/gzip.hpp"
+#include "protocol/registry/apt.hpp"
+
+namespace dbdcm::proxy {
+namespace {
+
+/// A larger index, as it is stored or once it is decoded, is not searched.
+constexpr std::size_t largest_stored_listing = 8 * mebibyte;
+constexpr std::size_t largest_listing = 64 * mebibyte;
+constexpr std::size_t largest_release = mebibyte;
+/// How long after its release file a client may ask for the indexes that go with it.
+constexpr Duration longest_update = 10min;
+
+std::optional<std::string> decoded_listing(std::string_view gzipped) {
+  http::GzipDecoder decoder;
+  std::string text;
+  for (; !gzipped.empty(); gzipped.remove_prefix(std::min<std::size_t>(gzipped.size(), kibibyte))) {
+    if (!decoder.decode(gzipped.substr(0, kibibyte), text) || text.size() > largest_listing)
+      return std::nullopt;
+  }
+  return text;
+}
+
+/// The same registry's match for another of its URLs.
+registry::Match beside(const registry::Match& match, http::Url url, std::size_t folder_size) {
+  return {.registry = match.registry,
+          .url = std::move(url),
+          .resource = {.type = registry::Resource::Type::index},
+          .folder_size = folder_size};
+}
+
+}  // namespace
+
+io::Task<> RegistryRequest::serve_file(Caller caller) {
+  if (!caller.is_anonymous()) {
+    std::vector<Caller> callers{caller};
+    const std::string folder{match_.folder()};
+    std::function<Plan(const Caller&)> probe_for = [&](const Caller& one) {
+      return registry::probe_plan(match_, folder, one, match_.registry->approval_lifetime);
+    };
+    const Approval approval = co_await approve(std::move(callers), folder, std::move(probe_for));
+    if (!approval.caller) co_return co_await refuse(approval.answer);
+  }
+  Plan plan = registry::table_plan(match_, caller, asked_);
+  const auto is_stored = [&] {
+    const store::Found found = parts_.store.find(store::Key{plan.key.text()}, {});
+    return found.may_be_on_disk || (found.object && found.object->head.status == 200);
+  };
+  if (!plan.treatment.digest && registry::rules_of(match_.registry->kind).listing_of &&
+      !is_stored())
+    plan.treatment.digest = co_await listed_digest(caller);
+  co_await look_up(std::move(plan));
+}
+
+/// A client reads the index just before the file, so that is in memory. One with a lock file does
+/// not, and fetching the index for it could cost more than the file.
+io::Task<std::optional<cache::ContentDigest>> RegistryRequest::listed_digest(const Caller& caller) {
+  const http::Url& upstream = match_.registry->upstream.value();
+  const auto listing =
+      registry::rules_of(match_.registry->kind).listing_of(upstream, match_.target());
+  if (!listing || parts_.state.jobs >= RegistryState::most_jobs) co_return std::nullopt;
+  store::ObjectPtr index;
+  for (const http::Url& url : listing->indexes) {
+    const Plan plan = registry::table_plan(beside(match_, url, upstream.text().size()), caller, {});
+    for (const store::ObjectPtr& one : parts_.store.peek(store::Key{plan.key.text()})) {
+      if (one->head.status == 200 && (!index || one->age.received > index->age.received))
+        index = one;
+    }
+  }
+  if (!index) co_return std::nullopt;
+  std::optional<std::string> stored =
+      co_await store::read_text(context_.loop, index->body, largest_stored_listing);
+  if (!stored) co_return std::nullopt;
+  auto work = [find = listing->find_digest, text = std::move(*stored),
+               is_gzipped = http::is_gzipped(index->head.fields)] {
+    return is_gzipped ? find(decoded_listing(text).value_or("")) : find(text);
+  };
+  const auto found = co_await on_worker(std::move(work));
+  co_return found.value_or(std::nullopt);
+}
+
+std::string RegistryRequest::client_and_suite() const {
+  return parts_.secrets.seal(
+      fmt::format("{}\n{}\n{}", context_.client.address.text(),
+                  context_.request.fields.first("Authorization").value_or(""),
+                  registry::apt::suite_of(match_.url, match_.resource.type).text()));
+}
+
+io::Task<std::shared_ptr<const std::string>> RegistryRequest::remember_release(
+    store::ObjectPtr object) {
+  if (!object || object->head.status != 200) co_return nullptr;
+  std::optional<std::string> text =
+      co_await store::read_text(context_.loop, object->body, largest_release);
+  if (!text) co_return nullptr;
+  const std::string name = parts_.secrets.seal(*text);
+  const auto release = std::make_shared<const std::string>(std::move(*text));
+  parts_.state.releases.put(name, release, net::now() + longest_update);
+  parts_.state.releases_served.put(client_and_suite(), name, net::now() + longest_update);
+  co_return release;
+}
+
+io::Task<> RegistryRequest::serve_release(Caller caller) {
+  Plan plan = registry::table_plan(match_, caller, asked_);
+  co_await look_up(std::move(plan));
+  co_await remember_release(context_.served);
+}
+
+io::Task<> RegistryRequest::serve_listed_index(Caller caller) {
+  const auto name = parts_.state.releases_served.find(client_and_suite(), net::now());
+  std::shared_ptr<const std::string> release =
+      parts_.state.releases.find(name.value_or(""), net::now()).value_or(nullptr);
+  const http::Url suite = registry::apt::suite_of(match_.url, match_.resource.type);
+  const std::array<std::string_view, 2> release_files{"InRelease", "Release"};
+  for (const std::string_view file : release_files) {
+    if (release || suite.text().size() < match_.folder_size) break;
+    Plan plan = registry::table_plan(
+        beside(match_, suite.resolve(file).value(), match_.folder_size), caller, asked_);
+    const bool uses_mesh = may_use_mesh(plan);
+    const SubResponse answer =
+        co_await subrequest(parts_.lookup, context_, "HEAD", std::move(plan), uses_mesh);
+    release = co_await remember_release(answer.object);
+  }
+
+  const auto listed = release ? registry::apt::find_in_release(*release, match_.url) : std::nullopt;
+  registry::Match wanted = match_;
+  if (listed) {
+    wanted.url = listed->key;
+    // What a credential obtains stays an index of that caller's, so that the upstream is asked
+    // about it.
+    wanted.resource = {.type = caller.is_anonymous() ? registry::Resource::Type::file
+                                                     : registry::Resource::Type::index,
+                       .digest = listed->digest};
+  }
+  Plan plan = registry::table_plan(wanted, caller, asked_);
+  if (listed) {
+    plan.source = listed->source;
+    plan.treatment.is_content_addressed = caller.is_anonymous();
+  }
+  co_await look_up(std::move(plan));
+}
+
+}  // namespace dbdcm::proxy

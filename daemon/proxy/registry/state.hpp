@@ -1,0 +1,32 @@
+#pragma once
+
+#include <atomic>
+#include <memory>
+
+#include "base/expiring_map.hpp"
+#include "daemon/io/thread_pool.hpp"
+
+namespace dbdcm::proxy {
+
+/// What the registry phases of all threads remember. All of it can be found out again.
+struct RegistryState {
+  /// Past this, a request that needs the worker is refused, or goes without it.
+  static constexpr std::size_t most_jobs = 256;
+
+  /// By the seal of a credential and its upstream.
+  ExpiringMap<std::string> fingerprints{4096};
+  /// The proofs that siblings have confirmed.
+  ExpiringMap<bool> proofs{4096};
+  /// Repositories that have refused an anonymous caller, who is therefore tried last.
+  ExpiringMap<bool> private_folders{4096};
+  /// By client and suite: the name of the release file that apt was last given.
+  ExpiringMap<std::string> releases_served{8192};
+  /// By those names.
+  ExpiringMap<std::shared_ptr<const std::string>> releases{64};
+
+  /// It hashes passwords, and searches indexes. Finish it before the loops are destroyed.
+  io::ThreadPool worker{1};
+  std::atomic<std::size_t> jobs = 0;
+};
+
+}  // namespace dbdcm::proxy
