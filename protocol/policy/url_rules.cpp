@@ -129,7 +129,8 @@ std::string_view stamp_lifetime(const MatchedRules& rules, http::ResponseHead& r
   const http::Freshness outcome = http::freshness_of(response, cache_policy.role, received);
   if (ruled == 0s) return {};
   if (outcome.lifetime == 0s) return "no-cache";
-  return outcome.refusal ? http::uncacheable_names[*outcome.refusal] : "";
+  if (outcome.refusal) return http::uncacheable_names[*outcome.refusal];
+  return http::age_of(fields, received, received).initial >= ruled ? "age" : "";
 }
 
 }  // namespace

@@ -27,6 +27,72 @@ TEST_F(Rules, MirrorsAndSignedLinksShareOneCopyAcrossTheMesh) {
   EXPECT_EQ(mirror.connections(), 0);
 }
 
+TEST_F(Rules, CacheStatusNamesWhatStandsInARulesWayAndAKeyRemovesEach) {
+  struct Case {
+    Headers request;
+    Headers response;
+    std::string reason;
+    std::string remedy;
+  };
+  const std::vector<Case> cases{
+      {{"Cache-Control: no-cache, no-store"},
+       {},
+       "request-no-store",
+       "ignore_no_store = true, ignore_reload = true"},
+      {{}, {"Set-Cookie: bot=1"}, "set-cookie", "drop_set_cookie = true"},
+      {{"Cookie: a=1"}, {}, "cookie", "share_authorized = true"},
+      {{}, {"Vary: *"}, "vary", R"(ignore_vary = ["*"], share_authorized = true)"},
+  };
+  for (const Case& one : cases) {
+    const std::string url = origin.serve("/" + one.reason, Page{"a", one.response});
+    const Node plain{{R"(rule = [{ match = ".", lifetime = "1h" }])"}};
+    plain.get(url, one.request);
+    const Response blocked = plain.get(url, one.request);
+    EXPECT_THAT(blocked, Came("origin", "a"));
+    EXPECT_THAT(blocked["Cache-Status"], HasSubstr("rule-not-applied=" + one.reason));
+
+    Mesh mesh{2, {fmt::format(R"(rule = [{{ match = ".", lifetime = "1h", {} }}])", one.remedy)}};
+    EXPECT_EQ(mesh[0].get(url, one.request)["Set-Cookie"], "");
+    const Response kept = mesh[1].get(url, one.request);
+    EXPECT_THAT(kept, Came("sibling", "a"));
+    EXPECT_THAT(kept["Cache-Status"], Not(HasSubstr("rule-not-applied")));
+  }
+}
+
+TEST_F(Rules, ALifetimeMayCountFromReceipt) {
+  Mesh mesh{
+      2,
+      {R"(rule = [{ match = "/new", ignore_age = true }, { match = "/old", lifetime = "5min" }])"}};
+  origin.serve("/*", expired("a"));
+  for (const std::string path : {"/old", "/new"}) mesh[0].get(origin.url(path));
+  const Response old = mesh[0].get(origin.url("/old"));
+  EXPECT_THAT(old, Came("origin", "a"));
+  EXPECT_THAT(old["Cache-Status"], HasSubstr("rule-not-applied=age"));
+  EXPECT_THAT(mesh[0].get(origin.url("/new")), Came("local", "a"));
+  EXPECT_THAT(mesh[1].get(origin.url("/new")), Came("sibling", "a"));
+}
+
+TEST_F(Rules, VaryIsAddedToAndIgnoredUnlessThatWouldServeTheWrongBytes) {
+  const Node node{
+      {R"(rule = [{ match = ".", add_vary = "Accept", ignore_vary = ["Origin", "Accept-Encoding", "Cookie"] }])"}};
+  origin.handle("/a", [](Visit& visit) {
+    visit.send(cacheable(visit.header("Accept")).with("Vary: Origin, Accept-Encoding"));
+  });
+  EXPECT_THAT(node.get(origin.url("/a"), {"Accept: x", "Origin: 1"}), Came("origin", "x"));
+  EXPECT_THAT(node.get(origin.url("/a"), {"Accept: y"}), Came("origin", "y"));
+  EXPECT_THAT(node.get(origin.url("/a"), {"Accept: x", "Accept-Encoding: br"}), Came("local", "x"));
+
+  const auto coded = origin.serve(
+      "/coded", cacheable("z").with("Vary: Accept-Encoding").with("Content-Encoding: br"));
+  EXPECT_THAT(node.get(coded, {"Accept-Encoding: br"})["Cache-Status"],
+              HasSubstr("rule-not-applied=content-encoding"));
+  EXPECT_THAT(node.get(coded), Came("origin", "z"));
+  const auto personal = origin.serve("/personal", cacheable("p").with("Vary: Cookie"));
+  EXPECT_THAT(node.get(personal, {"Cookie: a=1"})["Cache-Status"],
+              HasSubstr("rule-not-applied=personal-vary"));
+  EXPECT_THAT(node.get(personal, {"Cookie: a=2"}), Came("origin", "p"));
+}
+
 TEST_F(Rules, AnHttpUrlIsFetchedOverHttpsInEveryMode) {
   Authority authority;
   HttpsOrigin secure{authority};
