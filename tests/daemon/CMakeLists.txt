@@ -20,6 +20,11 @@ dbdcm_test(daemon_scenarios
           upgrade/upgrade_test.cpp upstream/downloaders_test.cpp upstream/origins_test.cpp
   USES scenario_support)
 
+dbdcm_test(registry_scenarios
+  SOURCES registry/digests_test.cpp registry/huggingface_test.cpp registry/oci_test.cpp
+          registry/packages_test.cpp
+  USES scenario_support)
+
 # A program of its own, since these leave the machine's network for good.
 dbdcm_test(hosts_scenarios SOURCES mesh/hosts_test.cpp USES scenario_support)
 
