@@ -1,1 +1,1 @@
-dbdcm_test(net_test SOURCES http_parser_test.cpp USES dbdcm_net ${RAPIDCHECK})
+dbdcm_test(net_test SOURCES http_parser_test.cpp signer_test.cpp USES dbdcm_net ${RAPIDCHECK})

@@ -27,6 +27,9 @@ struct Options {
 
   std::string admin = "127.0.0.1:3129";
   std::string token_file;
+
+  std::string folder;
+  std::vector<std::string> hosts;
 };
 
 /// A command's exit status. A command that returns an Error exits with 2.

@@ -1,3 +1,4 @@
+#include "tools/icpctl/ca.hpp"
 #include "tools/icpctl/commands.hpp"
 #include "tools/icpctl/preload.hpp"
 #include "tools/icpctl/squid/import.hpp"
@@ -52,6 +53,7 @@ class CommandLine {
     with_proxy(remove, "The HTTP port of any node");
     remove.add_flag("--prefix", options_.prefix, "Remove every URL that starts with this one");
     add_preload();
+    add_ca();
 
     import_ = app_.add_subcommand("import-squid",
                                   "Print a squid.conf as our TOML, and list what is left out");
@@ -109,8 +111,36 @@ class CommandLine {
         ->needs(all);
   }
 
+  void add_ca() {
+    CLI::App& ca = *app_.add_subcommand("ca", "Make the authority with which nodes cache HTTPS");
+    ca.require_subcommand(1);
+    CLI::App& create = command_under(
+        ca, "create", "Write trust.pem for clients and signer.pem for nodes", ca_create);
+    with_folder(create, "Where to write them")
+        .add_option("host", options_.hosts,
+                    "The names, .suffixes and addresses for which alone it can sign")
+        ->type_name("HOST")
+        ->required();
+    with_folder(command_under(ca, "bundle", "Write bundle.pem: this system's roots and trust.pem",
+                              ca_bundle),
+                "The folder that holds trust.pem");
+  }
+
+  CLI::App& with_folder(CLI::App& sub, const char* help) {
+    sub.add_option("dir", options_.folder, help)
+        ->type_name("DIR")
+        ->required()
+        ->check([](const std::string& name) { return name.empty() ? "it is empty" : ""; });
+    return sub;
+  }
+
   CLI::App& command(const char* name, const char* help, const Action& action) {
-    CLI::App& sub = *app_.add_subcommand(name, help);
+    return command_under(app_, name, help, action);
+  }
+
+  CLI::App& command_under(CLI::App& parent, const char* name, const char* help,
+                          const Action& action) {
+    CLI::App& sub = *parent.add_subcommand(name, help);
     sub.add_flag("--json", options_.json, "Print one JSON object");
     sub.callback([this, action] { action_ = action; });
     return sub;
