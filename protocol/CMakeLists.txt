@@ -12,7 +12,7 @@ dbdcm_layer(protocol
           cache/other_caches.cpp cache/part.cpp cache/redirects.cpp cache/request.cpp
           cache/response.cpp cache/resumption.cpp cache/reuse.cpp cache/store_decision.cpp
           policy/access.cpp policy/forwarded.cpp policy/link_filter.cpp policy/matchers.cpp
-          policy/routes.cpp policy/url_rules.cpp
+          policy/intercept.cpp policy/routes.cpp policy/url_rules.cpp
           registry/apt.cpp registry/cargo.cpp registry/conda.cpp registry/go.cpp
           registry/huggingface.cpp registry/json_search.cpp registry/links.cpp registry/locate.cpp
           registry/maven.cpp registry/npm.cpp registry/oci.cpp registry/plans.cpp

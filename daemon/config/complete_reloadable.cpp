@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "base/text_file.hpp"
+#include "daemon/config/complete_intercept.hpp"
 #include "daemon/config/complete_registries.hpp"
 #include "daemon/config/passwords.hpp"
 
@@ -204,6 +205,7 @@ std::optional<Error> complete_reloadable(ReloadableConfig& config, const Source&
       TlsContext::for_client({.ca_file = config.ca_file, .verifies = config.verify});
   if (!to_origins) return source.error("upstream.ca_file", to_origins.error().message);
   config.to_origins = *to_origins;
+  if (auto error = complete_intercept(config, source)) return error;
   if (auto error = complete_access(config, source)) return error;
   return complete_sibling_tls(config, source);
 }

@@ -7,8 +7,10 @@
 
 #include "daemon/config/passwords.hpp"
 #include "daemon/io/tls.hpp"
+#include "net/signer.hpp"
 #include "protocol/http/basic_auth.hpp"
 #include "protocol/policy/access.hpp"
+#include "protocol/policy/intercept.hpp"
 #include "protocol/policy/routes.hpp"
 #include "protocol/policy/url_rules.hpp"
 #include "protocol/registry/registry.hpp"
@@ -69,6 +71,9 @@ struct ReloadableConfig {
   std::string realm = "dbdcm";
   std::vector<policy::AccessRule> access_rules;
 
+  std::vector<policy::Domain> intercepted_hosts;
+  std::optional<std::string> signer_file;
+
   std::vector<PeerConfig> peers;
   std::optional<std::string> discover;
   std::optional<std::string> mesh_certificate_file;
@@ -88,10 +93,18 @@ struct ReloadableConfig {
   std::optional<io::TlsContext> to_origins;
   std::optional<io::TlsContext> to_siblings;
   std::optional<io::TlsContext> from_siblings;
+  std::vector<HostPort> registry_servers;
+  /// Null if nothing is intercepted.
+  std::shared_ptr<net::Signer> signer;
 
   const Site* site_at(const Endpoint& listen) const {
     const auto found = std::ranges::find(sites, listen, &Site::listen);
     return found == sites.end() ? nullptr : &*found;
+  }
+  policy::ConnectPolicy connect_policy() const {
+    return {.ports = connect_ports,
+            .intercepted_hosts = intercepted_hosts,
+            .registry_servers = registry_servers};
   }
   policy::AccessDecision check_access(const policy::Requester& requester, std::string_view method,
                                       const HostPort& server) const {

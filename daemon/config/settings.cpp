@@ -87,12 +87,19 @@ const Settings<Configuration>& general_settings() {
           "Whether clients of the forward proxy may reach loopback and link-local addresses.",
           "true if `http.listen` is on loopback"),
       key("access.connect_ports", &ReloadableConfig::connect_ports, ListOf{port},
-          "The ports to which CONNECT may open a tunnel."),
+          "The ports to which CONNECT may open a tunnel. A `[[registry]]` adds its own, for its "
+          "own hosts."),
       key("access.password_file", &ReloadableConfig::password_file, or_off(path),
           "An htpasswd file. With it, clients of the forward proxy must log in, unless an "
           "`[[acl]]` waives that."),
       key("access.realm", &ReloadableConfig::realm, name,
           "What the proxy calls itself when it asks for a password."),
+
+      key("intercept.hosts", &ReloadableConfig::intercepted_hosts, ListOf{domain},
+          "Hosts whose CONNECTs are decrypted and cached, beside those of each `[[registry]]`."),
+      key("intercept.ca_file", &ReloadableConfig::signer_file, or_off(path),
+          "The `signer.pem` from `icpctl ca create`, or another authority with its key. When off, "
+          "every CONNECT is a tunnel."),
 
       key("upstream.ca_file", &ReloadableConfig::ca_file, or_off(path),
           "The authorities, in PEM form, that vouch for `https://` origins. When off, the "

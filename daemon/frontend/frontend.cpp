@@ -62,7 +62,11 @@ io::Task<> Frontend::serve(IdleConnection idle, bool is_new, bool is_one_too_man
       co_return co_await http1.refuse(refused("this port speaks HTTPS"));
     }
   }
-  if (!is_one_too_many) co_return co_await http1.run();
+  if (!is_one_too_many) {
+    co_await http1.run();
+    if (connection.client.intercepted) co_await interceptor_.serve(connection);
+    co_return;
+  }
   metrics_.add(Counter::shed_connections);
   const Failure failure{.kind = Failure::Kind::no_descriptors,
                         .message = "This cache has no file descriptors left for another client."};
@@ -78,11 +82,10 @@ const io::TlsContext* Frontend::tls_for(const proxy::ClientInfo& client) const {
 /// Returns whether the connection is of any use. Its first byte tells TLS from plain HTTP, since
 /// siblings and clients share the forward port.
 io::Task<bool> Frontend::start_tls(ClientConnection& connection, io::TlsContext tls) {
-  constexpr char tls_handshake = 22;
   const ClientConnection::Idle idle{connection};
   io::Socket& socket = connection.stream.socket();
   const std::optional<char> first = co_await socket.peek(net::now() + config_.idle_timeout);
-  if (first != tls_handshake) co_return first.has_value();
+  if (first != io::tls_first_byte) co_return first.has_value();
   auto session = tls.accept();
   const auto failure =
       co_await socket.start_tls(std::move(session), net::now() + config_.request_timeout);

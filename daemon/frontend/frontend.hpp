@@ -2,6 +2,7 @@
 
 #include "daemon/config/startup.hpp"
 #include "daemon/frontend/client_connection.hpp"
+#include "daemon/frontend/interceptor.hpp"
 #include "daemon/proxy/proxy.hpp"
 
 namespace dbdcm::frontend {
@@ -45,6 +46,7 @@ class Frontend {
   proxy::Proxy& proxy_;
   SharedState& shared_;
   Metrics& metrics_;
+  Interceptor interceptor_{config_, proxy_};
   IdleList idle_;
 };
 

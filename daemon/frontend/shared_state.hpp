@@ -29,6 +29,9 @@ struct SharedState {
   /// The daemon is stopping, so no connection is kept for another request.
   std::atomic<bool> is_draining = false;
   Throttle tls_warnings{1min};
+  /// These two are for intercepted clients: those that refuse our certificate, and the rest.
+  Throttle trust_warnings{1min};
+  Throttle interception_warnings{1min};
 
   /// After an upgrade, another process serves the new requests.
   std::atomic<bool> is_retired = false;

@@ -12,6 +12,8 @@
 #include <unistd.h>
 
 #include "base/address.hpp"
+#include "base/text.hpp"
+#include "protocol/policy/intercept.hpp"
 
 namespace dbdcm::io {
 namespace {
@@ -51,6 +53,21 @@ bool names_host(const SSL_CTX* context, const char* host) {
   return X509_check_host(SSL_CTX_get0_certificate(context), host, 0, 0, nullptr) == 1;
 }
 
+/// The client's list has a length before each name.
+int choose_http1(SSL*, const unsigned char** chosen, unsigned char* chosen_size,
+                 const unsigned char* offered, unsigned offered_size, void*) {
+  int verdict = SSL_TLSEXT_ERR_ALERT_FATAL;
+  for (std::size_t at = 0; at < offered_size; at += offered[at] + 1U) {
+    const std::string_view name{reinterpret_cast<const char*>(offered + at + 1), offered[at]};
+    if (name == "http/1.0") verdict = SSL_TLSEXT_ERR_NOACK;
+    if (name != "http/1.1") continue;
+    *chosen = offered + at + 1;
+    *chosen_size = offered[at];
+    return SSL_TLSEXT_ERR_OK;
+  }
+  return verdict;
+}
+
 }  // namespace
 
 struct TlsContext::Shared {
@@ -87,8 +104,28 @@ TlsSession::~TlsSession() {
   SSL_free(ssl_);
 }
 
+void TlsSession::preload(std::string_view bytes) {
+  if (bytes.empty()) return;
+  BIO* memory = BIO_new(BIO_s_mem());
+  SSL_set0_rbio(ssl_, memory);
+  if (!memory || BIO_write(memory, bytes.data(), static_cast<int>(bytes.size())) <= 0)
+    throw std::bad_alloc{};
+  reads_preloaded_ = true;
+}
+
 void TlsSession::attach(int fd) {
-  SSL_set_fd(ssl_, fd);
+  reads_preloaded_ ? SSL_set_wfd(ssl_, fd) : SSL_set_fd(ssl_, fd);
+}
+
+/// No handshake can end before the client has heard from us, so preloaded bytes run out within it.
+ssize_t TlsSession::shake_hands() {
+  int returned = SSL_do_handshake(ssl_);
+  if (reads_preloaded_ && returned < 0 && SSL_get_error(ssl_, returned) == SSL_ERROR_WANT_READ) {
+    reads_preloaded_ = false;
+    SSL_set_rfd(ssl_, SSL_get_wfd(ssl_));
+    returned = SSL_do_handshake(ssl_);
+  }
+  return std::min<ssize_t>(0, outcome(returned));
 }
 
 ssize_t TlsSession::outcome(int returned) {
@@ -121,7 +158,7 @@ ssize_t TlsSession::outcome(int returned) {
 
 ssize_t TlsSession::read(std::span<char> buffer) {
   if (failure_) return outcome(0);
-  if (buffer.empty()) return std::min<ssize_t>(0, outcome(SSL_do_handshake(ssl_)));
+  if (buffer.empty()) return shake_hands();
   // A call gives one record. Whatever stops us here is met again by the next call.
   ssize_t total = 0;
   for (ssize_t size = 1; size > 0 && !buffer.empty();) {
@@ -164,6 +201,11 @@ void TlsSession::send_close_notify() {
 
 bool TlsSession::is_established() const {
   return SSL_is_init_finished(ssl_) == 1;
+}
+
+bool TlsSession::has_shown_certificate() const {
+  const OSSL_HANDSHAKE_STATE state = SSL_get_state(ssl_);
+  return state != TLS_ST_BEFORE && state != TLS_ST_SR_CLNT_HELLO;
 }
 
 bool TlsSession::can_proceed() const {
@@ -231,6 +273,42 @@ Result<TlsContext> TlsContext::for_client(const Trust& servers,
   if (auto error = tls.adopt(servers)) return *error;
   if (auto error = identity ? tls.adopt(*identity) : std::nullopt) return *error;
   return tls;
+}
+
+TlsContext TlsContext::for_interception() {
+  TlsContext tls{true};
+  SSL_CTX* context = tls.shared_->context.get();
+  SSL_CTX_callback_ctrl(context, SSL_CTRL_SET_TLSEXT_SERVERNAME_CB,
+                        reinterpret_cast<void (*)()>(check_sni));
+  SSL_CTX_set_alpn_select_cb(context, choose_http1, nullptr);
+  // Many hosts share this context, and a session with one must not be resumed with another.
+  SSL_CTX_set_session_cache_mode(context, SSL_SESS_CACHE_OFF);
+  SSL_CTX_set_options(context, SSL_OP_NO_TICKET);
+  SSL_CTX_set_num_tickets(context, 0);
+  return tls;
+}
+
+int TlsContext::check_sni(SSL* ssl, int* alert, void* /*unused*/) {
+  TlsSession& session = *static_cast<TlsSession*>(SSL_get_ex_data(ssl, 0));
+  const char* sni = SSL_get_servername(ssl, TLSEXT_NAMETYPE_host_name);
+  if (!sni || policy::sni_agrees(sni, session.leaf_->host)) return SSL_TLSEXT_ERR_OK;
+  session.failure_ = {.kind = Failure::Kind::tls_error,
+                      .message = "its SNI names another host, " + percent_escape(sni)};
+  *alert = SSL_AD_UNRECOGNIZED_NAME;
+  return SSL_TLSEXT_ERR_ALERT_FATAL;
+}
+
+Result<std::unique_ptr<TlsSession>> TlsContext::accept_as(net::LeafPtr leaf) const {
+  std::unique_ptr<TlsSession> session = accept();
+  SSL* ssl = session->ssl_;
+  bool is_usable =
+      SSL_use_cert_and_key(ssl, leaf->certificate.get(), leaf->key.get(), nullptr, 1) == 1;
+  for (const net::Certificate& authority : leaf->chain)
+    is_usable = is_usable && SSL_ctrl(ssl, SSL_CTRL_CHAIN_CERT, 1, authority.get()) == 1;
+  if (!is_usable) return Error{"OpenSSL refuses our certificate: " + take_reason()};
+  session->leaf_ = std::move(leaf);
+  SSL_set_ex_data(ssl, 0, session.get());
+  return session;
 }
 
 void TlsContext::add_alternative(const TlsContext& other) {

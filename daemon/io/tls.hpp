@@ -9,12 +9,16 @@
 #include <sys/types.h>
 
 #include "base/result.hpp"
+#include "net/signer.hpp"
 #include "protocol/failure.hpp"
 
 struct ssl_st;
 
-// TLS through OpenSSL, which no other file of the daemon includes.
+// TLS through OpenSSL.
 namespace dbdcm::io {
+
+/// What a client's handshake starts with, and no HTTP request.
+inline constexpr char tls_first_byte = 22;
 
 /// One connection's TLS, on a non-blocking socket. Its calls report as system calls do: -1 with
 /// errno, which is EAGAIN when they have to be repeated.
@@ -26,6 +30,8 @@ class TlsSession {
   TlsSession& operator=(const TlsSession&) = delete;
   ~TlsSession();
 
+  /// Before attach(): the start of the client's handshake, which has been read from the socket.
+  void preload(std::string_view bytes);
   void attach(int fd);
   /// With an empty buffer, it only carries the handshake to its end. A close that TLS did not
   /// announce is an error, since it may have cut a body short.
@@ -37,6 +43,8 @@ class TlsSession {
   void send_close_notify();
 
   bool is_established() const;
+  /// Whether a server's handshake has come far enough for the client to judge the certificate.
+  bool has_shown_certificate() const;
   /// Whether read() has something to do even if the socket has no input.
   bool can_proceed() const;
   /// Whether the last call stopped for lack of room, and not of input.
@@ -45,11 +53,17 @@ class TlsSession {
   const std::optional<Failure>& failure() const { return failure_; }
 
  private:
+  friend class TlsContext;
+
   ssize_t outcome(int returned);
+  ssize_t shake_hands();
 
   ssl_st* ssl_;
   std::shared_ptr<void> context_;
   std::optional<Failure> failure_;
+  /// Set on an intercepted connection.
+  net::LeafPtr leaf_;
+  bool reads_preloaded_ = false;
 };
 
 /// Certificates and settings that many sessions share. Any thread may use it.
@@ -69,8 +83,12 @@ class TlsContext {
                                        const std::optional<Trust>& clients = {});
   static Result<TlsContext> for_client(const Trust& servers,
                                        const std::optional<Identity>& identity = {});
+  /// It has no certificate of its own, and offers only HTTP/1.1 in ALPN.
+  static TlsContext for_interception();
 
   std::unique_ptr<TlsSession> accept() const;
+  /// For interception. The handshake fails if the client's SNI names another host than the leaf.
+  Result<std::unique_ptr<TlsSession>> accept_as(net::LeafPtr leaf) const;
   /// The certificate must name `host`, which is sent as SNI unless it is an address. With an empty
   /// one, it only has to come from a trusted authority.
   std::unique_ptr<TlsSession> connect(const std::string& host) const;
@@ -84,6 +102,7 @@ class TlsContext {
   struct Shared;
 
   explicit TlsContext(bool is_server);
+  static int check_sni(ssl_st* ssl, int* alert, void* unused);
   std::optional<Error> adopt(const Identity& identity);
   std::optional<Error> adopt(const Trust& trust);
 

@@ -35,6 +35,16 @@ Action action_for(RequestContext& context) {
   return Action::pass;
 }
 
+/// Whether the client speaks to the forward proxy itself, and not to what it takes for an origin.
+bool addresses_proxy(const RequestContext& context) {
+  return !context.is_reverse() && !context.client.intercepted;
+}
+
+std::string_view proxy_authorization(const RequestContext& context) {
+  if (context.client.intercepted) return context.client.intercepted->proxy_authorization;
+  return context.request.fields.first("Proxy-Authorization").value_or("");
+}
+
 bool is_surely_local(const HostPort& server) {
   const auto address = Address::parse(server.host);
   return address ? address->is_local() : server.host == "localhost";
@@ -78,8 +88,7 @@ std::optional<Failure> refuse_purge(const RequestContext& context,
 }
 
 io::Task<Logins::Outcome> Authorizer::log_in(RequestContext& context) {
-  const auto login =
-      http::Login::from_field(context.request.fields.first("Proxy-Authorization").value_or(""));
+  const auto login = http::Login::from_field(proxy_authorization(context));
   if (!login || context.is_reverse() || refuse_stranger(context)) co_return Logins::Outcome::wrong;
   const auto outcome = co_await logins_.check(context.loop, *context.config->passwords, *login);
   if (outcome == Logins::Outcome::right) context.requester.user = login->user;
@@ -89,7 +98,11 @@ io::Task<Logins::Outcome> Authorizer::log_in(RequestContext& context) {
 std::optional<Failure> Authorizer::authorize(RequestContext& context, Logins::Outcome login) const {
   take_connection_fields(context);
   const bool is_reverse = context.is_reverse();
-  if (!is_reverse) {
+  if (context.client.intercepted) {
+    auto url = policy::intercepted_url(context.client.intercepted->server, context.request);
+    if (!url) return url.error();
+    context.key = std::move(*url);
+  } else if (!is_reverse) {
     if (asks_for_pac(context.request)) {
       context.action = Action::pac;
       return refuse_stranger(context);
@@ -127,10 +140,12 @@ void Authorizer::take_connection_fields(RequestContext& context) const {
   const auto says = fields.first(redirect_field);
   const bool takes = says == "1" ? config_.redirect != Redirect::nobody
                                  : config_.redirect == Redirect::everybody && !says;
-  context.takes_redirects = takes && !context.is_reverse() && !fields.has("Via");
+  context.takes_redirects = takes && addresses_proxy(context) && !fields.has("Via");
   if (says) fields.remove(redirect_field);
-  context.wants_checksums = mesh_ && !context.is_reverse() && fields.has("Connection") &&
+  context.wants_checksums = mesh_ && addresses_proxy(context) && fields.has("Connection") &&
                             fields.lists("Connection", cache::checksums_field);
+  if (context.request.method == std::string_view{"CONNECT"})
+    context.connect_authorization = proxy_authorization(context);
   http::remove_hop_by_hop(fields);
 }
 
@@ -195,15 +210,14 @@ std::optional<Failure> Authorizer::check_forward_access(RequestContext& context,
   if (!context.may_reach_local && is_surely_local(server)) {
     return upstream::local_address_refused(server);
   }
-  if (context.action == Action::tunnel &&
-      std::ranges::count(config.connect_ports, server.port) == 0) {
+  if (context.action == Action::tunnel && !config.connect_policy().allows_port_of(server)) {
     return forbidden(fmt::format("Port {} is not in access.connect_ports.", server.port));
   }
   return std::nullopt;
 }
 
 bool Authorizer::is_from_peer(const RequestContext& context) const {
-  return !context.is_reverse() && mesh_ && mesh_->read([&](const mesh::Node& node) {
+  return addresses_proxy(context) && mesh_ && mesh_->read([&](const mesh::Node& node) {
     return node.peers().has_address(context.client.address);
   });
 }

@@ -75,6 +75,8 @@ struct RequestContext : cache::RoutedRequest {
   bool wants_checksums = false;
   /// The client may be sent to a sibling with status 317.
   bool takes_redirects = false;
+  /// The Proxy-Authorization of a CONNECT.
+  std::string connect_authorization;
 
   // Set by the route phase, on a reverse listener.
   const Site* site = nullptr;

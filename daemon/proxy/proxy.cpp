@@ -2,6 +2,7 @@
 
 #include "base/scope_exit.hpp"
 #include "daemon/proxy/authorize.hpp"
+#include "daemon/proxy/intercept.hpp"
 #include "daemon/proxy/local_responses.hpp"
 #include "daemon/proxy/lookup.hpp"
 #include "daemon/proxy/registry/registries.hpp"
@@ -26,7 +27,7 @@ io::Task<> Proxy::serve(Session& session, const Failure* refusal) {
 io::Task<> Proxy::dispatch(RequestContext& context) {
   switch (context.action) {
     case Action::pass: return phases_.pass.serve(context);
-    case Action::tunnel: return phases_.pass.serve_tunnel(context);
+    case Action::tunnel: return serve_connect(context, phases_.pass);
     case Action::registry: return phases_.registries.serve(context);
     case Action::purge: return phases_.local.purge(context);
     case Action::pac: return phases_.local.pac(context);

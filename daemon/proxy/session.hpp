@@ -7,6 +7,7 @@
 #include "base/address.hpp"
 #include "daemon/io/byte_stream.hpp"
 #include "daemon/io/file_span.hpp"
+#include "net/signer.hpp"
 #include "protocol/failure.hpp"
 #include "protocol/http/message.hpp"
 
@@ -16,6 +17,14 @@ class PinnedConnections;
 
 namespace dbdcm::proxy {
 
+/// A CONNECT whose TLS ends at this node.
+struct Interception {
+  HostPort server;
+  /// That of the CONNECT, which stands for each request inside it.
+  std::string proxy_authorization;
+  net::LeafPtr leaf;
+};
+
 /// Who is asking, and where.
 struct ClientInfo {
   Address address;
@@ -24,6 +33,8 @@ struct ClientInfo {
   /// The address of the reverse listener. Absent on the forward proxy.
   std::optional<Endpoint> reverse_listen;
   bool is_secure = false;
+  /// Set if the requests come inside an intercepted CONNECT.
+  std::shared_ptr<const Interception> intercepted;
 };
 
 /// One request and its response, whatever protocol carries them. A front end implements it, and the
@@ -65,6 +76,9 @@ class Session {
   /// Sends the whole of a body whose length was given, and finishes.
   virtual io::Task<bool> finish_with(std::string_view body) = 0;
   virtual io::ByteStream& tunnel() = 0;
+  /// In place of tunnel(): the front end starts TLS once this session has ended, and brings each
+  /// request inside it as a new session.
+  virtual void intercept(Interception interception) = 0;
 
   /// As they went on the wire, heads included and a tunnel's bytes not.
   virtual std::uint64_t bytes_sent() const = 0;

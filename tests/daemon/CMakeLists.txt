@@ -25,6 +25,9 @@ dbdcm_test(registry_scenarios
           registry/packages_test.cpp
   USES scenario_support)
 
+find_package(OpenSSL REQUIRED)
+dbdcm_test(intercept_scenarios SOURCES frontend/intercept_test.cpp USES scenario_support OpenSSL::SSL)
+
 # A program of its own, since these leave the machine's network for good.
 dbdcm_test(hosts_scenarios SOURCES mesh/hosts_test.cpp USES scenario_support)
 

@@ -3,7 +3,7 @@ target_link_libraries(socket_support PUBLIC test_main dbdcm_net)
 target_precompile_headers(socket_support REUSE_FROM test_main)
 
 add_library(scenario_support STATIC admin.cpp browser.cpp client.cpp https.cpp lan.cpp node.cpp
-                                    origin.cpp process.cpp squid.cpp)
+                                    interception.cpp origin.cpp process.cpp squid.cpp)
 target_link_libraries(scenario_support PUBLIC socket_support dbdcm_tools)
 target_precompile_headers(scenario_support REUSE_FROM test_main)
 add_dependencies(scenario_support dbdcmd icpctl dcmlab)

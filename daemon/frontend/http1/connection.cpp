@@ -31,11 +31,16 @@ Http1Session Http1Connection::new_session() {
 io::Task<> Http1Connection::run() {
   for (bool is_first = true; is_first || !connection_.shared.is_draining; is_first = false) {
     const Result<bool, Failure> has_request = co_await read_head(!is_first);
+    has_had_request_ = has_had_request_ || !has_request || *has_request;
     if (!has_request) co_return co_await refuse(has_request.error());
     if (!*has_request) co_return;
     Http1Session session = new_session();
     const std::optional<Failure> refusal = session.accept_request();
     co_await proxy_.serve(session, refusal ? &*refusal : nullptr);
+    if (session.interception()) {
+      connection_.client.intercepted = session.interception();
+      co_return;
+    }
     if (!session.leaves_connection_open()) co_return co_await linger(session);
     shrink_buffers();
   }

@@ -15,10 +15,11 @@ class Http1Connection {
   Http1Connection(ClientConnection& connection, const StartupConfig& config, proxy::Proxy& proxy)
       : connection_{connection}, config_{config}, proxy_{proxy} {}
 
-  /// Answers requests until the connection ends.
+  /// Answers requests until the connection ends, or until a CONNECT is intercepted.
   io::Task<> run();
   /// Answers with this failure whatever the client has sent, and ends the connection.
   io::Task<> refuse(Failure failure);
+  bool has_had_request() const { return has_had_request_; }
 
  private:
   Http1Session new_session();
@@ -32,6 +33,7 @@ class Http1Connection {
   // Kept from one request to the next, so that their memory is reused.
   http::RequestHead request_;
   std::string response_head_;
+  bool has_had_request_ = false;
 };
 
 }  // namespace dbdcm::frontend

@@ -25,6 +25,8 @@ class Http1Session final : public proxy::Session {
   bool may_get_input() const { return !is_request_read_ || client_wants_more_; }
   /// Whether only a reset can show the client that the response is incomplete.
   bool needs_reset() const { return ends_by_close_ && !is_finished_; }
+  /// Set if the proxy has intercepted this CONNECT.
+  const std::shared_ptr<const proxy::Interception>& interception() const { return interception_; }
 
   const proxy::ClientInfo& client() const override { return connection_.client; }
   Endpoint local_endpoint() const override { return socket_.local_endpoint(); }
@@ -46,6 +48,9 @@ class Http1Session final : public proxy::Session {
   io::Task<bool> finish() override;
   io::Task<bool> finish_with(std::string_view body) override;
   io::ByteStream& tunnel() override { return connection_.stream; }
+  void intercept(proxy::Interception interception) override {
+    interception_ = std::make_shared<proxy::Interception>(std::move(interception));
+  }
 
   std::uint64_t bytes_sent() const override { return bytes_sent_; }
   bool is_finished() const override { return is_finished_; }
@@ -72,6 +77,7 @@ class Http1Session final : public proxy::Session {
   // The response.
   std::uint64_t bytes_sent_ = 0;
   std::optional<std::uint64_t> body_left_;
+  std::shared_ptr<const proxy::Interception> interception_;
   bool is_head_unsent_ = false;
   bool response_has_body_ = false;
   bool is_chunked_ = false;

@@ -51,6 +51,7 @@ class SubSession final : public Session {
   io::Task<bool> finish() override { return sent_at_once(); }
   io::Task<bool> finish_with(std::string_view body) override { return send({&body, 1}); }
   io::ByteStream& tunnel() override { return parent_.tunnel(); }
+  void intercept(Interception interception) override { parent_.intercept(std::move(interception)); }
 
   std::uint64_t bytes_sent() const override { return 0; }
   bool is_finished() const override { return false; }

@@ -1,0 +1,1 @@
+dbdcm_test_program(trust_clients SOURCES trust_test.cpp USES scenario_support)
