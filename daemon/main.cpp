@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 #include <fmt/format.h>
 
+#include "daemon/admin/endpoints.hpp"
 #include "daemon/config/container.hpp"
 #include "daemon/config/load.hpp"
 #include "daemon/config/print.hpp"
@@ -29,9 +30,11 @@ int run(int argc, char** argv) {
   std::string file;
   bool check_only = false;
   bool reference = false;
+  bool endpoints = false;
   const CLI::Option* has_file =
       app.add_option("-c,--config", file, "The TOML file to read")->type_name("FILE");
   app.add_flag("--check", check_only, "Print the effective settings as TOML, and exit");
+  app.add_flag("--endpoints", endpoints, "Print where clients would reach it as JSON, and exit");
   app.add_flag("--reference", reference, "Describe every setting, and exit");
   app.set_version_flag("--version", "dbdcmd " DBDCM_VERSION);
   CLI11_PARSE(app, argc, argv);
@@ -42,6 +45,10 @@ int run(int argc, char** argv) {
   }
   const auto config = *has_file ? config::load(file) : config::parse("", "");
   if (!config) return fail(config.error());
+  if (endpoints) {
+    fmt::print("{}", admin::describe_endpoints(*config, *config).body);
+    return 0;
+  }
   if (check_only) {
     if (const auto warning = config::memory_warning(config->memory, config::container_limits())) {
       fmt::print(stderr, "dbdcmd: warning: {}\n", *warning);

@@ -94,6 +94,7 @@ std::optional<Error> Server::open_admin() {
   auto admin = admin::Admin::open(
       config_, inherited_, latest_,
       {.config = config_,
+       .latest = latest_,
        .counters = metrics_,
        .past = history_,
        .store = store_,

@@ -1,5 +1,7 @@
+#include "daemon/admin/endpoints.hpp"
 #include "daemon/admin/reply.hpp"
 #include "daemon/admin/routes.hpp"
+#include "daemon/admin/traffic.hpp"
 #include "daemon/store/store.hpp"
 #include "net/clock.hpp"
 
@@ -15,8 +17,17 @@ std::uint64_t uptime_of(const NodeRoutes& node) {
   return static_cast<std::uint64_t>((net::now() - node.started) / 1s);
 }
 
+std::string render_signer(const ReloadableConfig& config) {
+  if (!config.signer) return "";
+  return render_sample(
+      "dbdcm_signer_expiry_timestamp_seconds", "gauge",
+      "When the authority of intercept.ca_file expires.",
+      static_cast<std::uint64_t>(config.signer->expires().time_since_epoch() / 1s));
+}
+
 std::string render_metrics(const NodeRoutes& node) {
-  return node.counters.render() +
+  const ReloadableConfigPtr latest = node.latest.load();
+  return node.counters.render() + render_traffic(*latest, node.counters) + render_signer(*latest) +
          render_sample("dbdcm_build_info{version=\"" DBDCM_VERSION "\"}", "gauge",
                        "Always 1; its label has the version.", 1) +
          render_sample("dbdcm_uptime_seconds", "gauge", "Time since the start.", uptime_of(node)) +
@@ -112,6 +123,8 @@ Reply NodeRoutes::status(const Request& /*request*/) const {
             {"bytes", {{"to_clients", sent - shared}, {"saved", saved}, {"to_siblings", shared}}},
             {"memory", tier("memory", config.memory)},
             {"disk", config.disk_path ? tier("disk", config.disk_size) : Json()},
+            {"registries", registries_json(*latest.load(), counters)},
+            {"tunnels", tunnels_json(counters)},
             {"mesh", nullptr}};
   if (mesh) {
     json["mesh"] = {{"mode", mesh::mode_names[config.mode]},
@@ -133,6 +146,10 @@ Reply NodeRoutes::status(const Request& /*request*/) const {
     }
   }
   return json_reply(json);
+}
+
+Reply NodeRoutes::endpoints(const Request& /*request*/) const {
+  return describe_endpoints(config, *latest.load());
 }
 
 Reply NodeRoutes::history(const Request& /*request*/) const {

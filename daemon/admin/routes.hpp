@@ -40,8 +40,10 @@ struct NodeRoutes {
   Reply stats(const Request& request) const;
   Reply status(const Request& request) const;
   Reply history(const Request& request) const;
+  Reply endpoints(const Request& request) const;
 
   const StartupConfig& config;
+  const LatestConfig& latest;
   Metrics& counters;
   const History& past;
   store::Store& store;

@@ -5,6 +5,9 @@
 #include <cstdint>
 #include <string>
 
+#include "daemon/telemetry/registry_traffic.hpp"
+#include "daemon/telemetry/top_hosts.hpp"
+
 // Every counter, once: its name in code, its Prometheus series, and what it counts.
 // clang-format off
 #define DBDCM_COUNTERS(X) \
@@ -15,6 +18,7 @@
   X(own_replies, "dbdcm_requests_total{source=\"none\"}", "") \
   X(sent_bytes, "dbdcm_sent_bytes_total", "Bytes sent to clients, heads included.") \
   X(saved_bytes, "dbdcm_saved_bytes_total", "Bytes sent to clients, other than siblings, that the uplink did not carry for them.") \
+  X(tunnel_bytes, "dbdcm_tunnel_bytes_total", "Bytes sent to clients in CONNECT tunnels that have ended, none of which could be cached.") \
   X(shared_objects, "dbdcm_shared_objects_total", "Local hits that answered a sibling.") \
   X(shared_bytes, "dbdcm_shared_bytes_total", "Bytes sent to siblings in those hits.") \
   X(collapsed, "dbdcm_collapsed_requests_total", "Requests that waited for another's fetch.") \
@@ -92,6 +96,10 @@ class Metrics {
   std::atomic<std::size_t>& gauge(Gauge which) { return gauges_[static_cast<std::size_t>(which)]; }
   /// The counters, in Prometheus's text format.
   std::string render() const;
+
+  RegistryTraffic registries;
+  /// By the bytes that their CONNECT tunnels have brought.
+  TopHosts tunnels;
 
  private:
   struct alignas(64) Stripe {

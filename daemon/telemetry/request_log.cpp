@@ -25,6 +25,7 @@ void RequestLog::add(const RequestRecord& record) {
   metrics_.add(Counter::sent_bytes, record.bytes_sent);
   if (record.cache_status.collapsed) metrics_.add(Counter::collapsed);
   count_savings(record);
+  if (record.cache_status.is_tunnel) count_tunnel(record);
   if (access_log_) write_line(record);
 }
 
@@ -40,9 +41,11 @@ void RequestLog::count_savings(const RequestRecord& record) {
     }
   }
   const bool revalidated = how.upstream_status == 304 && how.stored;
-  if (from_store || revalidated || (how.hop.kind == cache::Hop::Kind::sibling && !how.failed)) {
-    metrics_.add(Counter::saved_bytes, record.bytes_sent);
-  }
+  const bool is_saved =
+      from_store || revalidated || (how.hop.kind == cache::Hop::Kind::sibling && !how.failed);
+  if (is_saved) metrics_.add(Counter::saved_bytes, record.bytes_sent);
+  if (!record.registry.empty())
+    metrics_.registries.add(record.registry, record.bytes_sent, is_saved);
   if (const auto kind = fetch_kind_of(how)) {
     recent_fetches_.note(hash_text(record.key),
                          {.kind = *kind,
@@ -50,6 +53,14 @@ void RequestLog::count_savings(const RequestRecord& record) {
                           .status = record.status},
                          net::now());
   }
+}
+
+/// A WebSocket is left out, since listing its host would save nothing.
+void RequestLog::count_tunnel(const RequestRecord& record) {
+  const auto server = HostPort::parse(record.request.target);
+  if (record.request.method != "CONNECT" || !server) return;
+  metrics_.add(Counter::tunnel_bytes, record.bytes_sent);
+  metrics_.tunnels.add(server->host, record.bytes_sent);
 }
 
 void RequestLog::write_line(const RequestRecord& record) {

@@ -42,6 +42,7 @@ class RequestLog {
 
  private:
   void count_savings(const RequestRecord& record);
+  void count_tunnel(const RequestRecord& record);
   void write_line(const RequestRecord& record);
 
   Metrics& metrics_;

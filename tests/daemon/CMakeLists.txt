@@ -1,5 +1,6 @@
 # These run the daemon's parts in the test's own process.
-dbdcm_test(daemon_test SOURCES io/bus_errors_test.cpp io/loop_test.cpp USES dbdcm_daemon_io)
+dbdcm_test(daemon_test SOURCES io/bus_errors_test.cpp io/loop_test.cpp telemetry/traffic_test.cpp
+           USES dbdcm_daemon_io)
 dbdcm_test(config_test SOURCES config/container_test.cpp config/load_test.cpp
            USES dbdcm_daemon_config scenario_support)
 dbdcm_test(proxy_test SOURCES proxy/cancel_test.cpp proxy/filter_test.cpp store/window_test.cpp
@@ -26,7 +27,8 @@ dbdcm_test(registry_scenarios
   USES scenario_support)
 
 find_package(OpenSSL REQUIRED)
-dbdcm_test(intercept_scenarios SOURCES frontend/intercept_test.cpp USES scenario_support OpenSSL::SSL)
+dbdcm_test(intercept_scenarios SOURCES admin/traffic_test.cpp frontend/intercept_test.cpp
+           USES scenario_support OpenSSL::SSL)
 
 # A program of its own, since these leave the machine's network for good.
 dbdcm_test(hosts_scenarios SOURCES mesh/hosts_test.cpp USES scenario_support)

@@ -44,6 +44,20 @@ void show_requests(const Report& report, const Json& requests) {
   report.line("requests   {}{}", all, shares);
 }
 
+/// An earlier release has neither list.
+void show_traffic(const Report& report, const Json& node) {
+  for (const Json& registry : node.value("registries", Json::array())) {
+    if (number(registry, "requests") == 0) continue;
+    report.line("registry   {}: saved {} of {}", text(registry, "name"),
+                rough_size(number(registry, "saved")), rough_size(number(registry, "to_clients")));
+  }
+  if (!node.contains("tunnels")) return;
+  for (const Json& host : node["tunnels"].at("hosts")) {
+    report.line("tunnels    {}: {} not cached", text(host, "host"),
+                rough_size(number(host, "bytes")));
+  }
+}
+
 void show_mesh(const Report& report, const Json& mesh) {
   if (mesh.is_null()) return report.line("mesh       none: a lone cache");
   report.line("mesh       {} mode, {} peers up, {} down; {} of {} lookups timed out",
@@ -76,6 +90,7 @@ Result<Verdict> status(const Options& options) {
                 format_size(number(tier, "limit")), number(tier, "urls"));
   }
   show_mesh(report, node.at("mesh"));
+  show_traffic(report, node);
   return report.end(node.at("state") == "ready" ? Verdict::yes : Verdict::no);
 }
 

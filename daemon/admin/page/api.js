@@ -22,6 +22,8 @@
  * @property {{to_clients: number, saved: number}} bytes
  * @property {Tier} memory
  * @property {?Tier} disk
+ * @property {{name: string, kind: string, requests: number, to_clients: number, saved: number}[]} registries
+ * @property {{bytes: number, hosts: {host: string, bytes: number}[]}} tunnels
  * @property {?MeshStatus} mesh
  *
  * @typedef {Member & {state: string, location: ?string, rtt_ms: ?number, dropped: ?string}} Peer

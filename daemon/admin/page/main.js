@@ -4,6 +4,7 @@ import { showChart, total } from "./chart.js";
 import { explain } from "./explain.js";
 import { byId, count, percent, size, span } from "./format.js";
 import { showMesh } from "./mesh.js";
+import { showTraffic } from "./traffic.js";
 
 /** @typedef {import("./api.js").Status} Status */
 
@@ -83,6 +84,7 @@ function show([status, peers, history]) {
   showHeader(status);
   showTiles(status);
   showScale();
+  showTraffic(status);
   showMesh(status.mesh, peers);
   return null;
 }
