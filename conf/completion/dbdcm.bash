@@ -18,6 +18,8 @@ _dbdcm() {
     words=
   elif [[ $word == -* ]]; then
     words=$(sed -nE 's/^  (-.,)?(--[-a-z0-9]+).*/\2/p' <<<"$help")
+  elif [[ -z $words ]]; then
+    words=$(sed -n 's/.* One of: //p' <<<"$help")
   fi
   mapfile -t COMPREPLY < <(compgen -W "$words" -- "$word")
 }

@@ -24,7 +24,7 @@ build_packages=(
 )
 test_packages=(
   libgtest-dev libgmock-dev librapidcheck-dev curl squid tshark wireshark-common apt-utils
-  nginx openssl apache2-utils python3-pip
+  git nginx openssl apache2-utils python3-pip
   iproute2 nftables dnsmasq-base libpacparser1 calamaris "${browser_packages[@]}" prometheus
   libfaketime libfuse3-dev strace aria2 awscli
 )

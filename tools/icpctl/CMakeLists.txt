@@ -6,6 +6,10 @@ target_sources(dbdcm_tools PRIVATE admin_client.cpp diagnosis.cpp directory.cpp 
                                    purge.cpp query.cpp report.cpp status.cpp trace.cpp
                                    trace_local.cpp trace_parts.cpp transfer.cpp udp_client.cpp)
 target_sources(dbdcm_tools PRIVATE ca.cpp new_files.cpp)
+target_sources(dbdcm_tools PRIVATE setup/client_settings.cpp setup/endpoints.cpp setup/env.cpp
+                                   setup/init.cpp setup/mirror_settings.cpp setup/program_output.cpp
+                                   setup/proxy_settings.cpp setup/tool_settings.cpp
+                                   setup/variables.cpp)
 target_sources(dbdcm_tools PRIVATE squid/access.cpp squid/acls.cpp squid/draft.cpp squid/import.cpp
                                    squid/reader.cpp squid/topology.cpp squid/tuning.cpp
                                    squid/write_access.cpp)

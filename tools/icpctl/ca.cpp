@@ -21,6 +21,14 @@ Result<std::string> system_roots() {
   return Error{"this system has no file of root certificates; install ca-certificates"};
 }
 
+/// The system's roots and then `trust`, for the tools whose setting replaces those roots.
+Result<NewFile> bundle_file(const std::filesystem::path& folder, std::string_view trust) {
+  const auto roots = system_roots();
+  if (!roots) return roots.error();
+  return NewFile{.path = folder / bundle_name,
+                 .text = fmt::format("{}{}{}", *roots, roots->ends_with('\n') ? "" : "\n", trust)};
+}
+
 }  // namespace
 
 Result<AuthorityFiles> authority_files(const std::filesystem::path& folder,
@@ -36,31 +44,38 @@ Result<AuthorityFiles> authority_files(const std::filesystem::path& folder,
   }
   const auto authority = net::make_authority(domains, net::wall_now());
   if (!authority) return authority.error();
-  return AuthorityFiles{
-      .trust = {.path = folder / trust_name, .text = authority->trust},
-      .signer = {.path = folder / signer_name, .text = authority->signer, .is_secret = true},
+  AuthorityFiles made{
+      .files = {{.path = folder / trust_name, .text = authority->trust},
+                {.path = folder / signer_name, .text = authority->signer, .is_secret = true}},
       .expires = authority->expires};
-}
-
-Result<NewFile> bundle_file(const std::filesystem::path& folder, std::string_view trust) {
-  const auto roots = system_roots();
-  if (!roots) return roots.error();
-  return NewFile{.path = folder / bundle_name,
-                 .text = fmt::format("{}{}{}", *roots, roots->ends_with('\n') ? "" : "\n", trust)};
+  if (const auto bundle = bundle_file(folder, authority->trust)) {
+    made.files.push_back(*bundle);
+  } else {
+    made.lack = Error{fmt::format("There is no {}, since {} and run `icpctl ca bundle`",
+                                  bundle_name, bundle.error().message)};
+  }
+  return made;
 }
 
 Result<Verdict> ca_create(const Options& options) {
-  const auto files = authority_files(std::filesystem::absolute(options.folder), options.hosts);
+  const std::filesystem::path folder = std::filesystem::absolute(options.folder);
+  const auto files = authority_files(folder, options.hosts);
   if (!files) return files.error();
-  if (auto error = create_files(std::array{files->trust, files->signer})) return *error;
+  if (auto error = create_files(files->files)) return *error;
   Report report{options};
-  const std::string trust = files->trust.path.string();
-  const std::string signer = files->signer.path.string();
+  const std::string trust = folder / trust_name;
+  const std::string signer = folder / signer_name;
   const std::string expires = http::format_date(files->expires);
   report.json = {{"trust_file", trust}, {"signer_file", signer}, {"expires", expires}};
   report.line("Clients must trust {}", trust);
+  if (files->lack) {
+    report.line("{}.", files->lack->message);
+  } else {
+    report.json["bundle_file"] = (folder / bundle_name).string();
+    report.line("Beside it, {} has that and this system's roots.", bundle_name);
+  }
   report.line("Nodes need {} as intercept.ca_file. Keep it secret.", signer);
-  report.line("Both are good for these hosts only, until {}.", expires);
+  report.line("The authority is good for these hosts only, until {}.", expires);
   return report.end(Verdict::yes);
 }
 

@@ -11,16 +11,15 @@ inline constexpr std::string_view signer_name = "signer.pem";
 inline constexpr std::string_view bundle_name = "bundle.pem";
 
 struct AuthorityFiles {
-  NewFile trust;
-  NewFile signer;
+  std::vector<NewFile> files;
   WallTime expires;
+  /// Why the bundle is not among the files, if it is not.
+  std::optional<Error> lack;
 };
 
 /// Each host is a name, a ".suffix" or an address.
 Result<AuthorityFiles> authority_files(const std::filesystem::path& folder,
                                        std::span<const std::string> hosts);
-/// The system's roots and then `trust`, for the tools whose setting replaces those roots.
-Result<NewFile> bundle_file(const std::filesystem::path& folder, std::string_view trust);
 
 Result<Verdict> ca_create(const Options& options);
 Result<Verdict> ca_bundle(const Options& options);

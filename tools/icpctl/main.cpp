@@ -1,6 +1,10 @@
+#include <fmt/ranges.h>
+
 #include "tools/icpctl/ca.hpp"
 #include "tools/icpctl/commands.hpp"
 #include "tools/icpctl/preload.hpp"
+#include "tools/icpctl/setup/init.hpp"
+#include "tools/icpctl/setup/tool_settings.hpp"
 #include "tools/icpctl/squid/import.hpp"
 #include "tools/unit_options.hpp"
 
@@ -20,6 +24,10 @@ class CommandLine {
     app_.footer(
         "Exit status: 0 for a hit or a success, 1 for a miss or a fault found, 2 for no answer or "
         "an error.");
+
+    add_init();
+    add_env();
+    add_ca();
 
     admin_command("status", "Sum up how a node is doing", status);
     admin_command("peers", "List a node's peers, with the state and round trip of each", peers);
@@ -53,7 +61,6 @@ class CommandLine {
     with_proxy(remove, "The HTTP port of any node");
     remove.add_flag("--prefix", options_.prefix, "Remove every URL that starts with this one");
     add_preload();
-    add_ca();
 
     import_ = app_.add_subcommand("import-squid",
                                   "Print a squid.conf as our TOML, and list what is left out");
@@ -111,6 +118,44 @@ class CommandLine {
         ->needs(all);
   }
 
+  void add_init() {
+    CLI::App& sub = with_folder(
+        command("init", "Write a configuration for the usual registries, with its authority",
+                [this](const Options& options) { return init(options, initial_); }),
+        "Where to write them, and to keep the cache");
+    sub.add_option("--listen", initial_.listen, "The address of the proxy and the mirror")
+        ->type_name("ADDRESS")
+        ->capture_default_str();
+    sub.add_option("--clients", initial_.clients, "The networks that may use the proxy")
+        ->type_name("NETWORK")
+        ->delimiter(',')
+        ->allow_extra_args(false);
+    sub.add_option("--intercept", options_.hosts, "Further hosts whose HTTPS is to be cached")
+        ->type_name("HOST")
+        ->delimiter(',')
+        ->allow_extra_args(false);
+  }
+
+  void add_env() {
+    CLI::App& sub =
+        admin_command("env", "Print the variables, or one tool's file, that point it at a node",
+                      [this](const Options& options) { return env(options, pointing_); });
+    sub.add_option("tool", pointing_.tool, fmt::format("One of: {}", fmt::join(tool_names(), " ")))
+        ->type_name("TOOL");
+    sub.add_option("-c,--config", pointing_.config, "Read the node's file, and do not ask the node")
+        ->type_name("FILE")
+        ->excludes("--admin", "--token-file");
+    sub.add_option("--via", pointing_.via,
+                   "The way to the node. By default, the one that suits the tool")
+        ->type_name("WAY")
+        ->transform(CLI::IsMember({"mirror", "proxy"}, CLI::ignore_case));
+    sub.add_option("--host", pointing_.host,
+                   "The name or address by which the client knows the node")
+        ->type_name("HOST");
+    sub.add_option("--ca-dir", pointing_.ca_dir, "Where the client has trust.pem and bundle.pem")
+        ->type_name("DIR");
+  }
+
   void add_ca() {
     CLI::App& ca = *app_.add_subcommand("ca", "Make the authority with which nodes cache HTTPS");
     ca.require_subcommand(1);
@@ -152,13 +197,14 @@ class CommandLine {
     return sub;
   }
 
-  void admin_command(const char* name, const char* help, const Action& action) {
+  CLI::App& admin_command(const char* name, const char* help, const Action& action) {
     CLI::App& sub = icp_command(name, help, action);
     sub.add_option("-a,--admin", options_.admin, "The node's admin port")
         ->type_name("HOST:PORT")
         ->capture_default_str();
     sub.add_option("--token-file", options_.token_file, "A file with its token, if it has one")
         ->type_name("FILE");
+    return sub;
   }
 
   CLI::App& mesh_command(const char* name, const char* help, const Action& action) {
@@ -192,6 +238,8 @@ class CommandLine {
   CLI::App app_{"Looks into a mesh of dbdcm caches, or at any cache that speaks ICP.", "icpctl"};
   Options options_;
   PreloadOptions preloading_;
+  InitOptions initial_;
+  EnvOptions pointing_;
   Action action_;
   CLI::App* import_ = nullptr;
   std::string squid_conf_;
