@@ -1,1 +1,1 @@
-dbdcm_test(recipe_scenarios SOURCES recipes_test.cpp USES scenario_support)
+dbdcm_test(recipe_scenarios SOURCES kubernetes_test.cpp recipes_test.cpp USES scenario_support)
