@@ -18,8 +18,19 @@ class ExpiringMap {
   explicit ExpiringMap(std::size_t capacity) : capacity_{capacity} {}
 
   void put(const std::string& key, Value value, Instant until) {
+    change(key, until, [&value](Value& old) { old = std::move(value); });
+  }
+
+  /// `edit` gets the value, however old it is, or else an empty one.
+  template <class Edit>
+  void change(const std::string& key, Instant until, Edit edit) {
     const std::scoped_lock lock{mutex_};
-    if (const auto old = places_.find(key); old != places_.end()) drop(old->second);
+    Value value{};
+    if (const auto old = places_.find(key); old != places_.end()) {
+      value = std::move(old->second->value);
+      drop(old->second);
+    }
+    edit(value);
     if (entries_.size() >= capacity_) drop(entries_.begin());
     const auto entry =
         entries_.insert(entries_.end(), {.key = key, .value = std::move(value), .until = until});

@@ -3,6 +3,7 @@ find_package(ZLIB REQUIRED)
 find_package(nlohmann_json REQUIRED)
 pkg_check_modules(deflate REQUIRED IMPORTED_TARGET libdeflate)
 pkg_check_modules(sodium REQUIRED IMPORTED_TARGET libsodium)
+pkg_check_modules(compression REQUIRED IMPORTED_TARGET liblzma libzstd)
 pkg_check_modules(re2 REQUIRED re2)
 
 dbdcm_layer(protocol
@@ -13,7 +14,8 @@ dbdcm_layer(protocol
           cache/response.cpp cache/resumption.cpp cache/reuse.cpp cache/store_decision.cpp
           policy/access.cpp policy/forwarded.cpp policy/link_filter.cpp policy/matchers.cpp
           policy/intercept.cpp policy/routes.cpp policy/url_rules.cpp
-          registry/apt.cpp registry/cargo.cpp registry/conda.cpp registry/go.cpp
+          registry/apt.cpp registry/cargo.cpp registry/catalog.cpp registry/conda.cpp
+          registry/decompress.cpp registry/go.cpp
           registry/huggingface.cpp registry/json_search.cpp registry/links.cpp registry/locate.cpp
           registry/maven.cpp registry/npm.cpp registry/oci.cpp registry/plans.cpp
           registry/presets.cpp registry/pypi.cpp registry/resource.cpp registry/tokens.cpp
@@ -34,5 +36,6 @@ dbdcm_layer(protocol
           mesh/wide/hinter.cpp mesh/wide/locality.cpp
           mesh/wide/locator.cpp mesh/wide/replicator.cpp mesh/wide/wide_area.cpp
   USES dbdcm_directory
-  HIDES nlohmann_json::nlohmann_json OpenSSL::Crypto ZLIB::ZLIB PkgConfig::deflate PkgConfig::sodium PkgConfig::xxhash
+  HIDES nlohmann_json::nlohmann_json OpenSSL::Crypto ZLIB::ZLIB PkgConfig::deflate PkgConfig::sodium
+        PkgConfig::compression PkgConfig::xxhash
         ${re2_LINK_LIBRARIES})

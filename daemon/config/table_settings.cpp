@@ -141,9 +141,8 @@ const Settings<registry::Registry>& registry_settings() {
       key("registry.repositories", &Registry::repositories, ListOf{repository},
           "The repositories for which that account is used."),
       key("registry.index_lifetime", &Registry::index_lifetime, age,
-          "How long an index, a tag or a branch is served without asking the upstream. If absent, "
-          "tags and branches are always checked, and an index after 10 s or when the client asks "
-          "for that.",
+          "How long an index, a tag or a branch is served without asking the upstream, unless the "
+          "client asks for a check. If absent, 10 s for an index and none for the others.",
           absent),
       key("registry.approval_lifetime", &Registry::approval_lifetime, age.kind,
           "How long the upstream's word holds that a caller may have an image, a model or a "

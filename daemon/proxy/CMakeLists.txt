@@ -5,7 +5,7 @@ dbdcm_layer(daemon/proxy
           lookup.cpp lookup_sibling.cpp object_response.cpp pass.cpp piece_response.cpp
           intercept.cpp proxy.cpp respond.cpp route.cpp tunnel.cpp
           filters/connection_auth.cpp filters/registry.cpp filters/reverse.cpp filters/url_rules.cpp
-          registry/huggingface.cpp registry/oci.cpp registry/packages.cpp registry/registries.cpp
-          registry/request.cpp registry/subrequest.cpp
+          registry/huggingface.cpp registry/listed_digests.cpp registry/oci.cpp
+          registry/packages.cpp registry/registries.cpp registry/request.cpp registry/subrequest.cpp
   USES dbdcm_daemon_upstream
   HIDES OpenSSL::Crypto PkgConfig::aprutil)

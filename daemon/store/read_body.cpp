@@ -52,6 +52,7 @@ io::Task<std::optional<std::string>> read_text(io::Loop& loop, std::shared_ptr<B
                                                std::size_t limit) {
   if (body->length() > limit) co_return std::nullopt;
   std::string text;
+  text.reserve(body->length().value_or(0));
   std::function<bool(std::string_view)> append = [&](std::string_view bytes) {
     return text.append(bytes).size() <= limit;
   };

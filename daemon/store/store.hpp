@@ -77,8 +77,10 @@ class Store {
   void save_purge_log(std::string_view log);
   const std::string& saved_purge_log() const { return saved_purge_log_; }
 
-  // These are for an upgrade. The new process calls the first three before start().
+  /// Adds a complete object that no fetch has brought, to the memory tier alone.
   void adopt(const Key& key, const ObjectPtr& object);
+
+  // These are for an upgrade. The new process calls the first two, and adopt(), before start().
   void drop(KeyHash key);
   /// It overrides what the disk has saved of purges.
   void inherit(WallTime distrusted_until, std::string purge_log);

@@ -16,6 +16,13 @@ struct Match {
   std::size_t folder_size = 0;
 
   bool is_listed() const { return folder_size > 0; }
+  /// The match for an index of the same registry.
+  Match index_at(http::Url other, std::size_t its_folder_size) const {
+    return {.registry = registry,
+            .url = std::move(other),
+            .resource = {.type = Resource::Type::index},
+            .folder_size = its_folder_size};
+  }
   /// The start of the URL up to that folder's end, or else up to the root of its host.
   std::string_view folder() const {
     return std::string_view{url.text()}.substr(0, url.text().size() - target().size() + 1);

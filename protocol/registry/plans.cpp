@@ -59,13 +59,14 @@ Plan table_plan(const Match& match, const Caller& caller, const http::RequestDir
   const Resource& resource = match.resource;
   const bool is_file = resource.type == Resource::Type::file;
   const Kind kind = match.registry->kind;
-  const bool is_always_checked =
-      asked.is_reload() || kind == Kind::oci || kind == Kind::huggingface;
+  const std::optional<Millis> configured = match.registry->index_lifetime;
+  const Millis lifetime =
+      configured.value_or(kind == Kind::huggingface ? 0ms : usual_index_lifetime);
   Plan plan{.key = match.url,
             .source = match.url,
             .treatment = {.type = is_file ? Treatment::Type::file : Treatment::Type::index,
-                          .lifetime = match.registry->index_lifetime.value_or(
-                              is_always_checked ? 0ms : usual_index_lifetime),
+                          .lifetime = asked.is_reload() ? 0ms : lifetime,
+                          .lifetime_without_validator = configured.value_or(usual_index_lifetime),
                           .is_guarded = !caller.is_anonymous(),
                           .is_for_all_approved = is_file && !caller.is_anonymous(),
                           .varies_by_accept = resource.varies_by_accept,

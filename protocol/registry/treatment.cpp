@@ -10,10 +10,6 @@ namespace {
 
 using Kept = http::Freshness::Kept;
 
-/// Checking an index that has no validator fetches all of it, so that is done no more often than
-/// this.
-constexpr Millis least_life_without_validator = 10s;
-
 /// These lead past the cache, or describe one request or one caller.
 bool is_not_for_others(const http::Field& field) {
   return http::is_one_of(field.name, {"Set-Cookie", "Set-Cookie2", "Vary", "Location",
@@ -143,7 +139,7 @@ http::Reuse Treatment::judge(const cache::StoredResponse& stored, WallTime asked
   Millis limit = is_found ? lifetime : 0ms;
   if (is_found && type == Type::index && !stored.head.fields.has("ETag") &&
       !stored.head.fields.has("Last-Modified"))
-    limit = std::max(limit, least_life_without_validator);
+    limit = std::max(limit, lifetime_without_validator);
   // A sibling gives the age in whole seconds.
   const Millis age =
       stored.age.initial + (asked - stored.age.received) + (stored.source.from_sibling ? 1s : 0s);

@@ -24,6 +24,8 @@ struct Treatment {
   Type type = Type::pass;
   /// For how long an index or a probe is used without asking again.
   Millis lifetime{0};
+  /// The same for an index without a validator, a check of which fetches all of it.
+  Millis lifetime_without_validator{0};
   /// It may be served only to a request that the upstream has approved.
   bool is_guarded = false;
   /// One copy serves all the repositories or callers that are approved for it.

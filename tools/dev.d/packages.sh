@@ -20,7 +20,7 @@ build_packages=(
   g++ cmake ninja-build pkgconf ccache mold "$boost_package" libc-ares-dev libcli11-dev
   libcpp-httplib-dev libfmt-dev libspdlog-dev libsqlite3-dev libsqlitecpp-dev libssl-dev
   libgumbo-dev liblemon-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev
-  libaprutil1-dev libre2-dev libdeflate-dev libsodium-dev
+  libaprutil1-dev libre2-dev libdeflate-dev libsodium-dev liblzma-dev libzstd-dev
 )
 test_packages=(
   libgtest-dev libgmock-dev librapidcheck-dev curl squid tshark wireshark-common apt-utils

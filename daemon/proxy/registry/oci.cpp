@@ -95,6 +95,11 @@ io::Task<> RegistryRequest::pull(const oci::Request& request, std::vector<Caller
   if (!approval.caller) {
     http::ResponseHead head = refusal_head(approval.answer);
     const std::string message = refusal_text(approval.answer);
+    // containerd sends its login only after a challenge, and that login may have been approved.
+    if (!context_.request.fields.has("Authorization") && !registry::is_absence(head.status)) {
+      head.status = 401;
+      head.reason = http::make_response(head.status).reason;
+    }
     co_return co_await refuse_oci(request, std::move(head), message);
   }
   const Caller& fetcher = approval.caller->is_anonymous() ? best : *approval.caller;

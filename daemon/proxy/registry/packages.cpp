@@ -3,36 +3,14 @@
 
 #include "daemon/proxy/registry/request.hpp"
 #include "daemon/store/read_body.hpp"
-#include "protocol/http/gzip.hpp"
 #include "protocol/registry/apt.hpp"
 
 namespace dbdcm::proxy {
 namespace {
 
-/// A larger index, as it is stored or once it is decoded, is not searched.
-constexpr std::size_t largest_stored_listing = 8 * mebibyte;
-constexpr std::size_t largest_listing = 64 * mebibyte;
 constexpr std::size_t largest_release = mebibyte;
 /// How long after its release file a client may ask for the indexes that go with it.
 constexpr Duration longest_update = 10min;
-
-std::optional<std::string> decoded_listing(std::string_view gzipped) {
-  http::GzipDecoder decoder;
-  std::string text;
-  for (; !gzipped.empty(); gzipped.remove_prefix(std::min<std::size_t>(gzipped.size(), kibibyte))) {
-    if (!decoder.decode(gzipped.substr(0, kibibyte), text) || text.size() > largest_listing)
-      return std::nullopt;
-  }
-  return text;
-}
-
-/// The same registry's match for another of its URLs.
-registry::Match beside(const registry::Match& match, http::Url url, std::size_t folder_size) {
-  return {.registry = match.registry,
-          .url = std::move(url),
-          .resource = {.type = registry::Resource::Type::index},
-          .folder_size = folder_size};
-}
 
 }  // namespace
 
@@ -55,33 +33,6 @@ io::Task<> RegistryRequest::serve_file(Caller caller) {
       !is_stored())
     plan.treatment.digest = co_await listed_digest(caller);
   co_await look_up(std::move(plan));
-}
-
-/// A client reads the index just before the file, so that is in memory. One with a lock file does
-/// not, and fetching the index for it could cost more than the file.
-io::Task<std::optional<cache::ContentDigest>> RegistryRequest::listed_digest(const Caller& caller) {
-  const http::Url& upstream = match_.registry->upstream.value();
-  const auto listing =
-      registry::rules_of(match_.registry->kind).listing_of(upstream, match_.target());
-  if (!listing || parts_.state.jobs >= RegistryState::most_jobs) co_return std::nullopt;
-  store::ObjectPtr index;
-  for (const http::Url& url : listing->indexes) {
-    const Plan plan = registry::table_plan(beside(match_, url, upstream.text().size()), caller, {});
-    for (const store::ObjectPtr& one : parts_.store.peek(store::Key{plan.key.text()})) {
-      if (one->head.status == 200 && (!index || one->age.received > index->age.received))
-        index = one;
-    }
-  }
-  if (!index) co_return std::nullopt;
-  std::optional<std::string> stored =
-      co_await store::read_text(context_.loop, index->body, largest_stored_listing);
-  if (!stored) co_return std::nullopt;
-  auto work = [find = listing->find_digest, text = std::move(*stored),
-               is_gzipped = http::is_gzipped(index->head.fields)] {
-    return is_gzipped ? find(decoded_listing(text).value_or("")) : find(text);
-  };
-  const auto found = co_await on_worker(std::move(work));
-  co_return found.value_or(std::nullopt);
 }
 
 std::string RegistryRequest::client_and_suite() const {
@@ -119,7 +70,7 @@ io::Task<> RegistryRequest::serve_listed_index(Caller caller) {
   for (const std::string_view file : release_files) {
     if (release || suite.text().size() < match_.folder_size) break;
     Plan plan = registry::table_plan(
-        beside(match_, suite.resolve(file).value(), match_.folder_size), caller, asked_);
+        match_.index_at(suite.resolve(file).value(), match_.folder_size), caller, asked_);
     const bool uses_mesh = may_use_mesh(plan);
     const SubResponse answer =
         co_await subrequest(parts_.lookup, context_, "HEAD", std::move(plan), uses_mesh);

@@ -133,7 +133,8 @@ bool RegistryRequest::may_use_mesh(const Plan& plan) const {
 io::Task<> RegistryRequest::look_up(Plan plan) {
   const bool uses_mesh = may_use_mesh(plan);
   follow_plan(context_, std::move(plan), uses_mesh);
-  return parts_.lookup.serve(context_);
+  co_await parts_.lookup.serve(context_);
+  note_if_catalog();
 }
 
 io::Task<> RegistryRequest::pass() {

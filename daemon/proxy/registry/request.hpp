@@ -65,11 +65,20 @@ class RegistryRequest {
 
   // In packages.cpp.
   io::Task<> serve_file(Caller caller);
-  io::Task<std::optional<cache::ContentDigest>> listed_digest(const Caller& caller);
   io::Task<> serve_release(Caller caller);
   io::Task<> serve_listed_index(Caller caller);
   io::Task<std::shared_ptr<const std::string>> remember_release(store::ObjectPtr object);
   std::string client_and_suite() const;
+
+  // In listed_digests.cpp.
+  /// The digest that a stored index gives the file.
+  io::Task<std::optional<cache::ContentDigest>> listed_digest(const Caller& caller);
+  io::Task<std::optional<cache::ContentDigest>> digest_in_listing(const Caller& caller);
+  io::Task<std::optional<cache::ContentDigest>> digest_in_catalogs();
+  /// Null if the catalog is no longer stored, or another takes too long to be read.
+  io::Task<store::ObjectPtr> digest_table_of(std::string catalog_key);
+  void note_if_catalog();
+  std::string name_of_catalogs() const;
 
   const Registries::Parts& parts_;
   RequestContext& context_;

@@ -5,6 +5,7 @@
 
 #include "base/expiring_map.hpp"
 #include "daemon/io/thread_pool.hpp"
+#include "protocol/registry/catalog.hpp"
 
 namespace dbdcm::proxy {
 
@@ -23,6 +24,15 @@ struct RegistryState {
   ExpiringMap<std::string> releases_served{8192};
   /// By those names.
   ExpiringMap<std::shared_ptr<const std::string>> releases{64};
+
+  struct ServedCatalog : registry::Catalog {
+    std::string key;
+  };
+  /// By the seal of an origin and a credential: its catalogs, with the one served last at the
+  /// front.
+  ExpiringMap<std::vector<ServedCatalog>> catalogs{256};
+  /// One catalog is read at a time, since that takes memory.
+  std::atomic<bool> is_reading_catalog = false;
 
   /// It hashes passwords, and searches indexes. Finish it before the loops are destroyed.
   io::ThreadPool worker{1};

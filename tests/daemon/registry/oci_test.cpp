@@ -102,7 +102,8 @@ TEST_F(Oci, AllThatWasPulledIsServedByEveryNodeAfterARestartAndInAnOutage) {
   pull(0);
   forced_status = 429;
   pull(1);
-  EXPECT_THAT(get(1, "/v2/open/manifests/new").body, HasSubstr("TOOMANYREQUESTS"));
+  EXPECT_THAT(get(1, "/v2/open/manifests/new", {login("alice")}).body,
+              HasSubstr("TOOMANYREQUESTS"));
   origin.stop();
   for (Node& node : mesh.nodes) node.restart();
   ASSERT_TRUE(mesh.have_met());
@@ -111,7 +112,8 @@ TEST_F(Oci, AllThatWasPulledIsServedByEveryNodeAfterARestartAndInAnOutage) {
               Is("image 1"));
   EXPECT_EQ(get(0, "/v2/", {login("alice")}).status, 200);
   EXPECT_EQ(get(0, blob("closed"), {login("bob")}).status, 502);
-  EXPECT_EQ(get(0, blob("closed")).status, 502);
+  // A client without a token is challenged, since it may have a login.
+  EXPECT_EQ(get(0, blob("closed")).status, 401);
 }
 
 TEST_F(Oci, APrivateBlobIsSharedBetweenNodesAndWithNobodyElse) {

@@ -54,7 +54,7 @@ TEST_F(Packages, IndexLifetimeSavesTheCheckAndAcceptChoosesTheVariant) {
   origin.handle("/a", [](Visit& visit) { visit.send(index_page(visit.header("Accept"), "1")); });
   EXPECT_THAT(get(0, "/a", {"Accept: short"}), Came("origin", "short"));
   EXPECT_THAT(get(0, "/a", {"Accept: long"}), Came("origin", "long"));
-  EXPECT_THAT(get(1, "/a", {"Accept: short", "Cache-Control: no-cache"}), Came("sibling", "short"));
+  EXPECT_THAT(get(1, "/a", {"Accept: short"}), Came("sibling", "short"));
   EXPECT_EQ(origin.requests("/a"), 2);
 }
 
