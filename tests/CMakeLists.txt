@@ -38,7 +38,7 @@ function(dbdcm_test name)
 endfunction()
 
 foreach(folder IN ITEMS support base directory protocol/cache protocol/http protocol/icp
-                        protocol/mesh protocol/policy net daemon tools conf)
+                        protocol/mesh protocol/policy protocol/registry net daemon tools conf)
   add_subdirectory(${folder})
 endforeach()
 add_subdirectory(compat)
