@@ -58,6 +58,11 @@ io::Task<> ObjectResponse::plan() {
     co_return;
   }
   const std::vector<http::RangeSpec> specs = http::parse_range(*range);
+  // A client that resumes may have the front of a wrong body, and not every client checks.
+  const bool resumes =
+      specs.size() == 1 && !specs.front().suffix && specs.front().bytes.end == http::open_end;
+  if (resumes && object_->has_digest() && store_.mismatches().find(context_.key.text(), net::now()))
+    co_return;
   store::Body& body = reader_.body();
   for (bool there = true; there && !specs.empty() && !length_; length_ = body.length()) {
     body.watch(context_.waker());

@@ -40,12 +40,13 @@ io::Task<> Proxy::dispatch(RequestContext& context) {
 
 void Proxy::log(const RequestContext& context) {
   const Responder& responder = context.responder;
+  const auto masked = context.match ? registry::without_token(*context.match) : std::nullopt;
   phases_.log.add({.request = context.request,
                    .cache_status = context.cache_status,
                    .client = context.client.address,
                    .user = context.requester.user,
                    .key = context.key.text(),
-                   .url = context.asked().text(),
+                   .url = masked ? *masked : context.asked().text(),
                    .registry = context.match ? std::string_view{context.match->registry->name} : "",
                    .is_only_if_cached = context.cache_policy.directives.only_if_cached,
                    .received = context.received,

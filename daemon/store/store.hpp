@@ -3,6 +3,7 @@
 #include <functional>
 #include <memory>
 
+#include "base/expiring_map.hpp"
 #include "base/result.hpp"
 #include "daemon/config/startup.hpp"
 #include "daemon/io/thread_pool.hpp"
@@ -96,6 +97,8 @@ class Store {
   bool is_empty();
   Budget& budget() { return memory_.budget(); }
   RecentVersions& recent_versions() { return recent_versions_; }
+  /// The keys whose body has lately failed to match its digest, after clients had most of it.
+  ExpiringMap<bool>& mismatches() { return mismatches_; }
   MemoryTier& memory() { return memory_; }
   /// Null without a disk tier.
   Disk* disk() { return disk_.get(); }
@@ -124,6 +127,7 @@ class Store {
   std::unique_ptr<Disk> disk_;
   MemoryTier memory_;
   RecentVersions recent_versions_;
+  ExpiringMap<bool> mismatches_{256};
   std::atomic<bool> is_sweep_due_ = false;
   io::ThreadPool sweeper_{1};
 };

@@ -76,6 +76,7 @@ void Fetcher::Fetch::verify() {
     return object_->body->set_verdict(store::Body::Verdict::passed);
   }
   fill_.on_failure();
+  store_.mismatches().put(job_->key.text(), true, net::now() + 24h);
   context_.metrics.add(Counter::digest_mismatches);
   static Throttle warnings{10s};
   if (warnings.passes())

@@ -2,6 +2,8 @@
 
 #include <fmt/format.h>
 
+#include "directory/hash.hpp"
+
 namespace dbdcm::registry {
 
 KindRules apt_rules() {
@@ -12,23 +14,25 @@ KindRules apt_rules() {
                 {R"(\.[ud]?deb$|/pool/.+\.(dsc|diff\.gz|tar\.\w+)$)", {.type = file}},
                 {R"(/dists/.+/(binary-[^/]+|source)/Release$)", {.type = listed_index}},
                 {R"(/(In)?Release$)", {.type = release}},
-                {R"(/Release\.gpg$)", {.type = index}},
+                {R"(/Release\.gpg$)", {.type = signature}},
                 {R"(/(Packages|Sources)(\.(gz|xz|bz2|zst|lz4|lzma))?$)", {.type = listed_index}},
                 {R"(/dists/.+/(Contents-[^/]+|(i18n|dep11|cnf|[^/]+\.diff)/[^/]+)$)",
                  {.type = listed_index}}}};
 }
 
 namespace apt {
+namespace {
 
-http::Url suite_of(const http::Url& url, Resource::Type type) {
-  // A component is one folder. The suite's name may be several, as in "bookworm/updates".
-  static const policy::Pattern in_component = *policy::Pattern::parse(
-      R"(^(.*/dists/.+?/)[^/]+/(?:debian-installer/)?(?:binary-[^/]+/|source/|i18n/|dep11/|cnf/|Contents-))");
-  const std::string_view path = url.path();
-  const auto parts = type == Resource::Type::release ? std::nullopt : in_component.groups_in(path);
-  return url.with_path(parts ? std::string_view{parts->front()}
-                             : path.substr(0, path.rfind('/') + 1));
-}
+/// A signature cannot be checked here. It is asked for again after this, in case the upstream had
+/// replaced the release file but not yet its signature.
+constexpr Millis signature_lifetime = 1min;
+
+struct ListedIndex {
+  cache::ContentDigest digest;
+  /// Its URL by hash, whether the upstream offers that or not.
+  http::Url key;
+  http::Url source;
+};
 
 std::optional<ListedIndex> find_in_release(std::string_view release, const http::Url& index) {
   const std::string_view path = index.path();
@@ -51,11 +55,46 @@ std::optional<ListedIndex> find_in_release(std::string_view release, const http:
   const http::Url by_hash = index.with_path(
       fmt::format("{}/by-hash/SHA256/{}", path.substr(0, path.rfind('/')), digest->hex()));
   // Only the main indexes are sure to be offered by hash.
-  const bool is_main =
-      path.find("/Packages.") != std::string_view::npos && !path.ends_with("/Index");
+  const bool is_main = path.substr(path.rfind('/')).starts_with("/Packages.");
   return ListedIndex{.digest = std::move(*digest),
                      .key = by_hash,
                      .source = is_by_hash && is_main ? by_hash : index};
+}
+
+}  // namespace
+
+http::Url suite_of(const http::Url& url, Resource::Type type) {
+  // A component is one folder. The suite's name may be several, as in "bookworm/updates".
+  static const policy::Pattern in_component = *policy::Pattern::parse(
+      R"(^(.*/dists/.+?/)[^/]+/(?:debian-installer/)?(?:binary-[^/]+/|source/|i18n/|dep11/|cnf/|Contents-))");
+  const std::string_view path = url.path();
+  const auto parts =
+      type == Resource::Type::listed_index ? in_component.groups_in(path) : std::nullopt;
+  return url.with_path(parts ? std::string_view{parts->front()}
+                             : path.substr(0, path.rfind('/') + 1));
+}
+
+Plan plan_for_release(const Match& match, std::string_view release, const Caller& caller,
+                      const http::RequestDirectives& asked) {
+  if (match.resource.type == Resource::Type::signature && !release.empty()) {
+    Plan plan = table_plan(match, caller, asked);
+    plan.key = plan.key.with_path(
+        fmt::format("{}/{}/{:x}", plan.key.path(), own_segment, hash_text(release)));
+    plan.treatment.lifetime = signature_lifetime;
+    return plan;
+  }
+  const auto listed = find_in_release(release, match.url);
+  if (!listed) return table_plan(match, caller, asked);
+  Match by_hash = match;
+  by_hash.url = listed->key;
+  // What a credential obtains stays an index of that caller's, so that the upstream is asked about
+  // it.
+  by_hash.resource = {.type = caller.is_anonymous() ? Resource::Type::file : Resource::Type::index,
+                      .digest = listed->digest};
+  Plan plan = table_plan(by_hash, caller, asked);
+  plan.source = listed->source;
+  plan.treatment.is_content_addressed = caller.is_anonymous();
+  return plan;
 }
 
 std::optional<http::Url> behind_https_marker(const http::Url& url) {

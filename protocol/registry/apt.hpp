@@ -1,6 +1,6 @@
 #pragma once
 
-#include "protocol/registry/resource.hpp"
+#include "protocol/registry/plans.hpp"
 
 // Debian's repository format. A release file gives the digest of each index, so an index is stored
 // under that digest, and a client gets the one that belongs to its release file.
@@ -9,15 +9,10 @@ namespace dbdcm::registry::apt {
 /// The folder of the release file that this URL is, or is listed in.
 http::Url suite_of(const http::Url& url, Resource::Type type);
 
-struct ListedIndex {
-  cache::ContentDigest digest;
-  /// Its URL by hash, whether the upstream offers that or not.
-  http::Url key;
-  http::Url source;
-};
-
-/// Absent if the release file does not list it.
-std::optional<ListedIndex> find_in_release(std::string_view release, const http::Url& index);
+/// For a signature or a listed index: the one that belongs to this release file, which may be
+/// empty.
+Plan plan_for_release(const Match& match, std::string_view release, const Caller& caller,
+                      const http::RequestDirectives& asked);
 
 /// Reads a URL in which apt-cacher-ng's users put "HTTPS///" before the real host.
 std::optional<http::Url> behind_https_marker(const http::Url& url);

@@ -7,7 +7,7 @@ KindRules conda_rules() {
   using enum Resource::Type;
   return {.paths =
               {// This is how a private channel takes its token.
-               {R"(^/t/)", {.type = other}},
+               {R"(/t/)", {.type = other}},
                {R"(/([0-9a-f]{64})\.msgpack\.zst$)", {.type = file}, "sha256"},
                {R"(\.(conda|tar\.bz2)$)", {.type = file}},
                {R"(\.json$)", {.type = index, .is_text = true}},

@@ -87,6 +87,13 @@ Result<Match, Failure> match_absolute(std::span<const Registry> registries, cons
 
 }  // namespace
 
+std::optional<std::string> without_token(const Match& match) {
+  static const policy::Pattern token = *policy::Pattern::parse("/t/[^/]+/");
+  if (match.registry->kind != Kind::conda || !token.is_found_in(match.url.path()))
+    return std::nullopt;
+  return token.replaced(match.url.text(), "/t/-/");
+}
+
 std::optional<Match> match_url(std::span<const Registry> registries, const http::Url& url) {
   const auto rank = [](const Match& match) {
     return std::pair{match.resource.type != Resource::Type::other, match.folder_size};

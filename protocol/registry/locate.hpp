@@ -33,6 +33,9 @@ struct Match {
   }
 };
 
+/// The URL as it may be logged, if its path holds a credential.
+std::optional<std::string> without_token(const Match& match);
+
 /// For a request to the forward proxy. A registry that recognises the path comes before one that
 /// does not, and then the longest folder wins.
 std::optional<Match> match_url(std::span<const Registry> registries, const http::Url& url);

@@ -15,8 +15,9 @@ struct Resource {
     other,  // It is passed on, and never stored.
     file,   // It never changes.
     index,  // It must be checked.
-    // apt's release file, and an index whose digest stands in that.
+    // apt's release file, its detached signature, and an index whose digest stands in it.
     release,
+    signature,
     listed_index,
     // Its kind has logic of its own for it: see oci.hpp and huggingface.hpp.
     guarded,

@@ -61,7 +61,7 @@ io::Task<> RegistryRequest::serve_release(Caller caller) {
   co_await remember_release(context_.served);
 }
 
-io::Task<> RegistryRequest::serve_listed_index(Caller caller) {
+io::Task<> RegistryRequest::serve_for_release(Caller caller) {
   const auto name = parts_.state.releases_served.find(client_and_suite(), net::now());
   std::shared_ptr<const std::string> release =
       parts_.state.releases.find(name.value_or(""), net::now()).value_or(nullptr);
@@ -77,21 +77,8 @@ io::Task<> RegistryRequest::serve_listed_index(Caller caller) {
     release = co_await remember_release(answer.object);
   }
 
-  const auto listed = release ? registry::apt::find_in_release(*release, match_.url) : std::nullopt;
-  registry::Match wanted = match_;
-  if (listed) {
-    wanted.url = listed->key;
-    // What a credential obtains stays an index of that caller's, so that the upstream is asked
-    // about it.
-    wanted.resource = {.type = caller.is_anonymous() ? registry::Resource::Type::file
-                                                     : registry::Resource::Type::index,
-                       .digest = listed->digest};
-  }
-  Plan plan = registry::table_plan(wanted, caller, asked_);
-  if (listed) {
-    plan.source = listed->source;
-    plan.treatment.is_content_addressed = caller.is_anonymous();
-  }
+  Plan plan = registry::apt::plan_for_release(match_, release ? std::string_view{*release} : "",
+                                              caller, asked_);
   co_await look_up(std::move(plan));
 }
 

@@ -17,7 +17,8 @@ io::Task<> RegistryRequest::run() {
   if (type == Type::guarded) co_return co_await serve_hub_file(std::move(*caller));
   if (type == Type::file) co_return co_await serve_file(std::move(*caller));
   if (type == Type::release) co_return co_await serve_release(std::move(*caller));
-  if (type == Type::listed_index) co_return co_await serve_listed_index(std::move(*caller));
+  if (type == Type::signature || type == Type::listed_index)
+    co_return co_await serve_for_release(std::move(*caller));
   Plan plan = registry::table_plan(match_, *caller, asked_);
   co_await look_up(std::move(plan));
 }

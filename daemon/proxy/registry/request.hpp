@@ -66,7 +66,8 @@ class RegistryRequest {
   // In packages.cpp.
   io::Task<> serve_file(Caller caller);
   io::Task<> serve_release(Caller caller);
-  io::Task<> serve_listed_index(Caller caller);
+  /// Serves the signature or the index that belongs to the release file which the client has.
+  io::Task<> serve_for_release(Caller caller);
   io::Task<std::shared_ptr<const std::string>> remember_release(store::ObjectPtr object);
   std::string client_and_suite() const;
 

@@ -100,6 +100,16 @@ TEST_F(Digests, ABodyThatBreaksOffIsResumedAlthoughTheUpstreamHasAnotherValidato
   EXPECT_EQ(origin.body_bytes_sent(), body.size() + 1);
 }
 
+TEST_F(Digests, AClientThatResumesAfterAWrongBodyGetsAllOfTheRightOne) {
+  start(table_for("conda"));
+  const std::string body = content(2 * mebibyte);
+  origin.serve(shard_of(body), Page{spoilt(body), {}});
+  EXPECT_FALSE(get(0, shard_of(body)).complete);
+  origin.serve(shard_of(body), Page{body, {}});
+  const Response again = get(0, shard_of(body), {"Range: bytes=2000000-"});
+  EXPECT_TRUE(again.status == 200 && again.complete && again.body == body);
+}
+
 TEST_F(Digests, TheDigestMayComeFromThePathAFieldOrTheIndex) {
   const std::string blake = hash_of("right", "blake2b-256");
   const std::string sha = hash_of("right");

@@ -185,6 +185,9 @@ TEST_F(Packages, WhatProvesACallerInAnotherWayIsPassedOn) {
   }
   EXPECT_THAT(get(0, "/noarch/a.conda"), Came("origin", "mine"));
   EXPECT_THAT(get(0, "/noarch/../../a.conda"), Fails(400, "http_request_error"));
+  mesh[0].stop();
+  EXPECT_THAT(read_file(mesh[0].folder / "access.log"),
+              AllOf(HasSubstr("/t/-/noarch/a.conda"), Not(HasSubstr("/t/token"))));
 }
 
 TEST_F(Packages, OfARuleOnlyCacheAndMeshApply) {
@@ -230,6 +233,23 @@ TEST_F(Packages, AptGetsTheIndexOfTheReleaseFileThatItWasGiven) {
   EXPECT_THAT(get(2, in_path + "InRelease", apt).body, HasSubstr(hash_of("three")));
   publish("four");
   EXPECT_THAT(get(2, in_path + "main/binary-all/Packages", apt), Fails(502, "http_protocol_error"));
+}
+
+TEST_F(Packages, AptGetsTheSignatureOfTheReleaseFileThatItWasGiven) {
+  start(R"(kind = "apt")");
+  const auto update = [&](std::size_t node, const std::string& file) {
+    return mesh[node].get(origin.url("/dists/s/" + file), {"Cache-Control: max-age=0"}).body;
+  };
+  for (const std::size_t node : {0U, 1U}) {
+    const std::string generation = std::to_string(node);
+    origin.serve("/dists/s/Release", index_page(generation, generation));
+    origin.serve("/dists/s/Release.gpg", index_page("signed " + generation, generation));
+    EXPECT_EQ(update(node, "Release"), generation);
+    EXPECT_EQ(update(node, "Release.gpg"), "signed " + generation);
+  }
+  origin.stop();
+  const std::string either = update(2, "Release");
+  EXPECT_EQ(update(2, "Release.gpg"), "signed " + either);
 }
 
 TEST_F(Packages, AptReachesAnHttpsRepositoryByTheMarkerUnderTheSameAccessRules) {
