@@ -34,7 +34,7 @@ install_packages=(adduser curl git iproute2 logrotate mandoc systemd)
 debian13_packages=(debootstrap debian-archive-keyring git iproute2 rsync)
 fuzz_packages=(clang-22 libclang-rt-22-dev)
 conformance_packages=(curl iproute2 jq)
-bench_packages=(jq vde-switch vde-wirefilter nginx varnish trafficserver wrk curl procps iproute2 time)
+bench_packages=(docker-registry jq vde-switch vde-wirefilter nginx varnish trafficserver wrk curl procps iproute2 time)
 
 as_root() {
   if [[ $EUID -eq 0 ]]; then "$@"; else sudo "$@"; fi
