@@ -73,8 +73,8 @@ TEST_F(Traffic, TheStatusPageShowsBothAsText) {
   EXPECT_TRUE(browser.shows("#registries-note", "No requests yet for " + name + ", apt."));
   EXPECT_TRUE(browser.shows("#tunnels-note", "No tunnel has ended yet"));
   use_tunnels();
+  ASSERT_TRUE(browser.shows("#tunnels", "300 KB"));
   EXPECT_TRUE(browser.shows("#tunnels tr", busy_host));
-  EXPECT_TRUE(browser.shows("#tunnels tr", "300 KB"));
   use_registry();
   EXPECT_TRUE(browser.shows("#registries", name));
   EXPECT_TRUE(browser.shows("#registries", "75.0%"));

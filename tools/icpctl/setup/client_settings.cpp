@@ -113,7 +113,7 @@ Result<http::Url> folder_without_secrets(std::string text) {
   // A password with a slash in it would otherwise pass for a port and a path.
   if (text.find('@') != std::string::npos) return Error{"it may hold a password"};
   text.resize(std::min(text.size(), text.find_first_of("?#")));
-  const auto url = http::Url::parse(text.ends_with('/') ? text : text + '/');
+  auto url = http::Url::parse(text.ends_with('/') ? text : text + '/');
   if (!url || text.find('*') != std::string::npos || policy::climbs(url->path()))
     return Error{"it is not a plain http or https URL"};
   if (url->path().find("/t/") != std::string_view::npos) return Error{"its path holds a token"};

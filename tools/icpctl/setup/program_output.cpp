@@ -1,6 +1,9 @@
 #include "tools/icpctl/setup/program_output.hpp"
 
+#include <algorithm>
+#include <array>
 #include <csignal>
+#include <optional>
 
 #include <fcntl.h>
 #include <fmt/format.h>
