@@ -31,6 +31,7 @@ class MemorySession final : public Session {
     throw std::logic_error{"tunnel"};
   }
   io::ByteStream& tunnel() override { throw std::logic_error{"tunnel"}; }
+  void intercept(Interception /*interception*/) override { throw std::logic_error{"intercept"}; }
   void add_field(std::string_view name, std::string_view value) override {
     head.fields.add(name, value);
   }
