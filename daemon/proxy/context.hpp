@@ -83,8 +83,8 @@ struct RequestContext : cache::RoutedRequest {
   const policy::Route* route = nullptr;
   /// Set by the route phase if a [[registry]] knows the URL.
   std::optional<registry::Match> match;
-  /// With a treatment: the object from which the client has been answered.
-  store::ObjectPtr served;
+  /// If it is set, it sees the object from which the client is about to be answered.
+  std::function<io::Task<>(store::ObjectPtr)> before_sending;
   /// Set by the route phase if the client has logged in its own connection to this origin.
   upstream::ConnectionPtr* pinned = nullptr;
 

@@ -41,8 +41,8 @@ io::Task<> CacheLookup::serve(RequestContext& context) {
 std::optional<store::Body::Piece> CacheLookup::begin_plain_hit(RequestContext& context) {
   const http::RequestHead& request = context.request;
   if (request.method != std::string_view{"GET"} || context.sibling_flags.purge != 0 ||
-      context.sibling_flags.run || context.upload_limit || (mesh_ && !mesh_->is_caught_up()) ||
-      has_condition_or_range(request.fields)) {
+      context.before_sending || context.sibling_flags.run || context.upload_limit ||
+      (mesh_ && !mesh_->is_caught_up()) || has_condition_or_range(request.fields)) {
     return std::nullopt;
   }
   const store::ObjectPtr object =
@@ -60,7 +60,6 @@ std::optional<store::Body::Piece> CacheLookup::begin_plain_hit(RequestContext& c
   const auto age = std::chrono::floor<Seconds>(object->age.at(context.received));
   count_hit(context, *object);
   context.cache_status.ttl = cache::lifetime_for(context, *object) - age;
-  if (context.treatment) context.served = object;
   context.responder.begin_whole(object->head, body->bytes.size());
   const fmt::format_int seconds{age.count()};
   context.session.add_field("Age", {seconds.data(), seconds.size()});

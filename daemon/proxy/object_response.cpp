@@ -130,6 +130,7 @@ io::Task<bool> ObjectResponse::await_verdict() {
 }
 
 io::Task<> ObjectResponse::send(http::Fields personal) {
+  if (context_.before_sending) co_await context_.before_sending(object_);
   if (holds_last_byte() && length_ &&
       *length_ <= (reader_.body().is_window() ? 0 : largest_checked_first)) {
     const bool is_sound = co_await await_verdict();
@@ -143,7 +144,6 @@ io::Task<> ObjectResponse::send(http::Fields personal) {
   if (!verbatim_) {
     const auto age = std::chrono::floor<Seconds>(object_->age.at(net::wall_now()));
     context_.cache_status.ttl = cache::lifetime_for(context_, *object_) - age;
-    if (context_.treatment) context_.served = object_;
     // RFC 9111 §5.1: Age says that the origin did not make this response for this request.
     const CacheStatus& cache_status = context_.cache_status;
     const bool first_hand = cache_status.hop.kind == cache::Hop::Kind::origin &&

@@ -51,6 +51,14 @@ io::Task<bool> read_body(io::Loop& loop, std::shared_ptr<Body> body,
 io::Task<std::optional<std::string>> read_text(io::Loop& loop, std::shared_ptr<Body> body,
                                                std::size_t limit) {
   if (body->length() > limit) co_return std::nullopt;
+  // A window moves only for its clients, who may be waiting for us.
+  for (io::AsyncEvent event{loop}; !body->is_complete();) {
+    body->watch(event.waker());
+    if (body->is_window() || !body->will_be_complete() ||
+        body->verdict() == Body::Verdict::failed || body->frontier() > limit)
+      co_return std::nullopt;
+    if (!body->is_complete()) co_await event.wait();
+  }
   std::string text;
   text.reserve(body->length().value_or(0));
   std::function<bool(std::string_view)> append = [&](std::string_view bytes) {

@@ -11,7 +11,8 @@ namespace dbdcm::store {
 io::Task<bool> read_body(io::Loop& loop, std::shared_ptr<Body> body,
                          std::function<bool(std::string_view)> consume);
 
-/// Absent if some of it cannot be had, or it is longer than `limit`.
+/// Waits until it is complete. Absent if it is not being stored, some of it cannot be had, or it is
+/// longer than `limit`.
 io::Task<std::optional<std::string>> read_text(io::Loop& loop, std::shared_ptr<Body> body,
                                                std::size_t limit);
 

@@ -77,16 +77,14 @@ std::string RegistryRequest::name_of_catalogs() const {
                   context_.request.fields.first("Authorization").value_or("")));
 }
 
-void RegistryRequest::note_if_catalog() {
-  const auto catalog = context_.served && context_.served->head.status == 200
-                           ? registry::Catalog::at(match_)
-                           : std::nullopt;
+void RegistryRequest::note_if_catalog(const http::Url& key) {
+  const auto catalog = registry::Catalog::at(match_);
   if (!catalog) return;
   parts_.state.catalogs.change(
       name_of_catalogs(), never, [&](std::vector<RegistryState::ServedCatalog>& all) {
         std::erase_if(all,
                       [&](const registry::Catalog& old) { return old.place == catalog->place; });
-        all.insert(all.begin(), {*catalog, context_.key.text()});
+        all.insert(all.begin(), {*catalog, key.text()});
         if (all.size() > most_catalogs_of_origin) all.pop_back();
       });
 }

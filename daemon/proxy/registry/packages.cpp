@@ -29,8 +29,7 @@ io::Task<> RegistryRequest::serve_file(Caller caller) {
     const store::Found found = parts_.store.find(store::Key{plan.key.text()}, {});
     return found.may_be_on_disk || (found.object && found.object->head.status == 200);
   };
-  if (!plan.treatment.digest && registry::rules_of(match_.registry->kind).listing_of &&
-      !is_stored())
+  if (!plan.treatment.digest && !is_stored())
     plan.treatment.digest = co_await listed_digest(caller);
   co_await look_up(std::move(plan));
 }
@@ -55,10 +54,12 @@ io::Task<std::shared_ptr<const std::string>> RegistryRequest::remember_release(
   co_return release;
 }
 
-io::Task<> RegistryRequest::serve_release(Caller caller) {
+io::Task<> RegistryRequest::serve_release(const Caller& caller) {
   Plan plan = registry::table_plan(match_, caller, asked_);
-  co_await look_up(std::move(plan));
-  co_await remember_release(context_.served);
+  context_.before_sending = [this](store::ObjectPtr object) -> io::Task<> {
+    co_await remember_release(std::move(object));
+  };
+  return look_up(std::move(plan));
 }
 
 io::Task<> RegistryRequest::serve_for_release(Caller caller) {

@@ -16,7 +16,7 @@ io::Task<> RegistryRequest::run() {
   const Type type = match_.resource.type;
   if (type == Type::guarded) co_return co_await serve_hub_file(std::move(*caller));
   if (type == Type::file) co_return co_await serve_file(std::move(*caller));
-  if (type == Type::release) co_return co_await serve_release(std::move(*caller));
+  if (type == Type::release) co_return co_await serve_release(*caller);
   if (type == Type::signature || type == Type::listed_index)
     co_return co_await serve_for_release(std::move(*caller));
   Plan plan = registry::table_plan(match_, *caller, asked_);
@@ -134,8 +134,8 @@ bool RegistryRequest::may_use_mesh(const Plan& plan) const {
 io::Task<> RegistryRequest::look_up(Plan plan) {
   const bool uses_mesh = may_use_mesh(plan);
   follow_plan(context_, std::move(plan), uses_mesh);
-  co_await parts_.lookup.serve(context_);
-  note_if_catalog();
+  note_if_catalog(context_.key);
+  return parts_.lookup.serve(context_);
 }
 
 io::Task<> RegistryRequest::pass() {

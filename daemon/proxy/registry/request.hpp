@@ -65,7 +65,7 @@ class RegistryRequest {
 
   // In packages.cpp.
   io::Task<> serve_file(Caller caller);
-  io::Task<> serve_release(Caller caller);
+  io::Task<> serve_release(const Caller& caller);
   /// Serves the signature or the index that belongs to the release file which the client has.
   io::Task<> serve_for_release(Caller caller);
   io::Task<std::shared_ptr<const std::string>> remember_release(store::ObjectPtr object);
@@ -78,7 +78,7 @@ class RegistryRequest {
   io::Task<std::optional<cache::ContentDigest>> digest_in_catalogs();
   /// Null if the catalog is no longer stored, or another takes too long to be read.
   io::Task<store::ObjectPtr> digest_table_of(std::string catalog_key);
-  void note_if_catalog();
+  void note_if_catalog(const http::Url& key);
   std::string name_of_catalogs() const;
 
   const Registries::Parts& parts_;

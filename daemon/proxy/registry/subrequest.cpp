@@ -9,6 +9,11 @@ io::Task<bool> sent_at_once() {
   co_return true;
 }
 
+io::Task<> keep_object(SubResponse& response, store::ObjectPtr object) {
+  response.object = std::move(object);
+  co_return;
+}
+
 /// Keeps the response in the place of sending it.
 class SubSession final : public Session {
  public:
@@ -90,9 +95,10 @@ io::Task<SubResponse> subrequest(CacheLookup& lookup, RequestContext& parent,
   RequestContext context{parent.loop, session, parent.config, parent.signature, parent.filters};
   static_cast<cache::RoutedRequest&>(context) = static_cast<const cache::RoutedRequest&>(parent);
   follow_plan(context, std::move(plan), may_use_mesh);
+  // A HEAD shows its caller nothing of the body, so that gets the object.
+  if (method == "HEAD") context.before_sending = std::bind_front(keep_object, std::ref(response));
   co_await lookup.serve(context);
   response.cache_status = context.cache_status;
-  response.object = context.served;
   co_return response;
 }
 

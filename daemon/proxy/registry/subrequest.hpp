@@ -16,7 +16,7 @@ struct SubResponse {
   /// The start of the body.
   std::string text;
   CacheStatus cache_status;
-  /// Null unless the answer came from an object.
+  /// Null unless a HEAD was answered from an object.
   store::ObjectPtr object;
 };
 
