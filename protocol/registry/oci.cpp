@@ -15,6 +15,7 @@ namespace oci {
 namespace {
 
 constexpr std::string_view own_token_prefix = "dbdcm.";
+constexpr std::string_view push_mark = "push.";
 constexpr std::array<std::string_view, 4> manifest_types{
     "application/vnd.oci.image.index.v1+json", "application/vnd.oci.image.manifest.v1+json",
     "application/vnd.docker.distribution.manifest.list.v2+json",
@@ -141,11 +142,18 @@ void unify_accept(http::Fields& request) {
     request.set("Accept", fmt::format("{}, */*", fmt::join(manifest_types, ", ")));
 }
 
-std::string token_response(std::string_view authorization) {
+bool is_for_push(std::string_view authorization) {
+  return trim(split_once(authorization, ' ').after.value_or(""))
+      .starts_with(fmt::format("{}{}", own_token_prefix, push_mark));
+}
+
+std::string token_response(std::string_view target, std::string_view authorization) {
+  static const policy::Pattern push_scope =
+      *policy::Pattern::parse(R"(repository:[^& ]+:[^&: ]*push)");
   const auto [scheme, code] = split_once(authorization, ' ');
-  const std::string token =
-      quote(fmt::format("{}{}", own_token_prefix,
-                        equals_ignoring_case(scheme, "Basic") ? trim(code.value_or("")) : ""));
+  const std::string token = quote(fmt::format(
+      "{}{}{}", own_token_prefix, push_scope.is_found_in(percent_unescape(target)) ? push_mark : "",
+      equals_ignoring_case(scheme, "Basic") ? trim(code.value_or("")) : ""));
   return fmt::format(R"({{"token":{0},"access_token":{0},"expires_in":86400}})", token);
 }
 
@@ -154,7 +162,9 @@ std::string credential_in(std::string_view authorization) {
   std::string_view code = trim(rest.value_or(""));
   const bool is_own = equals_ignoring_case(scheme, "Bearer") && code.starts_with(own_token_prefix);
   if (!is_own && !equals_ignoring_case(scheme, "Basic")) return std::string{authorization};
-  if (is_own) code.remove_prefix(own_token_prefix.size());
+  if (is_own)
+    code.remove_prefix(own_token_prefix.size() +
+                       (is_for_push(authorization) ? push_mark.size() : 0));
   // Some clients without a login send an empty one.
   const auto login = http::decode_base64(code);
   return !login || login->size() <= 1 ? "" : fmt::format("Basic {}", code);

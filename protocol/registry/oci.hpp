@@ -55,8 +55,13 @@ bool is_signed_manifest(const http::Fields& record);
 /// words.
 void unify_accept(http::Fields& request);
 
-/// The body of the token for a client that has come with this Authorization, which may be empty.
-std::string token_response(std::string_view authorization);
+/// The body of the token for a client that has asked at this target, with this Authorization, which
+/// may be empty.
+std::string token_response(std::string_view target, std::string_view authorization);
+/// Whether the token is one of ours that was asked for in order to push. All that comes with it is
+/// passed on, since some registries answer even a HEAD for a new repository only to one who may
+/// push.
+bool is_for_push(std::string_view authorization);
 /// The client's own credential, out of such a token if it is one. Empty if there is none.
 std::string credential_in(std::string_view authorization);
 /// The WWW-Authenticate that sends a client to token_path at this origin.

@@ -31,7 +31,7 @@ io::Task<> RegistryRequest::serve_oci() {
   const std::string credential = oci::credential_in(authorization);
   if (request.type == OciType::token && reads) {
     http::ResponseHead head = json_head(http::make_response(200));
-    std::string token = oci::token_response(authorization);
+    std::string token = oci::token_response(match_.url.path(), authorization);
     co_return co_await context_.responder.reply(std::move(head), std::move(token));
   }
   if (!reads && (context_.is_reverse() || request.type == OciType::token)) {
@@ -45,8 +45,9 @@ io::Task<> RegistryRequest::serve_oci() {
     co_return co_await refuse_oci(request, std::move(head), message);
   }
   if (request.type == OciType::ping && reads) co_return co_await serve_ping(request, credential);
+  if (oci::is_for_push(authorization)) co_return co_await pass_oci(request, credential, "PUT");
   if (match_.resource.type != registry::Resource::Type::guarded || request.type == OciType::other)
-    co_return co_await pass_oci(request, credential);
+    co_return co_await pass_oci(request, credential, method);
 
   std::vector<std::string> credentials;
   const bool is_client = any_contains(context_.config->client_networks, context_.client.address);
@@ -105,7 +106,7 @@ io::Task<> RegistryRequest::pull(const oci::Request& request, std::vector<Caller
   const Caller& fetcher = approval.caller->is_anonymous() ? best : *approval.caller;
   const http::Fields& record = approval.answer.head.fields;
   if (request.type != OciType::blob && oci::is_signed_manifest(record))
-    co_return co_await pass_oci(request, fetcher.authorization);
+    co_return co_await pass_oci(request, fetcher.authorization, "GET");
   const std::optional<oci::Request> by_digest =
       request.type == OciType::tag ? request.manifest_in(record) : request;
   if (!by_digest) {
@@ -126,8 +127,9 @@ io::Task<> RegistryRequest::pull(const oci::Request& request, std::vector<Caller
   co_await look_up(std::move(plan));
 }
 
-io::Task<> RegistryRequest::pass_oci(const oci::Request& request, std::string credential) {
-  follow_plan(context_, pass_plan(request, context_.request.method, std::move(credential)), false);
+io::Task<> RegistryRequest::pass_oci(const oci::Request& request, std::string credential,
+                                     std::string_view method) {
+  follow_plan(context_, pass_plan(request, method, std::move(credential)), false);
   return parts_.pass.serve(context_);
 }
 

@@ -56,7 +56,9 @@ class RegistryRequest {
   io::Task<> serve_oci();
   io::Task<> serve_ping(const registry::oci::Request& request, std::string credential);
   io::Task<> pull(const registry::oci::Request& request, std::vector<Caller> callers);
-  io::Task<> pass_oci(const registry::oci::Request& request, std::string credential);
+  /// The upstream's token is one that allows `method`.
+  io::Task<> pass_oci(const registry::oci::Request& request, std::string credential,
+                      std::string_view method);
   io::Task<> refuse_oci(const registry::oci::Request& request, http::ResponseHead head,
                         std::string_view message);
 

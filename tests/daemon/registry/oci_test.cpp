@@ -108,6 +108,9 @@ TEST_F(Oci, AllThatWasPulledIsServedByEveryNodeAfterARestartAndInAnOutage) {
   for (Node& node : mesh.nodes) node.restart();
   ASSERT_TRUE(mesh.have_met());
   pull(0);
+  // The others announce what their disks hold in the background.
+  for (const std::string& path : {std::string{"/v2/closed/manifests/latest"}, blob("closed")})
+    EXPECT_TRUE(eventually([&] { return get(2, path, {login("alice")}).status == 200; })) << path;
   EXPECT_THAT(get(0, "/v2/closed/manifests/sha256:" + hash_of("image 1"), {login("alice")}),
               Is("image 1"));
   EXPECT_EQ(get(0, "/v2/", {login("alice")}).status, 200);
@@ -213,6 +216,9 @@ TEST_F(Oci, APushPassesThroughTheProxyAndIsRefusedByAMirror) {
   EXPECT_EQ(pushed.status, 201);
   EXPECT_EQ(pushed.body, "push");
   EXPECT_EQ(origin.requests("/token?service=mock&scope=repository:closed:pull,push"), 1);
+  const std::string token = "Authorization: Bearer dbdcm.push." + login("alice").substr(21);
+  EXPECT_EQ(mesh[1].send("HEAD", origin.url(blob("closed")), {token}).status, 307);
+  EXPECT_EQ(origin.requests("/token?service=mock&scope=repository:closed:pull,push"), 2);
   const Response refusal = ask(0, "/v2/open/blobs/uploads/", {}, "POST").receive();
   EXPECT_EQ(refusal.status, 405);
   EXPECT_THAT(refusal.body, HasSubstr("for pulls only"));

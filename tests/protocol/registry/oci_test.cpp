@@ -45,12 +45,23 @@ TEST(OciRequest, ALoginPageIsNoApproval) {
 
 TEST(OciToken, CarriesALoginBackAndLeavesOtherTokensAlone) {
   const auto through_token = [](std::string_view login) {
-    return oci::credential_in(Token::in(oci::token_response(login)).value().authorization);
+    return oci::credential_in(Token::in(oci::token_response("/", login)).value().authorization);
   };
   EXPECT_EQ(through_token("Basic YTpi"), "Basic YTpi");
   EXPECT_EQ(through_token(""), "");
   EXPECT_EQ(oci::credential_in("Basic Og=="), "");
   EXPECT_EQ(oci::credential_in("Bearer theirs"), "Bearer theirs");
+}
+
+TEST(OciToken, RemembersThatItIsForAPush) {
+  const auto token_for = [](std::string_view query) {
+    return Token::in(oci::token_response(query, "Basic YTpi")).value().authorization;
+  };
+  const std::string pushing =
+      token_for("?scope=repository%3Aa%3Apull&scope=repository%3Ab%3Apull%2Cpush");
+  EXPECT_TRUE(oci::is_for_push(pushing));
+  EXPECT_EQ(oci::credential_in(pushing), "Basic YTpi");
+  EXPECT_FALSE(oci::is_for_push(token_for("?scope=repository:prom/pushgateway:pull&account=push")));
 }
 
 TEST(OciToken, IsAskedForWhereTheChallengeSays) {
