@@ -206,6 +206,10 @@ io::Task<CacheLookup::Request::Next> CacheLookup::Request::fetch() {
     const bool served = co_await serve_stale();
     if (served) co_return Next::done;
   }
+  // A busy mesh may have been slow to say that it has what the registry cannot give just now.
+  const bool is_outage = result->failure || registry::is_outage(result->upstream_status);
+  if (context_.treatment && is_outage && result->hop.after_timeout && waits_ == 0)
+    co_return wait_again();
   if (result->failure) co_return co_await fail(*result->failure);
   if (is_ours) co_return co_await serve_own(std::move(joined.fetch), *result);
   if (is_private_error(*result)) {
