@@ -8,16 +8,19 @@ namespace dbdcm::registry {
 
 KindRules apt_rules() {
   using enum Resource::Type;
-  return {
-      .paths = {{R"(/by-hash/SHA256/([0-9a-f]{64})$)", {.type = file}, "sha256"},
-                {R"(/by-hash/SHA512/([0-9a-f]{128})$)", {.type = file}, "sha512"},
-                {R"(\.[ud]?deb$|/pool/.+\.(dsc|diff\.gz|tar\.\w+)$)", {.type = file}},
-                {R"(/dists/.+/(binary-[^/]+|source)/Release$)", {.type = listed_index}},
-                {R"(/(In)?Release$)", {.type = release}},
-                {R"(/Release\.gpg$)", {.type = signature}},
-                {R"(/(Packages|Sources)(\.(gz|xz|bz2|zst|lz4|lzma))?$)", {.type = listed_index}},
-                {R"(/dists/.+/(Contents-[^/]+|(i18n|dep11|cnf|[^/]+\.diff)/[^/]+)$)",
-                 {.type = listed_index}}}};
+  return {.paths = {
+              {R"(/by-hash/SHA256/([0-9a-f]{64})$)", {.type = file}, "sha256"},
+              {R"(/by-hash/SHA512/([0-9a-f]{128})$)", {.type = file}, "sha512"},
+              {R"(_\d[^/]*_\w+\.[ud]?deb$|/pool/.+\.([ud]?deb|dsc|diff\.gz|tar\.\w+)$)",
+               {.type = file}},
+              // Vendors offer their latest version under one name, such as "app_current_amd64.deb".
+              {R"(\.deb$)", {.type = index}},
+              {R"(/dists/.+/(binary-[^/]+|source)/Release$)", {.type = listed_index}},
+              {R"(/(In)?Release$)", {.type = release}},
+              {R"(/Release\.gpg$)", {.type = signature}},
+              {R"(/(Packages|Sources)(\.(gz|xz|bz2|zst|lz4|lzma))?$)", {.type = listed_index}},
+              {R"(/dists/.+/(Contents-[^/]+|(i18n|dep11|cnf|[^/]+\.diff)/[^/]+)$)",
+               {.type = listed_index}}}};
 }
 
 namespace apt {

@@ -36,6 +36,12 @@ std::optional<cache::ContentDigest> digest_named_in(const http::Fields& fields) 
              : std::nullopt;
 }
 
+/// Some repositories put a new package in an old one's place, which only their index shows.
+bool is_replaced(const Treatment& treatment, const http::Fields& stored) {
+  const auto old = treatment.digest ? cache::ContentDigest::demanded_by(stored) : std::nullopt;
+  return old && old->algorithm() == treatment.digest->algorithm() && old != treatment.digest;
+}
+
 /// Keeps only what describes the thing that was probed.
 void reduce_to_record(http::ResponseHead& head) {
   http::Fields& fields = head.fields;
@@ -115,6 +121,7 @@ void Treatment::adopt(cache::UpstreamResponse& response) const {
 }
 
 bool Treatment::adopt_copy(http::ResponseHead& head) const {
+  if (is_replaced(*this, head.fields)) return false;
   const bool is_marked = http::ruled_value(head.fields, http::ruled_registry).has_value();
   if (is_guarded) return is_marked && head.fields.lists(http::rule_field, http::ruled_guarded);
   const bool lacks_digest = digest && !cache::ContentDigest::demanded_by(head.fields);
@@ -134,6 +141,8 @@ http::Reuse Treatment::judge(const cache::StoredResponse& stored, WallTime asked
       (is_found && is_content_addressed && !marks.has_digest)) {
     return http::Reuse::forbidden;
   }
+  if (!is_content_addressed && is_replaced(*this, stored.head.fields))
+    return http::Reuse::forbidden;
   if (marks.kept == Kept::file && type == Type::file) return http::Reuse::fresh;
   // An absence is remembered only for an outage.
   Millis limit = is_found ? lifetime : 0ms;

@@ -1,4 +1,4 @@
-// How a file that is not stored yet gets its digest from an index that is.
+// How a file gets its digest from a stored index.
 #include <fmt/format.h>
 
 #include "base/scope_exit.hpp"
@@ -35,9 +35,17 @@ store::ObjectPtr table_object(store::Budget& budget, std::string table) {
 
 }  // namespace
 
-io::Task<std::optional<cache::ContentDigest>> RegistryRequest::listed_digest(const Caller& caller) {
-  return registry::rules_of(match_.registry->kind).listing_of ? digest_in_listing(caller)
-                                                              : digest_in_catalogs();
+io::Task<std::optional<cache::ContentDigest>> RegistryRequest::listed_digest(const Caller& caller,
+                                                                             const http::Url& key) {
+  const registry::Kind kind = match_.registry->kind;
+  // A table is quick to search, so a stored file is looked up too: it may have been replaced.
+  if (kind == registry::Kind::apt || kind == registry::Kind::conda)
+    co_return co_await digest_in_catalogs();
+  if (!registry::rules_of(kind).listing_of) co_return std::nullopt;
+  const store::Found found = parts_.store.find(store::Key{key.text()}, {});
+  if (found.may_be_on_disk || (found.object && found.object->head.status == 200))
+    co_return std::nullopt;
+  co_return co_await digest_in_listing(caller);
 }
 
 /// A client reads the index just before the file, so that is in memory. One with a lock file does
@@ -118,6 +126,7 @@ io::Task<store::ObjectPtr> RegistryRequest::digest_table_of(std::string catalog_
   const std::string name = table_key(catalog_key, *found.object);
   for (const Instant deadline = net::now() + longest_wait_for_table;;) {
     if (store::ObjectPtr table = store.find(store::Key{name}, no_fields).object) co_return table;
+    if (parts_.state.recent_tables.find(name, net::now())) co_return nullptr;
     if (!parts_.state.is_reading_catalog.exchange(true)) break;
     if (net::now() >= deadline) co_return nullptr;
     co_await io::sleep(context_.loop, 20ms);
@@ -133,6 +142,7 @@ io::Task<store::ObjectPtr> RegistryRequest::digest_table_of(std::string catalog_
   if (!rows) co_return nullptr;
   const store::ObjectPtr table = table_object(store.budget(), std::move(*rows));
   store.adopt(store::Key{name}, table);
+  parts_.state.recent_tables.put(name, true, net::now() + 1min);
   co_return table;
 }
 

@@ -25,12 +25,7 @@ io::Task<> RegistryRequest::serve_file(Caller caller) {
     if (!approval.caller) co_return co_await refuse(approval.answer);
   }
   Plan plan = registry::table_plan(match_, caller, asked_);
-  const auto is_stored = [&] {
-    const store::Found found = parts_.store.find(store::Key{plan.key.text()}, {});
-    return found.may_be_on_disk || (found.object && found.object->head.status == 200);
-  };
-  if (!plan.treatment.digest && !is_stored())
-    plan.treatment.digest = co_await listed_digest(caller);
+  if (!plan.treatment.digest) plan.treatment.digest = co_await listed_digest(caller, plan.key);
   co_await look_up(std::move(plan));
 }
 

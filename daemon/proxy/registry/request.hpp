@@ -75,7 +75,8 @@ class RegistryRequest {
 
   // In listed_digests.cpp.
   /// The digest that a stored index gives the file.
-  io::Task<std::optional<cache::ContentDigest>> listed_digest(const Caller& caller);
+  io::Task<std::optional<cache::ContentDigest>> listed_digest(const Caller& caller,
+                                                              const http::Url& key);
   io::Task<std::optional<cache::ContentDigest>> digest_in_listing(const Caller& caller);
   io::Task<std::optional<cache::ContentDigest>> digest_in_catalogs();
   /// Null if the catalog is no longer stored, or another takes too long to be read.

@@ -31,6 +31,9 @@ struct RegistryState {
   /// By the seal of an origin and a credential: its catalogs, with the one served last at the
   /// front.
   ExpiringMap<std::vector<ServedCatalog>> catalogs{256};
+  /// Their tables that were made lately. One that has been evicted so soon is not made again at
+  /// once.
+  ExpiringMap<bool> recent_tables{256};
   /// One catalog is read at a time, since that takes memory.
   std::atomic<bool> is_reading_catalog = false;
 

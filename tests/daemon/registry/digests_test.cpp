@@ -110,6 +110,21 @@ TEST_F(Digests, AClientThatResumesAfterAWrongBodyGetsAllOfTheRightOne) {
   EXPECT_TRUE(again.status == 200 && again.complete && again.body == body);
 }
 
+TEST_F(Digests, APackageThatIsReplacedUnderItsNameIsFetchedAgainOnce) {
+  start(table_for("conda"));
+  for (const std::string build : {"first", "second"}) {
+    origin.serve("/noarch/repodata.json",
+                 Page{fmt::format(R"({{"a.conda": {{"sha256": "{}"}}}})", hash_of(build)),
+                      {"ETag: " + quote(build)}});
+    origin.serve("/noarch/a.conda", Page{build, {}});
+    for (const std::size_t node : {0U, 1U}) {
+      EXPECT_THAT(get(node, "/noarch/repodata.json", {"Cache-Control: no-cache"}).body,
+                  HasSubstr(hash_of(build)));
+      EXPECT_THAT(get(node, "/noarch/a.conda"), Came(node == 0 ? "origin" : "sibling", build));
+    }
+  }
+}
+
 TEST_F(Digests, TheDigestMayComeFromThePathAFieldOrTheIndex) {
   const std::string blake = hash_of("right", "blake2b-256");
   const std::string sha = hash_of("right");

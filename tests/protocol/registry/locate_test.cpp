@@ -24,6 +24,8 @@ TEST(RegistryPaths, EachKindTellsItsFilesFromItsIndexes) {
         {"/_dbdcm/x/a.tgz", other}}},
       {Kind::apt,
        {{"/pool/a.deb", file},
+        {"/a_1%3a2_amd64.deb", file},
+        {"/a_current_amd64.deb", index},
         {"/dists/s/InRelease", release},
         {"/Release.gpg", signature},
         {"/dists/s/main/binary-all/Packages.xz", listed_index},
