@@ -8,8 +8,11 @@ constexpr std::string_view new_key = "-newkey ec -pkeyopt ec_paramgen_curve:P-25
 }  // namespace
 
 Authority::Authority(const std::string& name) : file{scratch() / (name + ".pem")} {
-  must(fmt::format("openssl req -x509 {0} -subj /CN={1} -keyout {2}.key -out {2}", new_key, name,
-                   file.string()));
+  // Python 3.13 refuses an authority without a key usage, and a leaf without its key identifier.
+  must(
+      fmt::format("openssl req -x509 {0} -subj /CN={1} -addext keyUsage=critical,keyCertSign "
+                  "-keyout {2}.key -out {2}",
+                  new_key, name, file.string()));
 }
 
 fs::path Authority::issue(const std::string& names, int days_ago) {
@@ -18,7 +21,8 @@ fs::path Authority::issue(const std::string& names, int days_ago) {
   must(fmt::format(
       "openssl req -new {0} -subj /CN=number{1} -addext subjectAltName={2} -keyout {3} |"
       "FAKETIME=-{5}d LD_PRELOAD='/usr/$LIB/faketime/libfaketime.so.1' "
-      "openssl x509 -req -CA {4} -CAkey {4}.key -copy_extensions copy -days 1 >{3}.crt;"
+      "openssl x509 -req -CA {4} -CAkey {4}.key -copy_extensions copy -days 1 "
+      "-extfile <(echo authorityKeyIdentifier=keyid) >{3}.crt;"
       "cat {3}.crt >>{3}",
       new_key, issued_, names, issued, file.string(), days_ago));
   return issued;
@@ -27,8 +31,9 @@ fs::path Authority::issue(const std::string& names, int days_ago) {
 HttpsOrigin::HttpsOrigin(const Endpoint& listen, Authority* authority, const fs::path& certificate)
     : endpoint{listen} {
   const fs::path home = scratch() / ("nginx-" + endpoint.text());
+  // In a user namespace nginx takes itself for root, but cannot give its folders to nobody.
   write_file(home / "nginx.conf",
-             fmt::format(R"(daemon off; master_process off; pid pid; error_log stderr; events {{}}
+             fmt::format(R"(daemon off; master_process off; user root; pid pid; error_log stderr; events {{}}
 http {{
   client_body_temp_path t; proxy_temp_path t; fastcgi_temp_path t; uwsgi_temp_path t; scgi_temp_path t;
   access_log off; proxy_buffering off; proxy_request_buffering off; proxy_redirect off; client_max_body_size 0;

@@ -7,7 +7,6 @@
 #include "base/text.hpp"
 
 namespace dbdcm::scenario {
-namespace {
 
 void enter_own_network() {
   const auto user = ::geteuid();
@@ -20,8 +19,6 @@ void enter_own_network() {
   write_file("/proc/self/uid_map", fmt::format("0 {} 1", user));
   write_file("/proc/self/gid_map", fmt::format("0 {} 1", group));
 }
-
-}  // namespace
 
 Lan::Lan(std::size_t hosts) {
   enter_own_network();

@@ -4,9 +4,11 @@
 
 namespace dbdcm::scenario {
 
-/// Separate hosts on a bridge, in network namespaces. The test process moves into a namespace of
-/// its own for good, so it must have no other thread yet, and nothing that it sends can leave the
-/// machine.
+/// Moves the test process into a new network namespace for good, so that nothing that it sends can
+/// leave the machine. It must have no other thread yet.
+void enter_own_network();
+
+/// Separate hosts on a bridge, in network namespaces. It begins with enter_own_network().
 class Lan {
  public:
   explicit Lan(std::size_t hosts);

@@ -32,7 +32,7 @@ Node::Node(std::string its_name, const Address& its_host, std::optional<int> net
 }
 
 Endpoint Node::admin() const {
-  return {network_ ? Address::parse("127.0.0.1").value() : host, admin_port};
+  return {network_ ? Address::parse("127.0.0.1").value() : loopback_, admin_port};
 }
 
 fs::path Node::configure(const Settings& settings) {

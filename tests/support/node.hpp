@@ -81,6 +81,8 @@ class Node {
   Endpoint admin() const;
 
   std::optional<int> network_;
+  /// An admin port elsewhere would need a token.
+  Address loopback_ = host.is_loopback() ? host : new_host();
   Settings settings_;
   std::unique_ptr<Process> process_;
   std::vector<std::unique_ptr<Process>> old_processes_;

@@ -17,11 +17,11 @@
 
 namespace dbdcm::scenario {
 
-bool eventually(const std::function<bool()>& condition, Duration limit) {
+bool eventually(const std::function<bool()>& condition, Duration limit, Duration interval) {
   const Instant deadline = Instant::clock::now() + limit;
   while (!condition()) {
     if (Instant::clock::now() > deadline) return false;
-    std::this_thread::sleep_for(2ms);
+    std::this_thread::sleep_for(interval);
   }
   return true;
 }

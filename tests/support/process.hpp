@@ -17,7 +17,8 @@ namespace fs = std::filesystem;
 inline constexpr Duration patience = 20s;
 
 /// Whether the condition comes true in time.
-bool eventually(const std::function<bool()>& condition, Duration limit = patience);
+bool eventually(const std::function<bool()>& condition, Duration limit = patience,
+                Duration interval = 2ms);
 
 std::string read_file(const fs::path& file);
 void write_file(const fs::path& file, std::string_view text);
