@@ -42,3 +42,4 @@ foreach(folder IN ITEMS support base directory protocol/cache protocol/http prot
   add_subdirectory(${folder})
 endforeach()
 add_subdirectory(compat)
+add_subdirectory(clients)

@@ -8,6 +8,10 @@ boost_package=libboost-dev
 # Debian 12's default is Boost 1.74.
 if [[ $debian_version == 12.* ]]; then boost_package=libboost1.81-dev; fi
 
+cargo_package=cargo
+# Debian 12's default is older than sparse registries.
+if [[ $debian_version == 12.* ]]; then cargo_package=cargo-web; fi
+
 browser_packages=(chromium chromium-driver)
 # Ubuntu has Chromium only as a snap, which cannot be installed in a container. There any
 # chromedriver that is already on the path serves instead.
@@ -35,6 +39,9 @@ debian13_packages=(debootstrap debian-archive-keyring git iproute2 rsync)
 fuzz_packages=(clang-22 libclang-rt-22-dev)
 conformance_packages=(curl iproute2 jq)
 bench_packages=(docker-registry jq vde-switch vde-wirefilter nginx varnish trafficserver wrk curl procps iproute2 time)
+client_packages=(bzip2 docker-registry gpg gpg-agent jq skopeo zip zstd)
+# These often come from other sources, whose packages Debian's would replace.
+client_programs=("cargo:$cargo_package" ctr:containerd go:golang-go javac:default-jdk-headless)
 
 as_root() {
   if [[ $EUID -eq 0 ]]; then "$@"; else sudo "$@"; fi
@@ -51,14 +58,18 @@ install_without_services() (
   as_root chmod +x "$policy"
 
   new_services=()
-  for service in squid nginx trafficserver varnish varnishncsa prometheus; do
+  for service in squid nginx trafficserver varnish varnishncsa prometheus docker-registry; do
     [[ -e /etc/init.d/$service ]] || new_services+=("$service")
   done
+  # containerd has a unit for systemd, and no init script.
+  unit=/lib/systemd/system/containerd.service
+  if [[ -e $unit ]]; then unit=; fi
   as_root apt-get update -qq
   as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "$@" >/dev/null
   for service in "${new_services[@]}"; do
     if [[ -e /etc/init.d/$service ]]; then as_root update-rc.d "$service" disable; fi
   done
+  if [[ -e $unit ]] && command -v systemctl >/dev/null; then as_root systemctl --quiet disable containerd; fi
 )
 
 system_name() {
@@ -90,4 +101,13 @@ need() {
     echo "Installing: ${missing[*]}" >&2
     install_without_services "${missing[@]}"
   fi
+}
+
+# need_programs PROGRAM:PACKAGE... installs the packages whose programs are not on the path.
+need_programs() {
+  local missing=() pair
+  for pair in "$@"; do
+    command -v "${pair%:*}" >/dev/null || missing+=("${pair#*:}")
+  done
+  if ((${#missing[@]} > 0)); then need "${missing[@]}"; fi
 }
