@@ -47,6 +47,7 @@ class CatalogReader {
 
  private:
   void take_line(std::string_view line) {
+    if (line.ends_with('\r')) line.remove_suffix(1);
     const auto [field, value] = split_once(line, ':');
     if (field == "Filename") file_ = trim(value.value_or(""));
     if (field == "SHA256") last_ = trim(value.value_or(""));

@@ -83,6 +83,14 @@ TEST(Catalog, FindsEachOfManyPackagesUnlessTheTableWouldBeTooLarge) {
   EXPECT_EQ(make_digest_table(Kind::conda, repodata, 119'999), "");
 }
 
+TEST(Catalog, TakesEitherLineEndAndAFlatRepositorysNames) {
+  const std::string stanzas =
+      fmt::format("SHA256: {0}\r\nFilename: ./a.deb\r\n\r\nFilename: b.deb\nSHA256: {0}", some_hex);
+  for (const std::string_view file : {"a.deb", "b.deb"})
+    EXPECT_EQ(text_of(find_in_digest_table(make_digest_table(Kind::apt, stanzas, 1000), file)),
+              "sha256:" + some_hex);
+}
+
 TEST(Catalog, KnowsTheRootOfItsRepository) {
   const Registry any = table(Kind::apt, "");
   const auto root_of = [&](const std::string& path) {
