@@ -51,7 +51,7 @@ bool is_surely_local(const HostPort& server) {
 }
 
 std::optional<Failure> refuse_stranger(const RequestContext& context) {
-  if (any_contains(context.config->client_networks, context.client.address)) return std::nullopt;
+  if (context.is_client()) return std::nullopt;
   return forbidden(fmt::format("{} is not in access.clients.", context.client.address.text()));
 }
 

@@ -39,6 +39,12 @@ struct RequestContext : cache::RoutedRequest {
         filters{its_filters} {}
 
   bool is_reverse() const { return client.reverse_listen.has_value(); }
+  bool is_client() const { return any_contains(config->client_networks, client.address); }
+  /// Whether the [[acl]] tables let this request go to that server.
+  bool may_ask(const HostPort& server) const {
+    return config->check_access(requester, request.method, server).kind ==
+           policy::AccessDecision::Kind::allowed;
+  }
   /// The request as the next server should see it.
   http::RequestHead upstream_request() const;
   /// The refusal for a request that may not be sent on, because it has been here before.

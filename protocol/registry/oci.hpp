@@ -9,6 +9,10 @@ inline constexpr std::string_view root = "/v2/";
 /// Where clients get the tokens that carry their own credentials back to the cache.
 inline constexpr std::string_view token_path = "/v2/-/token";
 
+inline bool is_api(const Match& match) {
+  return match.registry->kind == Kind::oci && match.url.path().starts_with(root);
+}
+
 struct Namespaced {
   std::string target;
   std::optional<std::string> name;

@@ -50,8 +50,8 @@ io::Task<> RegistryRequest::serve_oci() {
     co_return co_await pass_oci(request, credential, method);
 
   std::vector<std::string> credentials;
-  const bool is_client = any_contains(context_.config->client_networks, context_.client.address);
-  if (is_client && request.is_for_account()) credentials.push_back(match_.registry->account);
+  if (context_.is_client() && request.is_for_account())
+    credentials.push_back(match_.registry->account);
   if (!credential.empty()) credentials.push_back(credential);
   std::vector<Caller> callers{Caller{}};
   for (const std::string& one : credentials) {
