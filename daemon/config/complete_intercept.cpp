@@ -1,6 +1,9 @@
 #include "daemon/config/complete_intercept.hpp"
 
+#include <set>
+
 #include <fmt/format.h>
+#include <fmt/ranges.h>
 
 #include "base/text_file.hpp"
 #include "net/clock.hpp"
@@ -9,13 +12,21 @@ namespace dbdcm::config {
 namespace {
 
 std::optional<Error> check_coverage(const ReloadableConfig& config, const Source& source) {
-  constexpr std::string_view remedy = "`icpctl ca create` makes an authority for a list of hosts";
+  std::set<std::string> all_hosts;
+  for (const policy::Domain& hosts : config.intercepted_hosts) all_hosts.insert(hosts.text());
+  for (const HostPort& server : config.registry_servers) all_hosts.insert(server.host);
+  const std::string remedy = fmt::format(
+      "make an authority for all the hosts, and have the clients trust it: icpctl ca create "
+      "NEW_FOLDER {}",
+      fmt::join(all_hosts, " "));
   const WallTime now = net::wall_now();
   for (const policy::Domain& hosts : config.intercepted_hosts) {
     if (const auto problem = config.signer->check(hosts, now))
       return source.error("intercept.hosts", fmt::format("{}; {}", problem->message, remedy));
   }
   for (const registry::Registry& table : config.registries) {
+    // Its mirror is of use even if its CONNECTs must stay tunnels.
+    if (table.listen) continue;
     for (const HostPort& server : policy::https_servers({&table, 1})) {
       const auto leaf = config.signer->leaf_for(server.host, now);
       if (leaf) continue;

@@ -207,6 +207,16 @@ TEST_F(Intercept, ClientsThatRefuseTheCertificateGetOneLineOfAdvice) {
   EXPECT_EQ(occurrences(node.log(), "seems to refuse"), 1);
 }
 
+TEST_F(Intercept, ARegistryThatTheSignerDoesNotCoverStillHasItsMirror) {
+  Origin modules{new_host()};
+  Node other{"b", new_host()};
+  other.start(with({fmt::format(
+      R"(registry = [{{ kind = "go", upstream = {}, downloads = "https://go.test", listen = {} }}])",
+      quote(modules.url()), quote(other.reverse.text()))}));
+  modules.serve("/m/@v/list", cacheable("v1"));
+  EXPECT_THAT(Client{other.reverse}.get("/m/@v/list"), Is("v1"));
+}
+
 TEST_F(Intercept, AnUnfitSignerIsAConfigurationError) {
   const auto signer = [&](const fs::path& file) {
     return complaint_about(with({"intercept.ca_file = " + quote(file.string())}));
@@ -215,7 +225,8 @@ TEST_F(Intercept, AnUnfitSignerIsAConfigurationError) {
               HasSubstr("intercept.hosts: the signer's name constraints do not cover test"));
   EXPECT_THAT(
       complaint_about(with({R"(registry = [{ kind = "go", upstream = "https://go.test" }])"})),
-      HasSubstr(R"(do not cover go.test, a host of the registry "go.test")"));
+      AllOf(HasSubstr(R"(do not cover go.test, a host of the registry "go.test")"),
+            ContainsRegex("icpctl ca create NEW_FOLDER .*files.test.* go.test")));
   EXPECT_THAT(complaint_about({R"(intercept.hosts = ["a.test"])"}),
               HasSubstr("it needs intercept.ca_file"));
   EXPECT_THAT(signer(ca.trust), HasSubstr("nodes need signer.pem"));

@@ -27,6 +27,7 @@ listen = {proxy}
 
 [access]
 clients = [{clients}]
+purge = [{purgers}]
 
 [cache]
 memory = "256MB"
@@ -114,15 +115,20 @@ std::uint64_t disk_size_in(fs::path folder) {
   return std::clamp<std::uint64_t>(error ? 0 : available / 2 / gibibyte, 1, 100) * gibibyte;
 }
 
+/// This machine's own requests to the address on which it listens come from that address.
+std::vector<std::string> own_networks(const Address& listen) {
+  std::vector<std::string> networks{"127.0.0.0/8", "::1"};
+  if (!listen.is_loopback() && !listen.is_wildcard()) networks.push_back(listen.text());
+  return networks;
+}
+
 Result<std::vector<std::string>> client_networks(const InitOptions& wanted, const Address& listen) {
   if (listen.is_loopback() != wanted.clients.empty()) {
     return Error{listen.is_loopback()
                      ? "--clients needs --listen, with an address that other machines can reach"
                      : "--listen needs --clients, the networks that may use the proxy"};
   }
-  std::vector<std::string> networks{"127.0.0.0/8", "::1"};
-  // This machine's own requests to that address come from it too.
-  if (!listen.is_loopback() && !listen.is_wildcard()) networks.push_back(listen.text());
+  std::vector<std::string> networks = own_networks(listen);
   for (const std::string& network : wanted.clients) {
     if (!Network::parse(network))
       return Error{quote(network) + " is not a network such as 10.0.0.0/24"};
@@ -176,6 +182,7 @@ Result<Verdict> init(const Options& options, const InitOptions& wanted) {
       settings_opening,
       fmt::arg("proxy", quote(Endpoint{.address = *address, .port = proxy_port}.text())),
       fmt::arg("clients", toml_items(*clients)),
+      fmt::arg("purgers", toml_items(own_networks(*address))),
       fmt::arg("disk_size", format_size(disk_size_in(folder))),
       fmt::arg("hosts", toml_items(options.hosts)));
   std::vector<NewFile>& files = authority->files;
