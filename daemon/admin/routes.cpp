@@ -9,7 +9,8 @@ namespace dbdcm::admin {
 Result<std::string> key_of(const LatestConfig& latest, std::string_view url) {
   auto parsed = http::Url::parse(trim(url));
   const ReloadableConfigPtr config = latest.load();
-  if (const auto match = parsed ? registry::match_url(config->registries, *parsed) : std::nullopt)
+  if (const auto match =
+          parsed ? registry::match_for_operator(config->registries, *parsed) : std::nullopt)
     return registry::key_of(*match).text();
   if (parsed) parsed = policy::key_of(config->rules, *parsed);
   if (!parsed) return Error{fmt::format("The url is refused: {}.", parsed.error().message)};

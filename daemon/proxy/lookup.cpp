@@ -156,14 +156,6 @@ store::FetchJob CacheLookup::Request::make_job() const {
   return job;
 }
 
-/// Siblings hand out a registry's index however old it is. That saves the bytes if the upstream
-/// confirms it, and serves if the upstream is down.
-bool CacheLookup::Request::needs_upstream_check(const store::FetchResult& result) const {
-  return context_.treatment && waits_ < most_waits && result.object &&
-         result.hop.kind == cache::Hop::Kind::sibling &&
-         owner_.judge(context_, *result.object, context_.received) != Reuse::fresh;
-}
-
 io::Task<CacheLookup::Request::Next> CacheLookup::Request::fetch() {
   // Whoever asks about a registry's index will fetch it next, and must get an answer in an outage.
   const bool is_index =
@@ -194,33 +186,51 @@ io::Task<CacheLookup::Request::Next> CacheLookup::Request::fetch() {
   if (result->has_come_to_nothing) co_return go_alone();
   if (result->redirect && !may_redirect) co_return wait_again();
   if (result->redirect) co_return co_await redirect(*result->redirect);
-  if (needs_upstream_check(*result)) {
-    skips_copies_ = true;
-    co_return wait_again();
+  co_return co_await serve_result(std::move(joined.fetch), *result, is_ours);
+}
+
+io::Task<CacheLookup::Request::Next> CacheLookup::Request::serve_result(
+    store::PendingFetchPtr pending, const store::FetchResult& result, bool is_ours) {
+  if (context_.treatment) {
+    const bool is_final = co_await is_final_for_registry(result);
+    if (!is_final) co_return wait_again();
   }
-  status_.hop = result->hop;
-  status_.upstream_status = result->upstream_status;
+  status_.hop = result.hop;
+  status_.upstream_status = result.upstream_status;
   status_.collapsed = !is_ours;
-  if (base_ && cache::may_serve_stale(context_, *base_, result->failure, result->upstream_status,
+  if (base_ && cache::may_serve_stale(context_, *base_, result.failure, result.upstream_status,
                                       net::wall_now(), owner_.config_.stale_grace)) {
     const bool served = co_await serve_stale();
     if (served) co_return Next::done;
   }
-  // A busy mesh may have been slow to say that it has what the registry cannot give just now.
-  const bool is_outage = result->failure || registry::is_outage(result->upstream_status);
-  if (context_.treatment && is_outage && result->hop.after_timeout && waits_ == 0)
-    co_return wait_again();
-  if (result->failure) co_return co_await fail(*result->failure);
-  if (is_ours) co_return co_await serve_own(std::move(joined.fetch), *result);
-  if (is_private_error(*result)) {
+  if (result.failure) co_return co_await fail(*result.failure);
+  if (is_ours) co_return co_await serve_own(std::move(pending), result);
+  if (is_private_error(result)) {
     // The error's body may be meant for the first client, and asking again would multiply it.
     const Failure failure{
         .kind = Failure::Kind::unavailable,
         .message = "The origin gave this error to a request for the same URL a moment ago.",
-        .status = result->upstream_status};
+        .status = result.upstream_status};
     co_return co_await fail(failure);
   }
-  co_return co_await serve_shared(std::move(joined.fetch), *result);
+  co_return co_await serve_shared(std::move(pending), result);
+}
+
+io::Task<bool> CacheLookup::Request::is_final_for_registry(const store::FetchResult& result) {
+  // A busy mesh may have been slow to say that it has what the registry cannot give just now.
+  if (result.failure || registry::is_outage(result.upstream_status))
+    co_return base_ || !result.hop.after_timeout || waits_ > 0;
+  if (!result.object || result.hop.kind != cache::Hop::Kind::sibling || waits_ == most_waits)
+    co_return true;
+  // Siblings hand out an index however old it is. That saves its bytes if the upstream confirms it,
+  // and serves if the upstream is down. And a sibling that knew no digest may have a wrong file.
+  bool is_good = owner_.judge(context_, *result.object, context_.received) == Reuse::fresh;
+  if (is_good) {
+    ObjectResponse response = response_from(result.object);
+    is_good = co_await response.check_if_small();
+  }
+  skips_copies_ |= !is_good;
+  co_return is_good;
 }
 
 io::Task<CacheLookup::Request::Next> CacheLookup::Request::serve_own(

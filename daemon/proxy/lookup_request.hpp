@@ -33,9 +33,12 @@ class CacheLookup::Request {
   void refresh_in_background(const store::ObjectPtr& stale);
   bool may_fall_back() const;
   store::FetchJob make_job() const;
-  bool needs_upstream_check(const store::FetchResult& result) const;
   io::Task<Next> fetch();
+  /// False if another fetch could do better.
+  io::Task<bool> is_final_for_registry(const store::FetchResult& result);
   /// `pending` keeps the result alive. It is let go before sending, since it holds a window back.
+  io::Task<Next> serve_result(store::PendingFetchPtr pending, const store::FetchResult& result,
+                              bool is_ours);
   io::Task<Next> serve_own(store::PendingFetchPtr pending, const store::FetchResult& result);
   /// A waiting client gets only what it could have had as a hit when it asked (RFC 9111 §4).
   io::Task<Next> serve_shared(store::PendingFetchPtr pending, const store::FetchResult& result);

@@ -18,10 +18,6 @@ using State = store::Body::Portion::State;
 /// A range further than this ahead of a fill is fetched by itself, if the origin offers ranges.
 constexpr std::uint64_t fill_reach = 8 * mebibyte;
 
-/// A body up to this size is compared with its digest before the head is sent, so that a mismatch
-/// can be told as an error.
-constexpr std::uint64_t largest_checked_first = mebibyte;
-
 std::string new_boundary() {
   std::random_device random;
   return fmt::format("dbdcm-{:08x}{:08x}{:08x}", random(), random(), random());
@@ -109,38 +105,11 @@ bool ObjectResponse::can_fetch_gaps() const {
          !reader_.body().is_broken() && object_->can_be_completed();
 }
 
-/// A sibling that takes pieces checks the whole for itself.
-bool ObjectResponse::holds_last_byte() const {
-  return reader_.body().verdict() != store::Body::Verdict::passed && !context_.sibling_flags.run &&
-         !is_lead_only_;
-}
-
-io::Task<bool> ObjectResponse::await_verdict() {
-  using Verdict = store::Body::Verdict;
-  store::Body& body = reader_.body();
-  for (bool is_there = true; is_there;) {
-    body.watch(context_.waker());
-    if (body.verdict() != Verdict::pending) break;
-    // A window grows only for a reader at its end.
-    if (body.is_window())
-      reader_.read({.begin = std::max<std::uint64_t>(1, body.frontier()) - 1}, context_.waker());
-    is_there = co_await context_.wait();
-  }
-  co_return body.verdict() == Verdict::passed;
-}
-
 io::Task<> ObjectResponse::send(http::Fields personal) {
   if (context_.before_sending) co_await context_.before_sending(object_);
-  if (holds_last_byte() && length_ &&
-      *length_ <= (reader_.body().is_window() ? 0 : largest_checked_first)) {
-    const bool is_sound = co_await await_verdict();
-    if (!is_sound) {
-      const Failure failure{
-          .kind = Failure::Kind::bad_response,
-          .message = "The body is cut off, or does not have the digest that its registry names."};
-      co_return co_await context_.responder.fail(failure);
-    }
-  }
+  bool is_sound = true;
+  if (holds_last_byte()) is_sound = co_await check_if_small();
+  if (!is_sound) co_return co_await refuse_unsound();
   if (!verbatim_) {
     const auto age = std::chrono::floor<Seconds>(object_->age.at(net::wall_now()));
     context_.cache_status.ttl = cache::lifetime_for(context_, *object_) - age;
@@ -247,14 +216,12 @@ io::Task<bool> ObjectResponse::send_as_they_come(http::ByteRange range) {
     if (range.empty()) co_return true;
     // Under a cap it goes a block at a time, so that no sibling meets a long silence.
     io::RateLimit* const limit = context_.upload_limit;
-    http::ByteRange wanted = limit ? cache::first_piece(range) : range;
-    const bool is_held = holds_last_byte();
-    if (is_held && range.size() > 1) wanted.end = std::min(wanted.end, range.end - 1);
-    const store::Body::Portion portion = reader_.read(wanted, context_.waker());
-    if (is_held && portion.size == range.size()) {
-      going = co_await responder.send();
-      if (going) going = co_await await_verdict();
-      if (!going) break;
+    const http::ByteRange wanted = limit ? cache::first_piece(range) : range;
+    store::Body::Portion portion;
+    if (holds_last_byte()) {
+      portion = co_await read_unchecked(wanted, range.end);
+    } else {
+      portion = reader_.read(wanted, context_.waker());
     }
     if (limit && portion.size > 0) co_await limit->pass(context_.loop, portion.size);
     if (portion.state == State::in_memory) {

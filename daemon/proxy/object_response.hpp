@@ -20,6 +20,9 @@ class ObjectResponse {
   /// Whether missing bytes can be fetched without the risk of mixing versions.
   bool can_fetch_gaps() const;
 
+  /// Waits until a small body has been compared with its digest, so that a mismatch can be told as
+  /// an error. Returns false if it has failed.
+  io::Task<bool> check_if_small();
   /// Sends the response as its bytes arrive. `personal` fields are added to it.
   io::Task<> send(http::Fields personal = {});
   /// Sends a sibling the head and no more than the first bytes, since it takes the rest in pieces.
@@ -29,9 +32,6 @@ class ObjectResponse {
   enum class Kind : std::uint8_t { whole, not_modified, ranges, unsatisfiable };
 
   bool can_decide_on(const std::vector<http::RangeSpec>& specs) const;
-  /// Whether the last byte must wait until the body has matched its digest.
-  bool holds_last_byte() const;
-  io::Task<bool> await_verdict();
   io::Task<bool> send_whole(const http::Fields& extra);
   io::Task<bool> send_ranges(const http::Fields& extra);
   io::Task<bool> send_bytes(http::ByteRange range);
@@ -40,6 +40,13 @@ class ObjectResponse {
   io::Task<bool> send_from_file(const store::Body::Portion& portion, http::ByteRange& range);
   io::Task<bool> page_in(store::BodyFile& file, http::ByteRange bytes);
   io::Task<bool> fetch_gap(http::ByteRange range, bool avoids_file);
+
+  // The steps for a body that has yet to match its digest are in unchecked_response.cpp.
+  bool holds_last_byte() const;
+  /// Reads as the reader does, but gives the last byte before `end` only once the body has matched.
+  io::Task<store::Body::Portion> read_unchecked(http::ByteRange wanted, std::uint64_t end);
+  io::Task<> await_verdict();
+  io::Task<> refuse_unsound();
 
   RequestContext& context_;
   store::Store& store_;

@@ -26,8 +26,9 @@ Fetcher::Fetch::Fetch(const Fetcher& owner, store::PendingFetchPtr pending)
 Fetcher::Fetch::~Fetch() {
   if (pending_) fail(given_up());
   pieces_.reset();
-  if (digest_check_) object_->body->set_verdict(store::Body::Verdict::failed);
   writer_.reset();
+  // By now it has left the store, so a reader that looks again does not find it.
+  if (digest_check_) object_->body->set_verdict(store::Body::Verdict::failed);
   // A body that has broken off may stay as a part.
   if (is_stored_ && !object_->body->is_complete()) announce_part();
   fill_.close(false);

@@ -63,13 +63,16 @@ io::Task<> Fetcher::Fetch::receive_response() {
   if (exchange_->is_body_damaged())
     context_.report_damaged_block(key_.url, fill_.source().node.name);
   exchange_.reset();
-  if (is_whole) co_return fill_.on_body_end();
+  // Some servers end a body by closing without TLS's notice. Its digest shows that nothing is
+  // missing.
+  if (is_whole || (digest_check_ && !object_->body->length() && digest_check_->is_met()))
+    co_return fill_.on_body_end();
   if (!fill_.is_from_sibling() && is_wanted()) context_.metrics.add(Counter::origin_breaks);
   fill_.on_break(is_wanted(), writer_->remaining().begin - start);
 }
 
 void Fetcher::Fetch::verify() {
-  const std::string found = digest_check_->finish();
+  const std::string found = digest_check_->value();
   const std::string& expected = digest_check_->expected().text();
   if (found == expected) {
     digest_check_.reset();

@@ -26,7 +26,7 @@ class RegistryExchange {
     const bool is_probe = treatment_.type == registry::Treatment::Type::probe;
     if (is_probe) head_.method = "HEAD";
     Sent sent = co_await send_authorized();
-    if (is_probe && sent && refuses_head((*sent)->response().head.status)) {
+    if (is_probe && sent && is_of_no_use((*sent)->response().head)) {
       head_.method = "GET";
       head_.fields.set("Range", "bytes=0-0");
       sent = co_await send_authorized();
@@ -41,9 +41,10 @@ class RegistryExchange {
     return request_.head.fields.first("Host") != routed_.source().authority();
   }
 
-  /// A signed link is often good for GET alone.
-  bool refuses_head(int status) const {
-    return status == 405 || status == 501 ||
+  /// For the answer to a HEAD. A signed link is often good for GET alone.
+  bool is_of_no_use(const http::ResponseHead& answer) const {
+    const int status = answer.status;
+    return registry::Treatment::says_too_little(answer) || status == 405 || status == 501 ||
            (was_redirected_away() && (status == 400 || registry::is_denial(status)));
   }
 

@@ -89,12 +89,15 @@ void DigestCheck::add(std::string_view bytes) {
   }
 }
 
-std::string DigestCheck::finish() {
+std::string DigestCheck::value() const {
   std::array<unsigned char, EVP_MAX_MD_SIZE> hash{};
   if (state_->openssl) {
-    EVP_DigestFinal_ex(state_->openssl.get(), hash.data(), nullptr);
+    const decltype(state_->openssl) copy{EVP_MD_CTX_new(), EVP_MD_CTX_free};
+    if (!copy || EVP_MD_CTX_copy_ex(copy.get(), state_->openssl.get()) != 1) throw std::bad_alloc{};
+    EVP_DigestFinal_ex(copy.get(), hash.data(), nullptr);
   } else {
-    crypto_generichash_blake2b_final(&state_->sodium, hash.data(), blake2b_size);
+    crypto_generichash_blake2b_state copy = state_->sodium;
+    crypto_generichash_blake2b_final(&copy, hash.data(), blake2b_size);
   }
   const std::string_view bytes{reinterpret_cast<const char*>(hash.data()),
                                digest_size(expected_.algorithm())};

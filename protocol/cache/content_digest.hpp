@@ -35,8 +35,9 @@ class DigestCheck {
   ~DigestCheck();
 
   void add(std::string_view bytes);
-  /// Ends the body, and returns its digest.
-  std::string finish();
+  /// The digest of the bytes so far.
+  std::string value() const;
+  bool is_met() const { return value() == expected_.text(); }
   const ContentDigest& expected() const { return expected_; }
 
  private:

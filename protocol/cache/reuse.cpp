@@ -35,8 +35,8 @@ bool may_serve_stale(const RoutedRequest& request, const StoredResponse& stale,
 }
 
 Seconds lifetime_for(const RoutedRequest& request, const StoredResponse& stored) {
-  if (request.treatment && stored.is_registry_index())
-    return std::chrono::floor<Seconds>(request.treatment->lifetime);
+  if (stored.is_registry_index())
+    return request.treatment ? std::chrono::floor<Seconds>(request.treatment->lifetime) : 0s;
   return stored.freshness(request.cache_policy.role).lifetime;
 }
 

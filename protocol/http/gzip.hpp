@@ -6,7 +6,7 @@
 
 #include "protocol/http/fields.hpp"
 
-struct z_stream_s;
+struct z_stream_s;  // NOLINT(readability-identifier-naming): it is zlib's
 
 // The gzip content coding.
 namespace dbdcm::http {

@@ -59,7 +59,8 @@ class CatalogReader {
 
   /// A package is "FILE": { ... "sha256": "HEX" ... }.
   void take_json(std::string_view item) {
-    if (items_to_digest_ > 0 && --items_to_digest_ == 0) add(std::exchange(file_, {}), item);
+    if (items_to_digest_ == 1) add(std::exchange(file_, {}), item);
+    if (items_to_digest_ > 0) --items_to_digest_;
     if (item == "sha256") items_to_digest_ = 2;
     if (!last_.empty() && item.find('{') != std::string_view::npos) file_ = last_;
     last_ = item.ends_with(".conda") || item.ends_with(".tar.bz2") ? item : "";

@@ -58,9 +58,19 @@ std::optional<File> File::at(const Match& match) {
 
 Plan File::probe(const Caller& caller) const {
   const Registry& registry = *match_.registry;
-  return probe_plan(
+  Plan plan = probe_plan(
       match_, folder_, caller,
       is_commit(revision_) ? registry.approval_lifetime : registry.index_lifetime.value_or(0ms));
+  plan.treatment.may_be_html = true;
+  return plan;
+}
+
+std::optional<File> File::at_commit(const http::Fields& record) const {
+  const std::string_view commit = record.first("X-Repo-Commit").value_or("");
+  if (!is_commit(commit) || commit == revision_) return std::nullopt;
+  Match pinned = match_;
+  pinned.url = *http::Url::parse(fmt::format("{}resolve/{}/{}", folder_, commit, name_));
+  return at(pinned);
 }
 
 std::optional<Plan> File::content(const http::Fields& record, const Caller& caller) const {
@@ -76,6 +86,7 @@ std::optional<Plan> File::content(const http::Fields& record, const Caller& call
             .treatment = {.type = Treatment::Type::file,
                           .is_guarded = true,
                           .is_for_all_approved = true,
+                          .may_be_html = name_.ends_with(".html"),
                           .digest = digest,
                           .is_content_addressed = digest.has_value(),
                           .authorization = caller.authorization}};

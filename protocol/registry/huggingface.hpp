@@ -14,6 +14,8 @@ class File {
   /// The start of the URLs of its repository.
   const std::string& folder() const { return folder_; }
   Plan probe(const Caller& caller) const;
+  /// The same file by the commit that the record names. Absent if it was asked for by that.
+  std::optional<File> at_commit(const http::Fields& record) const;
   /// Absent if the file must be passed on.
   std::optional<Plan> content(const http::Fields& record, const Caller& caller) const;
 

@@ -57,6 +57,10 @@ Result<Match, Failure> match_oci(const std::vector<const Registry*>& tables,
     table = prefixed;
     path = fmt::format("{}{}", oci::root, *rest);
   }
+  // Clients add this only when they know that they are speaking to Docker Hub.
+  static const policy::Pattern official =
+      *policy::Pattern::parse(R"(^/v2/([a-z0-9][^/]*/(blobs|manifests|tags|referrers)/[^/]+)$)");
+  if (table->name == "docker.io") path = official.replaced(std::move(path), "/v2/library/$1");
   return match_in(*table, table->upstream.value().with_path(path));
 }
 

@@ -71,6 +71,7 @@ Plan table_plan(const Match& match, const Caller& caller, const http::RequestDir
                           .is_for_all_approved = is_file && !caller.is_anonymous(),
                           .varies_by_accept = resource.varies_by_accept,
                           .is_text = resource.is_text,
+                          .may_be_html = !is_file && kind == Kind::pypi,
                           .digest = resource.digest,
                           .is_content_addressed = resource.digest.has_value(),
                           .authorization = caller.authorization}};
@@ -92,10 +93,32 @@ Plan probe_plan(const Match& match, std::string_view folder, const Caller& calle
                         .authorization = caller.authorization}};
 }
 
+bool bind_to_length(Plan& plan, const http::Fields& record) {
+  const auto length = parse_decimal(record.first(size_field).value_or(""));
+  if (length) plan.key = plan.key.with_path(fmt::format("{}/{}", plan.key.path(), *length));
+  return length.has_value();
+}
+
 bool approves(const http::ResponseHead& record, const Match& match) {
   if (record.status != 200) return false;
   if (match.registry->kind == Kind::huggingface) return record.fields.has("X-Repo-Commit");
-  return !starts_with_ignoring_case(record.fields.first("Content-Type").value_or(""), "text/html");
+  return !is_html(record.fields);
+}
+
+std::optional<Match> match_for_operator(std::span<const Registry> registries,
+                                        const http::Url& url) {
+  for (const Registry& table : registries) {
+    const auto host = Address::parse(url.server().host);
+    const bool is_mirror = table.listen && table.listen->port == url.server().port &&
+                           (table.listen->address.is_wildcard() || host == table.listen->address);
+    if (is_mirror) {
+      auto match = match_mirror(registries, *table.listen, url.path());
+      if (match) return std::move(*match);
+    }
+    if (table.kind == Kind::oci && url.authority() == table.name)
+      return match_url({&table, 1}, table.upstream.value().with_path(url.path()));
+  }
+  return match_url(registries, url);
 }
 
 http::Url key_of(const Match& match) {

@@ -41,6 +41,15 @@ Plan probe_plan(const Match& match, std::string_view folder, const Caller& calle
 /// Whether a probe's record approves. A login page to which the upstream has redirected does not.
 bool approves(const http::ResponseHead& record, const Match& match);
 
+/// For a record that names no digest: makes the plan one for the bytes of just the length that the
+/// record gives. An upstream that answers strangers with a 200 of its own then opens nothing to
+/// them. Returns false if it gives none.
+bool bind_to_length(Plan& plan, const http::Fields& record);
+
+/// For a purge or a question. It also takes a URL of one of this node's mirrors, and an OCI
+/// registry by its name.
+std::optional<Match> match_for_operator(std::span<const Registry> registries, const http::Url& url);
+
 /// The key that a purge or a question about this URL means.
 http::Url key_of(const Match& match);
 

@@ -92,6 +92,17 @@ void mark(const Treatment& treatment, http::ResponseHead& head) {
 
 }  // namespace
 
+bool is_html(const http::Fields& response) {
+  return starts_with_ignoring_case(response.first("Content-Type").value_or(""), "text/html");
+}
+
+bool Treatment::says_too_little(const http::ResponseHead& answer) {
+  const http::Fields& fields = answer.fields;
+  return answer.status == 200 &&
+         parse_decimal(fields.first("Content-Length").value_or("")).value_or(0) == 0 &&
+         !fields.has("Docker-Content-Digest") && !fields.has("X-Repo-Commit");
+}
+
 http::RequestHead Treatment::narrow(const http::RequestHead& request) const {
   http::RequestHead narrowed = request;
   narrowed.fields.extract_if([](const http::Field& field) {
@@ -115,6 +126,7 @@ void Treatment::adopt(cache::UpstreamResponse& response) const {
       status == 200 || status == 206 || status == 304 || (status / 100 == 3 && ends_at(head));
   // That one repository lacks a file says nothing of the others.
   if (!is_found && (!is_absence(status) || is_for_all_approved)) return;
+  if (is_found && !digest && !may_be_html && is_html(head.fields) && !ends_at(head)) return;
   if (type == Type::probe) reduce_to_record(head);
   http::restart_age(head.fields, response.age);
   mark(*this, head);

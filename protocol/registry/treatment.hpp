@@ -32,6 +32,8 @@ struct Treatment {
   bool is_for_all_approved = false;
   bool varies_by_accept = false;
   bool is_text = false;
+  /// Otherwise an HTML page is taken for a sign-in form or a notice, and is not stored.
+  bool may_be_html = false;
   std::optional<cache::ContentDigest> digest;
   /// The key holds that digest, which therefore serves as the validator too.
   bool is_content_addressed = false;
@@ -47,6 +49,8 @@ struct Treatment {
   http::RequestHead narrow(const http::RequestHead& request) const;
   /// Whether a probe has learnt all that it needs from this redirect.
   bool ends_at(const http::ResponseHead& redirect) const;
+  /// Whether the answer to a probe's HEAD says so little that a GET of one byte must be tried.
+  static bool says_too_little(const http::ResponseHead& answer);
   /// Makes a response from the upstream ready to be stored, unless it is an error or a redirect.
   void adopt(cache::UpstreamResponse& response) const;
   /// The same for a sibling's copy. Returns false if that cannot be used.
@@ -68,6 +72,8 @@ struct Plan {
   http::Url source;
   Treatment treatment;
 };
+
+bool is_html(const http::Fields& response);
 
 /// The field in which a probe keeps the length of what it stands for.
 inline constexpr std::string_view size_field = "X-Linked-Size";

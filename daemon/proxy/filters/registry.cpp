@@ -34,8 +34,11 @@ std::optional<Failure> check_unlisted(RequestContext& context, const http::Url& 
 std::optional<Failure> find_match(RequestContext& context) {
   const ReloadableConfig& config = *context.config;
   if (!context.is_reverse()) {
-    if (context.action != Action::tunnel)
+    if (context.action == Action::purge) {
+      context.match = registry::match_for_operator(config.registries, context.key);
+    } else if (context.action != Action::tunnel) {
       context.match = registry::match_url(config.registries, context.key);
+    }
     return std::nullopt;
   }
   const Site* site = config.site_at(*context.client.reverse_listen);

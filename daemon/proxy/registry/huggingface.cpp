@@ -20,6 +20,10 @@ io::Task<> RegistryRequest::serve_hub_file(Caller caller) {
   if (!plan) co_return co_await pass();
   if (context_.request.method == "HEAD")
     co_return co_await describe(std::move(approval.answer), plan->treatment.shown);
+  if (const auto pinned = file->at_commit(approval.answer.head.fields)) {
+    Plan probe = pinned->probe(*approval.caller);
+    co_await prepare_for_outage(std::move(probe), approval);
+  }
   co_await look_up(std::move(*plan));
 }
 

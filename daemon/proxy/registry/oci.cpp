@@ -118,12 +118,12 @@ io::Task<> RegistryRequest::pull(const oci::Request& request, std::vector<Caller
   if (context_.request.method == "HEAD")
     co_return co_await describe(std::move(approval.answer), plan.treatment.shown);
   if (request.type == OciType::tag) {
-    // Other clients go from the tag to the digest, and in an outage they will need this answer too.
     Plan probe = by_digest->probe(*approval.caller);
-    const bool uses_mesh = may_use_mesh(probe);
-    if (!approval.answer.cache_status.served_stale)
-      co_await subrequest(parts_.lookup, context_, "GET", std::move(probe), uses_mesh);
+    co_await prepare_for_outage(std::move(probe), approval);
   }
+  const bool is_named = record.first("Docker-Content-Digest") == by_digest->digest.value().text();
+  if (!is_named && !registry::bind_to_length(plan, record))
+    co_return co_await pass_oci(request, fetcher.authorization, "GET");
   co_await look_up(std::move(plan));
 }
 

@@ -15,6 +15,7 @@ constexpr Duration longest_update = 10min;
 }  // namespace
 
 io::Task<> RegistryRequest::serve_file(Caller caller) {
+  Plan plan = registry::table_plan(match_, caller, asked_);
   if (!caller.is_anonymous()) {
     std::vector<Caller> callers{caller};
     const std::string folder{match_.folder()};
@@ -23,8 +24,8 @@ io::Task<> RegistryRequest::serve_file(Caller caller) {
     };
     const Approval approval = co_await approve(std::move(callers), folder, std::move(probe_for));
     if (!approval.caller) co_return co_await refuse(approval.answer);
+    if (!registry::bind_to_length(plan, approval.answer.head.fields)) co_return co_await pass();
   }
-  Plan plan = registry::table_plan(match_, caller, asked_);
   if (!plan.treatment.digest) plan.treatment.digest = co_await listed_digest(caller, plan.key);
   co_await look_up(std::move(plan));
 }

@@ -3,6 +3,8 @@
 
 #include <fmt/format.h>
 
+#include "daemon/telemetry/log.hpp"
+#include "daemon/telemetry/throttle.hpp"
 #include "protocol/http/rule_field.hpp"
 
 namespace dbdcm::proxy {
@@ -80,6 +82,12 @@ io::Task<RegistryRequest::Approval> RegistryRequest::approve(
   co_return approval;
 }
 
+io::Task<> RegistryRequest::prepare_for_outage(Plan probe, const Approval& approval) {
+  if (approval.answer.cache_status.served_stale) co_return;
+  const bool uses_mesh = may_use_mesh(probe);
+  co_await subrequest(parts_.lookup, context_, "GET", std::move(probe), uses_mesh);
+}
+
 io::Task<> RegistryRequest::describe(SubResponse record, const http::Fields& shown) {
   http::Fields& fields = record.head.fields;
   const auto size = parse_decimal(fields.first(registry::size_field).value_or(""));
@@ -95,6 +103,11 @@ io::Task<> RegistryRequest::describe(SubResponse record, const http::Fields& sho
 
 http::ResponseHead RegistryRequest::refusal_head(const SubResponse& answer) {
   context_.cache_status = answer.cache_status;
+  // The answer to a HEAD has no body, so the client may never see why.
+  static Throttle warnings{10s};
+  if (answer.cache_status.failed && warnings.passes())
+    log::warning("cannot ask the registry {}: {}", quote(match_.registry->name),
+                 refusal_text(answer));
   // A 200 that is no approval is most likely a login page.
   http::ResponseHead head =
       http::make_response(answer.head.status < 400 ? 502 : answer.head.status);

@@ -31,6 +31,9 @@ class RegistryRequest {
   /// approved for in `folder`, so that no outage brings it back.
   io::Task<Approval> approve(std::vector<Caller> callers, std::string folder,
                              std::function<Plan(const Caller&)> probe_for);
+  /// After a tag or a branch has been approved, this asks about the digest or commit behind it, by
+  /// which another client may want the same bytes during an outage.
+  io::Task<> prepare_for_outage(Plan probe, const Approval& approval);
   /// Answers a HEAD from a probe's record.
   io::Task<> describe(SubResponse record, const http::Fields& shown);
   /// The head with which the client is told of a refusal.

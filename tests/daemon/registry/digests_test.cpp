@@ -25,7 +25,7 @@ struct Shape {
 };
 
 struct DigestShapes : Digests, testing::WithParamInterface<Shape> {
-  Page page_of(std::string body) const {
+  static Page page_of(std::string body) {
     Page page = cacheable(std::move(body)).with_ranges();
     return GetParam().is_chunked ? page.in_chunks() : page;
   }
@@ -40,7 +40,7 @@ TEST_P(DigestShapes, AWrongBodyIsNeitherCompletedNorSharedNorStored) {
   for (const std::size_t node : {0U, 0U, 1U, 2U}) clients.push_back(ask(node, path));
   clients.push_back(ask(1, path, {"Range: bytes=10-19"}));
   for (const Response& response : receive_all(clients))
-    EXPECT_TRUE(is_refused(response)) << response.status;
+    EXPECT_TRUE(is_refused(response) && response.body.size() != body.size()) << response.status;
   EXPECT_GE(mesh.metric("dbdcm_content_mismatches_total"), 1);
 
   origin.serve(path, page_of(body));
@@ -68,10 +68,13 @@ TEST_P(DigestShapes, ARightBodyIsServedWholeAndInRanges) {
 
 INSTANTIATE_TEST_SUITE_P(
     Each, DigestShapes,
-    testing::Values(Shape{"Small", 1000, {}}, Shape{"Streamed", 2 * mebibyte, {}},
-                    Shape{"Chunked", 2 * mebibyte, {}, true}, Shape{"InPieces", 9 * mebibyte, {}},
-                    Shape{"InPiecesOnDisk", 9 * mebibyte, {R"(cache.disk_path = "store")"}},
-                    Shape{"TooLargeToStore", 9 * mebibyte, {R"(cache.max_object_size = "1MB")"}}),
+    testing::Values(
+        Shape{"Small", 1000, {}}, Shape{"Streamed", 2 * mebibyte, {}},
+        Shape{"SmallChunked", 1000, {}, true},
+        Shape{"ChunkedAndTooLarge", 9 * mebibyte, {R"(cache.max_object_size = "1MB")"}, true},
+        Shape{"Chunked", 2 * mebibyte, {}, true}, Shape{"InPieces", 9 * mebibyte, {}},
+        Shape{"InPiecesOnDisk", 9 * mebibyte, {R"(cache.disk_path = "store")"}},
+        Shape{"TooLargeToStore", 9 * mebibyte, {R"(cache.max_object_size = "1MB")"}}),
     [](const auto& info) { return info.param.name; });
 
 TEST_F(Digests, ALargeFileWithoutAValidatorLeavesTheOriginOnceForSixClients) {
@@ -123,6 +126,24 @@ TEST_F(Digests, APackageThatIsReplacedUnderItsNameIsFetchedAgainOnce) {
       EXPECT_THAT(get(node, "/noarch/a.conda"), Came(node == 0 ? "origin" : "sibling", build));
     }
   }
+}
+
+TEST_F(Digests, ABodyWhoseEndIsNotAnnouncedIsWholeIfItMatches) {
+  start(table_for("conda"));
+  origin.serve(shard_of("whole"), Page{"whole", {}}.in_chunks().cut_at(5));
+  EXPECT_THAT(get(0, shard_of("whole")), Is("whole"));
+}
+
+TEST_F(Digests, AWrongCopyThatASiblingCouldNotCheckIsPassedOver) {
+  start(table_for("conda"));
+  origin.serve("/noarch/a.conda", Page{"wrong", {}});
+  EXPECT_THAT(get(0, "/noarch/a.conda"), Is("wrong"));
+  origin.serve("/noarch/a.conda", Page{"right", {}});
+  origin.serve("/noarch/repodata.json",
+               Page{fmt::format(R"({{"a.conda": {{"sha256": "{}"}}}})", hash_of("right")), {}});
+  EXPECT_EQ(get(1, "/noarch/repodata.json").status, 200);
+  EXPECT_THAT(get(1, "/noarch/a.conda"), Came("origin", "right"));
+  EXPECT_TRUE(eventually([&] { return get(0, "/noarch/a.conda").body == "right"; }));
 }
 
 TEST_F(Digests, TheDigestMayComeFromThePathAFieldOrTheIndex) {

@@ -65,6 +65,9 @@ TEST_F(Hub, AGatedFileNeedsApprovalAndErrorsKeepTheirCodesInAnOutage) {
   EXPECT_EQ(head(0, "/org/model/resolve/main/none").status, 404);
   origin.stop();
   EXPECT_THAT(get(2, path, {"Authorization: Bearer good"}), Is("weights"));
+  EXPECT_THAT(get(2, "/org/gated/resolve/" + std::string(40, '1') + "/weights",
+                  {"Authorization: Bearer good"}),
+              Is("weights"));
   EXPECT_EQ(get(2, path).status, 502);
   EXPECT_EQ(head(2, "/org/model/resolve/main/none")["X-Error-Code"], "EntryNotFound");
 }

@@ -14,7 +14,7 @@ std::string login(const std::string& user, const std::string& password = "right-
 /// "open" is public. "closed" is for alice and robot. Both have a layer that is their own name.
 struct Oci : RegistryScenario {
   Oci() {
-    origin.handle("/token*", [this](Visit& visit) {
+    origin.handle("/token*", [](Visit& visit) {
       const auto user = http::Login::from_field(visit.header("Authorization"));
       if (user && user->password != "right-password") return visit.send(status_page(401));
       visit.send(Page{
@@ -115,6 +115,7 @@ TEST_F(Oci, AllThatWasPulledIsServedByEveryNodeAfterARestartAndInAnOutage) {
               Is("image 1"));
   EXPECT_EQ(get(0, "/v2/", {login("alice")}).status, 200);
   EXPECT_EQ(get(0, blob("closed"), {login("bob")}).status, 502);
+  EXPECT_TRUE(mesh[0].logs("cannot ask the registry"));
   // A client without a token is challenged, since it may have a login.
   EXPECT_EQ(get(0, blob("closed")).status, 401);
 }
@@ -132,7 +133,11 @@ TEST_F(Oci, APrivateBlobIsSharedBetweenNodesAndWithNobodyElse) {
   }
 
   // A program on a peer's machine knows the key, and has the peer's address.
-  const std::string key = origin.url("/v2/_dbdcm/blobs/sha256:" + hash_of("closed"));
+  const std::string key = origin.url("/v2/_dbdcm/blobs/sha256:" + hash_of("closed") + "/6");
+  EXPECT_THAT(shell(fmt::format("curl -s --noproxy '*' http://{}:{}/api/objects",
+                                mesh[0].host.text(), admin_port))
+                  .output,
+              HasSubstr(key));
   const std::string forged = fmt::format("Dbdcm-Mesh: registry, node={}, proof=1", hash_text("b"));
   for (const std::string& flags :
        {std::string{"Dbdcm-Mesh: registry"}, forged, std::string{"Accept: */*"}}) {
@@ -144,6 +149,20 @@ TEST_F(Oci, APrivateBlobIsSharedBetweenNodesAndWithNobodyElse) {
   EXPECT_THAT(get(0, key.substr(origin.url().size())), Not(Is("closed")));
   ASSERT_TRUE(reload(mesh[1], {"registry = []"}));
   EXPECT_THAT(mesh[1].get(key), Not(Is("closed")));
+}
+
+TEST_F(Oci, AnUpstreamThatAnswersStrangersWithA200OpensNothingToThem) {
+  start(table_for("oci"));
+  EXPECT_THAT(get(0, blob("closed"), {login("alice")}), Is("closed"));
+  for (const Page& notice : {Page{"please sign in", {}}, Page{"please sign in", {}}.in_chunks(),
+                             Page{"<html>", {"Content-Type: text/html"}}}) {
+    const std::string path =
+        blob("other" + std::to_string(notice.headers.size() + (notice.chunked ? 2 : 0)), "closed");
+    origin.serve(path, notice);
+    for (const std::size_t node : {0U, 1U})
+      EXPECT_THAT(get(node, path).body, Not(HasSubstr("closed")));
+  }
+  EXPECT_THAT(get(1, blob("closed"), {login("alice")}), Came("sibling", "closed"));
 }
 
 TEST_F(Oci, ADenialEndsTheCallersApprovalsOnEveryNode) {

@@ -35,6 +35,8 @@ TEST_F(Packages, AFileIsKeptWhateverTheUpstreamAndTheClientSayAndHoweverItArrive
   EXPECT_EQ(origin.requests(path), 1);
   EXPECT_EQ(ask(0, path, {}, "PURGE").receive().status, 200);
   EXPECT_THAT(get(1, path), Came("origin", "jar"));
+  EXPECT_EQ(mesh[0].send("PURGE", "http://" + mesh[0].reverse.text() + path).status, 200);
+  EXPECT_THAT(get(1, path), Came("origin", "jar"));
 }
 
 TEST_F(Packages, AnIndexIsCheckedWhenTheClientAsksAndCrossesTheUplinkOnce) {
@@ -172,6 +174,25 @@ TEST_F(Packages, APrivateFileIsFetchedOnceAndServedOnlyToThoseWhomTheUpstreamApp
   origin.stop();
   EXPECT_THAT(get(2, file, {"Authorization: Bearer good-1"}), Is("secret"));
   EXPECT_EQ(get(2, file, {"Authorization: Bearer good-3"}).status, 502);
+}
+
+TEST_F(Packages, ANoticeInAFilesPlaceIsNeitherKeptNorTakenForApproval) {
+  start(table_for("maven"));
+  const std::string path = "/g/a/1/a-1.jar";
+  origin.serve(path, Page{"<html>down for maintenance", {"Content-Type: text/html"}});
+  EXPECT_EQ(get(0, path).status, 200);
+  origin.serve(path, Page{"jar", {}});
+  EXPECT_THAT(get(1, path), Came("origin", "jar"));
+
+  const std::string closed = "/g/p/1/p-1.jar";
+  origin.handle(closed, [](Visit& visit) {
+    visit.send(
+        Page{visit.header("Authorization") == "Bearer good" ? "secret" : "please sign in", {}});
+  });
+  for (const std::size_t node : {0U, 1U}) {
+    EXPECT_THAT(get(node, closed, {"Authorization: Bearer bad"}), Is("please sign in"));
+    EXPECT_THAT(get(node, closed, {"Authorization: Bearer good"}), Is("secret"));
+  }
 }
 
 TEST_F(Packages, WhatProvesACallerInAnotherWayIsPassedOn) {

@@ -12,7 +12,7 @@ inline std::string hash_of(std::string_view bytes, std::string_view algorithm = 
                            std::size_t digits = 64) {
   cache::DigestCheck check{cache::ContentDigest::of(algorithm, std::string(digits, '0')).value()};
   check.add(bytes);
-  return check.finish().substr(algorithm.size() + 1);
+  return check.value().substr(algorithm.size() + 1);
 }
 
 /// Three nodes, each with a mirror of one registry at its `reverse` address.

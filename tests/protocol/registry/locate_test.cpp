@@ -1,3 +1,4 @@
+#include "protocol/registry/plans.hpp"
 #include "protocol/registry/support.hpp"
 
 namespace dbdcm::registry {
@@ -121,6 +122,20 @@ TEST(RegistryMatch, AMirrorsPathsLeadToTheirPlaces) {
   EXPECT_EQ(behind("/apt/HTTPS///d.test/pool/a.deb"), "https://d.test/pool/a.deb unlisted");
   EXPECT_EQ(behind("http://d.test/pool/a.deb"), "http://d.test/pool/a.deb unlisted");
   EXPECT_EQ(behind("/other"), "404");
+}
+
+TEST(RegistryMatch, DockerHubHasItsOfficialImagesAndIsKnownToOperatorsByName) {
+  Registry hub = table(Kind::oci);
+  hub.name = "docker.io";
+  EXPECT_EQ(match_mirror({&hub, 1}, mirror, "/v2/docker.io/a/manifests/1")->url.path(),
+            "/v2/library/a/manifests/1");
+  EXPECT_EQ(match_mirror({&hub, 1}, mirror, "/v2/team/a/manifests/1")->url.path(),
+            "/v2/team/a/manifests/1");
+  for (const std::string_view text :
+       {"https://docker.io/v2/team/", "http://10.0.0.1:5000/v2/team/"})
+    EXPECT_EQ(key_of(match_for_operator({&hub, 1}, url(text)).value()).text(),
+              "https://r.test/v2/team/");
+  EXPECT_FALSE(match_for_operator({&hub, 1}, url("http://10.0.0.2:5000/v2/team/")));
 }
 
 TEST(RegistryMatch, ALinkIsTurnedToTheMirrorWhereThatCanFollowIt) {

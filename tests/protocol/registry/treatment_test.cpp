@@ -91,8 +91,9 @@ TEST(ContentDigest, EachAlgorithmGivesItsKnownValue) {
         "blake2b-256:93becc6e9882211c3ec3708c95bcd69baab7bb59c7f4bc84ce637b88a534b783"}) {
     cache::DigestCheck check{cache::ContentDigest::parse(text).value()};
     check.add("hel");
+    EXPECT_FALSE(check.is_met());
     check.add("lo\n");
-    EXPECT_EQ(check.finish(), text);
+    EXPECT_EQ(check.value(), text);
   }
   for (const std::string_view text :
        {"", "sha256:", "sha256:abc", "md5:d41d8cd98f00b204e9800998ecf8427e"})
