@@ -33,7 +33,8 @@ HttpsOrigin::HttpsOrigin(const Endpoint& listen, Authority* authority, const fs:
   const fs::path home = scratch() / ("nginx-" + endpoint.text());
   // In a user namespace nginx takes itself for root, but cannot give its folders to nobody.
   write_file(home / "nginx.conf",
-             fmt::format(R"(daemon off; master_process off; user root; pid pid; error_log stderr; events {{}}
+             fmt::format(R"(daemon off; master_process off; user root; pid pid;
+error_log stderr; events {{}}
 http {{
   client_body_temp_path t; proxy_temp_path t; fastcgi_temp_path t; uwsgi_temp_path t; scgi_temp_path t;
   access_log off; proxy_buffering off; proxy_request_buffering off; proxy_redirect off; client_max_body_size 0;
