@@ -13,6 +13,7 @@ bool CacheLookup::Request::has_missed_a_purge() const {
 }
 
 io::Task<CacheLookup::Request::Next> CacheLookup::Request::serve_lead(store::ObjectPtr object) {
+  co_await await_tracker(context_, fills_, *object, owner_.config_.timeout);
   ObjectResponse response = response_from(std::move(object));
   co_await response.plan();
   co_await response.send_lead();

@@ -28,6 +28,22 @@ bool offers_pieces(const RequestContext& context, const Fills& fills, const stor
   return !body.will_be_complete() && size < *state.length;
 }
 
+io::Task<> await_tracker(RequestContext& context, const Fills& fills, const store::Object& object,
+                         Duration lookup_timeout) {
+  if (object.source.from_sibling) co_return;
+  // This allows for two lost datagrams.
+  const Instant deadline = net::now() + (3 * mesh::patience_with_tracker(lookup_timeout));
+  const auto is_unknown = [&] {
+    const auto shared = fills.download_of(*object.body);
+    return shared &&
+           !shared->read([](const mesh::Download& download) { return download.has_started(); });
+  };
+  for (bool is_there = true; is_there && is_unknown() && net::now() < deadline;) {
+    object.body->watch(context.waker());
+    if (is_unknown()) is_there = co_await context.wait(false, deadline);
+  }
+}
+
 bool holds_version(const RequestContext& context, const store::Object& object,
                    WallTime distrusted_until) {
   const auto length = object.body->length();

@@ -9,6 +9,11 @@ namespace dbdcm::proxy {
 /// of the rest through the tracker.
 bool offers_pieces(const RequestContext& context, const Fills& fills, const store::Object& object);
 
+/// Waits until the tracker knows that this node is fetching the object from upstream. A sibling
+/// that had the head sooner could reach the tracker first, and would be sent upstream as well.
+io::Task<> await_tracker(RequestContext& context, const Fills& fills, const store::Object& object,
+                         Duration lookup_timeout);
+
 /// Whether the object is the version of which the sibling asks for a run, and may be given to it.
 bool holds_version(const RequestContext& context, const store::Object& object,
                    WallTime distrusted_until);

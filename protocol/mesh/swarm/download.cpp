@@ -154,7 +154,7 @@ void Download::start(Run& run, const icp::Grant& grant, Instant now) {
   const http::ByteRange next = next_gap(want);
   const bool streams =
       want.is_alone && !may_be_cut_short && !next.empty() && next.begin == run.range.end;
-  want.has_had_a_run = true;
+  want.has_had_a_run = has_started_ = true;
   orders_.push_back({.transfer = run.transfer,
                      .want = want.served,
                      .source = run.source,

@@ -101,6 +101,8 @@ class Download {
   void on_timer(Instant now);
   Instant deadline() const;
 
+  /// Whether the tracker knows of it, or has been given up on.
+  bool has_started() const { return has_started_; }
   /// Whether a sibling's run of this rank may wait for the byte at this offset.
   bool admit_wait(std::uint64_t offset, icp::Rank rank);
   /// Whether a response from the origin that has come to this offset could serve the want's next
@@ -200,6 +202,7 @@ class Download {
   bool is_tracker_mute_ = false;
   std::optional<icp::NameHash> seed_;
   bool has_company_ = false;
+  bool has_started_ = false;
 
   /// What a request for one block has shown. Some origins advertise ranges, and then refuse a
   /// second request or answer it with another validator.
