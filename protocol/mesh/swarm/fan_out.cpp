@@ -6,7 +6,9 @@ namespace dbdcm::mesh {
 
 bool FanOut::would_take_long(std::uint64_t remaining, std::uint64_t rate) {
   constexpr std::uint64_t seconds = 2;
-  return rate > 0 && remaining > seconds * std::max(piece_size, rate);
+  // This much of a response may lie in socket buffers already, and would be wasted with it.
+  constexpr std::uint64_t may_be_in_flight = 8 * piece_size;
+  return rate > 0 && remaining > std::max(may_be_in_flight, seconds * rate);
 }
 
 void FanOut::on_bytes(std::uint64_t count, bool is_second, Instant now) {

@@ -8,6 +8,14 @@
 namespace dbdcm::simnet {
 namespace {
 
+TEST(FanOut, AResponseIsNotGivenUpForWhatMayBeInFlightAlready) {
+  using mesh::FanOut;
+  using mesh::piece_size;
+  EXPECT_FALSE(FanOut::would_take_long(8 * piece_size, 1000));
+  EXPECT_TRUE(FanOut::would_take_long(9 * piece_size, 1000));
+  EXPECT_FALSE(FanOut::would_take_long(9 * piece_size, 5 * piece_size));
+}
+
 using mesh::Division;
 using mesh::piece_size;
 
