@@ -121,6 +121,11 @@ void Treatment::adopt(cache::UpstreamResponse& response) const {
   http::ResponseHead& head = response.head;
   head.fields.remove(http::rule_field);
   if (type == Type::pass) return;
+  // An empty file has no first byte for a probe to ask for.
+  if (type == Type::probe && head.status == 416) {
+    head = http::make_response(200);
+    head.fields.add("Content-Length", "0");
+  }
   const int status = head.status;
   const bool is_found =
       status == 200 || status == 206 || status == 304 || (status / 100 == 3 && ends_at(head));

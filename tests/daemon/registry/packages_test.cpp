@@ -176,6 +176,12 @@ TEST_F(Packages, APrivateFileIsFetchedOnceAndServedOnlyToThoseWhomTheUpstreamApp
   EXPECT_EQ(get(2, file, {"Authorization: Bearer good-3"}).status, 502);
 }
 
+TEST_F(Packages, APrivateFileMayBeEmpty) {
+  start(table_for("maven"));
+  origin.serve("/g/a/1/a-1.txt", Page{"", {}}.with_ranges());
+  EXPECT_THAT(get(0, "/g/a/1/a-1.txt", {"Authorization: Bearer good"}), Came("origin", ""));
+}
+
 TEST_F(Packages, ANoticeInAFilesPlaceIsNeitherKeptNorTakenForApproval) {
   start(table_for("maven"));
   const std::string path = "/g/a/1/a-1.jar";
