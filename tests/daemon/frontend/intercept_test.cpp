@@ -232,9 +232,10 @@ TEST_F(Intercept, AnUnfitSignerIsAConfigurationError) {
   EXPECT_THAT(signer(ca.trust), HasSubstr("nodes need signer.pem"));
   EXPECT_THAT(signer(authority.issue("DNS:a.test")), HasSubstr("is not a CA's"));
   EXPECT_THAT(signer(ca.folder / "missing"), HasSubstr("No such file"));
+  // A program with a sanitizer refuses to have another library preloaded.
   must(fmt::format(
       "FAKETIME=-11y LD_PRELOAD='/usr/$LIB/faketime/libfaketime.so.1' {} ca create {} a",
-      program("icpctl"), (ca.folder / "old").string()));
+      DBDCM_BIN_DIR "/icpctl", (ca.folder / "old").string()));
   EXPECT_THAT(signer(ca.folder / "old/signer.pem"), HasSubstr("the signer expired on"));
 }
 
