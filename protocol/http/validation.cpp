@@ -112,6 +112,15 @@ Fields updated(const Fields& stored, const Fields& news) {
   return merged;
 }
 
+void forget_exact_bytes(Fields& response) {
+  response.extract_if([](const Field& field) {
+    return is_one_of(field.name,
+                     {"Accept-Ranges", "Content-MD5", "Content-Digest", "Repr-Digest", "Digest"});
+  });
+  if (const auto tag = response.first("ETag"); tag && tag->starts_with('"'))
+    response.set("ETag", "W/" + std::string{*tag});
+}
+
 ResponseHead not_modified(const Fields& response) {
   ResponseHead head = make_response(304);
   for (const Field field : response.all()) {

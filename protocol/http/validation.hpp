@@ -39,6 +39,10 @@ void add_conditions(Fields& request, const Fields& stored);
 /// The stored fields as a 304, or a further part of the same body, updates them (RFC 9111 §3.2).
 Fields updated(const Fields& stored, const Fields& news);
 
+/// For a body that is rewritten on its way: removes what holds only for its exact bytes, and makes
+/// its ETag weak.
+void forget_exact_bytes(Fields& response);
+
 /// The 304 that stands for a response (RFC 9110 §15.4.5).
 ResponseHead not_modified(const Fields& response);
 

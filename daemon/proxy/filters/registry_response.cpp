@@ -5,6 +5,7 @@
 #include "daemon/proxy/filters/registry.hpp"
 #include "daemon/proxy/filters/reverse.hpp"
 #include "protocol/http/gzip.hpp"
+#include "protocol/http/validation.hpp"
 #include "protocol/registry/links.hpp"
 #include "protocol/registry/oci.hpp"
 
@@ -41,8 +42,10 @@ class IndexFilter final : public BodyFilter {
 
   void pass(std::string_view bytes, std::string& out) override {
     std::string plain;
-    if (decoder_) has_failed_ |= !decoder_->decode(std::exchange(bytes, {}), plain);
-    if (decoder_) bytes = plain;
+    if (decoder_) {
+      has_failed_ |= !decoder_->decode(bytes, plain);
+      bytes = plain;
+    }
     if (rewriter_) return rewriter_->pass(bytes, out);
     out += bytes;
   }
@@ -63,13 +66,11 @@ std::unique_ptr<BodyFilter> filter_index(const RequestContext& context, http::Fi
   if (is_gzipped) fields.add("Vary", "Accept-Encoding");
   const bool rewrites = needs_rewriting(context) && (is_gzipped || !fields.has("Content-Encoding"));
   if (!rewrites && (!is_gzipped || http::accepts_gzip(context.request.fields))) return nullptr;
+  http::forget_exact_bytes(fields);
   fields.extract_if([](const http::Field& field) {
-    return http::is_one_of(field.name, {"Content-Encoding", "Accept-Ranges", "Content-MD5",
-                                        "Content-Digest", "Repr-Digest", "Digest"}) ||
+    return equals_ignoring_case(field.name, "Content-Encoding") ||
            starts_with_ignoring_case(field.name, "X-Checksum-");
   });
-  if (const auto tag = fields.first("ETag"); tag && tag->starts_with('"'))
-    fields.set("ETag", fmt::format("W/{}", *tag));
   if (context.request.method == "HEAD") return std::make_unique<IndexFilter>(false, std::nullopt);
   if (!rewrites) return std::make_unique<IndexFilter>(true, std::nullopt);
   registry::IndexRewriter::Replace replace;

@@ -5,6 +5,7 @@
 
 #include "daemon/proxy/authorize.hpp"
 #include "daemon/proxy/context.hpp"
+#include "protocol/http/validation.hpp"
 #include "protocol/policy/link_filter.hpp"
 
 namespace dbdcm::proxy {
@@ -136,13 +137,7 @@ std::unique_ptr<BodyFilter> ReverseFilter::on_response(const RequestContext& con
   }
 
   if (!has_links(context, head)) return nullptr;
-  head.fields.extract_if([](const http::Field& field) {
-    return http::is_one_of(
-        field.name, {"Accept-Ranges", "Content-MD5", "Content-Digest", "Repr-Digest", "Digest"});
-  });
-  if (const auto tag = head.fields.first("ETag"); tag && tag->starts_with('"')) {
-    head.fields.set("ETag", fmt::format("W/{}", *tag));
-  }
+  http::forget_exact_bytes(head.fields);
   return std::make_unique<LinkRewriter>(std::move(aliases));
 }
 

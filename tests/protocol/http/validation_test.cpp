@@ -9,6 +9,14 @@
 namespace dbdcm::http {
 namespace {
 
+TEST(RewrittenBody, KeepsNothingThatHoldsOnlyForItsExactBytes) {
+  Fields head = fields(R"(ETag: "1"|Accept-Ranges: bytes|Repr-Digest: x|Content-Type: a/b)");
+  forget_exact_bytes(head);
+  forget_exact_bytes(head);
+  EXPECT_EQ(head.first("ETag"), R"(W/"1")");
+  EXPECT_EQ(head.size(), 2);
+}
+
 using testing::ElementsAre;
 using testing::IsEmpty;
 
