@@ -24,6 +24,7 @@ struct ReverseConfig : policy::Route {
   Endpoint listen;
   std::optional<std::string> certificate_file;
   std::optional<std::string> key_file;
+  bool proxy_protocol = false;
 };
 
 struct PeerConfig {
@@ -53,6 +54,8 @@ struct Site {
   Endpoint listen;
   std::vector<policy::Route> routes;
   std::optional<io::TlsContext> tls;
+  /// The load balancers that begin each connection with a PROXY header.
+  std::vector<Network> proxy_protocol_senders;
 
   bool is_mirror() const { return routes.empty(); }
 };
@@ -62,6 +65,10 @@ struct ReloadableConfig {
   std::vector<ReverseConfig> reverse;
   std::vector<registry::Registry> registries;
   std::vector<policy::UrlRule> rules;
+
+  bool http2 = true;
+  bool proxy_protocol = false;
+  std::vector<Network> trusted_proxies;
 
   std::vector<Network> client_networks;
   std::vector<Network> purgers;
@@ -96,6 +103,8 @@ struct ReloadableConfig {
   std::vector<HostPort> registry_servers;
   /// Null if nothing is intercepted.
   std::shared_ptr<net::Signer> signer;
+  /// Set if the mesh's certificate cannot serve both as a client's and as a server's.
+  std::optional<Error> mesh_certificate_fault;
 
   const Site* site_at(const Endpoint& listen) const {
     const auto found = std::ranges::find(sites, listen, &Site::listen);

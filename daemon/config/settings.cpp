@@ -78,6 +78,14 @@ const Settings<Configuration>& general_settings() {
 
       key("http.listen", &StartupConfig::http_listen, or_off(endpoint),
           "The forward proxy, which siblings use too."),
+      key("http.proxy_protocol", &ReloadableConfig::proxy_protocol, Flag{},
+          "Whether connections to the forward proxy from `http.trusted_proxies` begin with a PROXY "
+          "header, of version 1 or 2, that names the client."),
+      key("http.trusted_proxies", &ReloadableConfig::trusted_proxies, ListOf{network},
+          "The load balancers whose PROXY header is believed."),
+      key("http.http2", &ReloadableConfig::http2, Flag{},
+          "Whether clients may speak HTTP/2 to reverse listeners and mirrors, and inside an "
+          "intercepted CONNECT."),
 
       key("access.clients", &ReloadableConfig::client_networks, ListOf{network},
           "Who may use the forward proxy, and send it ICP queries.", "loopback"),

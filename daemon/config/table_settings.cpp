@@ -174,6 +174,9 @@ const Settings<ReverseConfig>& reverse_settings() {
       key("reverse.trusted_proxies", &ReverseConfig::trusted_proxies, ListOf{network},
           "Load balancers whose `X-Forwarded-Proto` is believed, and for whom `access.purge` "
           "judges the client that they name."),
+      key("reverse.proxy_protocol", &ReverseConfig::proxy_protocol, Flag{},
+          "Whether connections from this table's `trusted_proxies` begin with a PROXY header, of "
+          "version 1 or 2, that names the client. It holds for the whole listener."),
   };
   return settings;
 }
