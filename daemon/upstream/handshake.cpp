@@ -52,7 +52,7 @@ io::Task<std::optional<Failure>> shake_hands(io::Stream& stream, const Destinati
     if (failure) co_return failure;
   }
   if (!destination.tls) co_return std::nullopt;
-  auto session = destination.tls->connect(destination.checks_name ? destination.server.host : "");
+  auto session = destination.tls->connect(destination.server, destination.checks_name);
   auto failure = co_await stream.socket().start_tls(std::move(session), deadline);
   // Bytes that came before the handshake would pass for the server's own.
   if (!failure && !stream.text().empty()) {
