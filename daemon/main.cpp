@@ -50,6 +50,8 @@ int run(int argc, char** argv) {
     return 0;
   }
   if (check_only) {
+    // The daemon only warns, since such a node can still serve its clients.
+    if (config->mesh_certificate_fault) return fail(*config->mesh_certificate_fault);
     if (const auto warning = config::memory_warning(config->memory, config::container_limits())) {
       fmt::print(stderr, "dbdcmd: warning: {}\n", *warning);
     }

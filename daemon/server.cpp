@@ -73,6 +73,7 @@ void Server::run() {
   if (const auto warning = config::memory_warning(config_.memory, config::container_limits())) {
     log::warning("{}", *warning);
   }
+  if (const auto fault = latest_.load()->mesh_certificate_fault) log::warning("{}", fault->message);
   make_threads();
   if (mesh_) start_mesh();
   for (frontend::Listener& listener : listeners_) start(listener);

@@ -70,6 +70,7 @@ std::optional<Error> Server::reload(const Configuration& wanted) {
   if (!fixed.empty()) {
     log::warning("only a restart changes {}", fmt::format("{}", fmt::join(fixed, ", ")));
   }
+  if (const auto& fault = wanted.mesh_certificate_fault) log::warning("{}", fault->message);
   log::info("reloaded the settings");
   metrics_.add(Counter::reloads);
   return std::nullopt;

@@ -106,6 +106,9 @@ std::optional<Error> read_account(registry::Registry& table, std::size_t index,
                     source);
 }
 
+constexpr std::string_view needs_senders =
+    "it needs trusted_proxies, the load balancers whose PROXY header is believed";
+
 bool overlap(const policy::Route& a, const policy::Route& b) {
   return a.path == b.path && ((a.hosts.empty() && b.hosts.empty()) ||
                               std::ranges::find_first_of(a.hosts, b.hosts) != a.hosts.end());
@@ -145,6 +148,11 @@ std::optional<Error> add_to_site(ReloadableConfig& config, std::size_t index,
     return source.error(indexed_key("reverse.listen", index),
                         "an earlier [[reverse]] has the same address, host and path");
   }
+  if (reverse.proxy_protocol) {
+    if (reverse.trusted_proxies.empty())
+      return source.error(indexed_key("reverse.proxy_protocol", index), needs_senders);
+    std::ranges::copy(reverse.trusted_proxies, std::back_inserter(site.proxy_protocol_senders));
+  }
   site.routes.push_back(static_cast<const policy::Route&>(reverse));
   return add_certificate(site, reverse, "reverse", index, source);
 }
@@ -174,6 +182,8 @@ std::optional<Error> complete_sibling_tls(ReloadableConfig& config, const Source
   const auto server = TlsContext::for_server(identity, trust);
   const auto client = server ? TlsContext::for_client(trust, identity) : server;
   if (!client) return source.error("mesh.certificate_file", client.error().message);
+  if (const auto fault = server->why_not_mutual())
+    config.mesh_certificate_fault = source.error("mesh.certificate_file", *fault);
   config.from_siblings = *server;
   config.to_siblings = *client;
   return std::nullopt;
@@ -183,6 +193,8 @@ std::optional<Error> complete_sibling_tls(ReloadableConfig& config, const Source
 
 std::optional<Error> complete_reloadable(ReloadableConfig& config, const Source& source) {
   anchor_paths(config, source);
+  if (config.proxy_protocol && config.trusted_proxies.empty())
+    return source.error("http.proxy_protocol", needs_senders);
   for (std::size_t i = 0; i < config.rules.size(); ++i) {
     if (auto error = check_url_rule(config.rules[i], i, source)) return error;
   }
