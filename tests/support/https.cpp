@@ -15,16 +15,25 @@ Authority::Authority(const std::string& name) : file{scratch() / (name + ".pem")
                   new_key, name, file.string()));
 }
 
-fs::path Authority::issue(const std::string& names, int days_ago) {
+Authority::Authority(const std::string& name, const Authority& root)
+    : file{scratch() / (name + ".pem")} {
+  must(
+      fmt::format("openssl req -x509 {0} -subj /CN={1} -addext keyUsage=critical,keyCertSign "
+                  "-CA {3} -CAkey {3}.key -keyout {2}.key -out {2}",
+                  new_key, name, file.string(), root.file.string()));
+}
+
+fs::path Authority::issue(const std::string& names, int days_ago, const std::string& usages) {
   std::string issued = fmt::format("{}.{}", file.string(), ++issued_);
   // OpenSSL 3.0 has no option for the start date, and 3.5 refuses a negative -days.
   must(fmt::format(
-      "openssl req -new {0} -subj /CN=number{1} -addext subjectAltName={2} -keyout {3} |"
+      "openssl req -new {0} -subj /CN=number{1} -addext subjectAltName={2} {6} -keyout {3} |"
       "FAKETIME=-{5}d LD_PRELOAD='/usr/$LIB/faketime/libfaketime.so.1' "
       "openssl x509 -req -CA {4} -CAkey {4}.key -copy_extensions copy -days 1 "
       "-extfile <(echo authorityKeyIdentifier=keyid) >{3}.crt;"
       "cat {3}.crt >>{3}",
-      new_key, issued_, names, issued, file.string(), days_ago));
+      new_key, issued_, names, issued, file.string(), days_ago,
+      usages.empty() ? "" : "-addext extendedKeyUsage=" + usages));
   return issued;
 }
 
@@ -40,9 +49,11 @@ http {{
   access_log off; proxy_buffering off; proxy_request_buffering off; proxy_redirect off; client_max_body_size 0;
   server {{
     listen {0} ssl; ssl_certificate {1}; ssl_certificate_key {1};
+    ssl_protocols TLSv1.2 TLSv1.3;
     location / {{
       proxy_pass {2}; proxy_http_version 1.1; proxy_set_header Host $http_host;
       proxy_set_header X-Sni $ssl_server_name; proxy_set_header X-Connection $connection;
+      proxy_set_header X-Resumed $ssl_session_reused;
     }}
   }}
 }})",

@@ -8,10 +8,12 @@ namespace dbdcm::scenario {
 class Authority {
  public:
   explicit Authority(const std::string& name = "authority");
+  /// An intermediate.
+  Authority(const std::string& name, const Authority& root);
 
   /// A file with a certificate and its key. `names` is like "IP:127.0.0.1,DNS:localhost".
-  /// It is valid for one day, which began `days_ago` days ago.
-  fs::path issue(const std::string& names, int days_ago = 0);
+  /// It is valid for one day, which began `days_ago` days ago. `usages` are extended key usages.
+  fs::path issue(const std::string& names, int days_ago = 0, const std::string& usages = "");
   fs::path issue(const Address& address) { return issue("IP:" + address.text()); }
   /// The setting by which a node trusts it for origins.
   std::string trusted() const { return "upstream.ca_file = " + quote(file.string()); }
@@ -22,7 +24,8 @@ class Authority {
   int issued_ = 0;
 };
 
-/// An Origin behind nginx's TLS, which tells it the SNI in X-Sni.
+/// An Origin behind nginx's TLS, which tells it the SNI in X-Sni, and "r" in X-Resumed for a
+/// resumed session.
 class HttpsOrigin {
  public:
   explicit HttpsOrigin(Authority& authority) : HttpsOrigin{{new_host(), 23443}, &authority, {}} {}
