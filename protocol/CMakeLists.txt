@@ -17,6 +17,7 @@ dbdcm_layer(protocol
           registry/apt.cpp registry/cargo.cpp registry/catalog.cpp registry/conda.cpp
           registry/decompress.cpp registry/go.cpp
           registry/huggingface.cpp registry/json_search.cpp registry/links.cpp registry/locate.cpp
+          http/http2.cpp policy/proxy_protocol.cpp
           registry/maven.cpp registry/npm.cpp registry/oci.cpp registry/plans.cpp
           registry/presets.cpp registry/pypi.cpp registry/resource.cpp registry/tokens.cpp
           registry/treatment.cpp

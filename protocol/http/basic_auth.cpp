@@ -24,6 +24,10 @@ std::optional<std::string> convert(int (*codec)(unsigned char*, const unsigned c
 
 }  // namespace
 
+std::string encode_base64(std::string_view bytes) {
+  return convert(EVP_EncodeBlock, bytes).value_or("");
+}
+
 std::optional<std::string> decode_base64(std::string_view code) {
   auto text = convert(EVP_DecodeBlock, code);
   // OpenSSL turns the padding into zeros.
@@ -50,7 +54,7 @@ std::optional<Login> Login::from_field(std::string_view value) {
 }
 
 std::string Login::to_field() const {
-  return "Basic " + convert(EVP_EncodeBlock, user + ':' + password).value_or("");
+  return "Basic " + encode_base64(user + ':' + password);
 }
 
 }  // namespace dbdcm::http

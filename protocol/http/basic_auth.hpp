@@ -7,6 +7,7 @@
 // The Basic scheme (RFC 7617).
 namespace dbdcm::http {
 
+std::string encode_base64(std::string_view bytes);
 std::optional<std::string> decode_base64(std::string_view code);
 
 struct Login {
