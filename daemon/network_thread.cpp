@@ -47,7 +47,7 @@ NetworkThread::NetworkThread(io::Loop& loop, std::size_t number, const Parts& pa
              .pass = pass,
              .local = local_responses,
              .log = request_log}},
-      frontend{loop, parts.config, current, proxy, parts.clients, parts.metrics} {
+      frontend{loop, parts.config, current, proxy, parts.mesh, parts.clients, parts.metrics} {
   reload(std::move(config));
 }
 

@@ -4,6 +4,7 @@
 
 #include "daemon/frontend/shared_state.hpp"
 #include "daemon/io/stream.hpp"
+#include "daemon/io/tls.hpp"
 #include "daemon/proxy/session.hpp"
 #include "daemon/upstream/pinned_connections.hpp"
 
@@ -34,18 +35,28 @@ class ClientConnection {
     IdleList::iterator node_;
   };
 
-  ClientConnection(io::Loop& loop, net::Descriptor socket, proxy::ClientInfo its_client,
+  ClientConnection(io::Loop& its_loop, net::Descriptor socket, proxy::ClientInfo its_client,
                    SharedState& its_shared, IdleList& idle)
-      : stream{loop, std::move(socket), smallest_buffer},
+      : loop{its_loop},
+        stream{loop, std::move(socket), smallest_buffer},
         client{std::move(its_client)},
         shared{its_shared},
         idle_{idle} {}
 
-  /// Whether its next request is for the process that has taken over. TLS and logins cannot move.
-  bool is_to_be_handed_over() {
-    return shared.has_successor && !stream.socket().has_tls() && pinned.empty();
+  /// The next byte, which stays unread. Absent if none comes. Not for use with TLS.
+  io::Task<std::optional<char>> first_byte(Instant deadline);
+  /// The handshake may have begun in the bytes that have been read. It sets `client.is_secure`.
+  io::Task<std::optional<Failure>> start_tls(std::unique_ptr<io::TlsSession> session,
+                                             Instant deadline);
+  /// The address that the client has reached, which may be a load balancer's.
+  Endpoint local_endpoint() { return balancer ? *balancer : stream.socket().local_endpoint(); }
+
+  /// Whether its next request is for the process that has taken over. TLS, HTTP/2 and logins cannot
+  /// move.
+  bool is_to_be_handed_over() const {
+    return shared.has_successor && !client.is_secure && !is_http2 && pinned.empty();
   }
-  bool takes_more_requests() {
+  bool takes_more_requests() const {
     return !shared.is_draining && (!shared.is_retired || is_to_be_handed_over());
   }
   void hand_over() {
@@ -55,10 +66,14 @@ class ClientConnection {
                       .unread = std::string{stream.text()}});
   }
 
+  io::Loop& loop;
   io::Stream stream;
   proxy::ClientInfo client;
   SharedState& shared;
   upstream::PinnedConnections pinned;
+  /// What a PROXY header has said of where the client connected.
+  std::optional<Endpoint> balancer;
+  bool is_http2 = false;
   /// Whether a read that is waiting is for the head of a request.
   bool awaits_request = false;
 

@@ -1,6 +1,9 @@
 #include "daemon/frontend/frontend.hpp"
 
 #include "daemon/frontend/http1/connection.hpp"
+#include "daemon/frontend/http2/connection.hpp"
+#include "daemon/frontend/proxy_header.hpp"
+#include "daemon/frontend/request_failures.hpp"
 #include "daemon/telemetry/log.hpp"
 #include "net/clock.hpp"
 
@@ -33,12 +36,17 @@ bool Frontend::shed_idle_client() {
 }
 
 void Frontend::close_idle() {
-  for (ClientConnection* connection : idle_) connection->stream.shut_down_reading();
+  for (ClientConnection* connection : idle_) {
+    io::Socket& socket = connection->stream.socket();
+    // HTTP/2 says goodbye, and must read the answer.
+    connection->is_http2 ? socket.interrupt_read() : socket.shut_down_reading();
+  }
 }
 
 void Frontend::wake_idle() {
   for (ClientConnection* connection : idle_) {
-    if (connection->awaits_request) connection->stream.socket().interrupt_read();
+    if (connection->awaits_request || connection->is_http2)
+      connection->stream.socket().interrupt_read();
   }
 }
 
@@ -53,24 +61,50 @@ io::Task<> Frontend::serve(IdleConnection idle, bool is_new, bool is_one_too_man
                               idle_};
   if (!idle.unread.empty()) connection.stream.preload(std::exchange(idle.unread, {}));
   Http1Connection http1{connection, config_, proxy_};
-  if (const io::TlsContext* tls = tls_for(connection.client)) {
-    if (is_one_too_many || shared_.is_draining) co_return;
-    bool is_open = true;
-    if (is_new) is_open = co_await start_tls(connection, *tls);
-    if (!is_open) co_return;
-    if (connection.client.reverse_listen && !connection.client.is_secure) {
-      co_return co_await http1.refuse(refused("this port speaks HTTPS"));
-    }
+  if ((is_one_too_many || shared_.is_draining) && tls_for(connection.client)) co_return;
+  if (is_one_too_many) {
+    metrics_.add(Counter::shed_connections);
+    co_return co_await http1.refuse(too_many_clients());
   }
-  if (!is_one_too_many) {
-    co_await http1.run();
-    if (connection.client.intercepted) co_await interceptor_.serve(connection);
-    co_return;
+  Result<bool, Failure> is_open = true;
+  if (is_new) is_open = co_await open(connection);
+  if (!is_open) co_return co_await http1.refuse(is_open.error());
+  if (!*is_open) co_return;
+  // A reload may have given the listener a certificate since the connection was opened.
+  const bool is_plain_reverse = idle.reverse_listen && !connection.stream.socket().has_tls();
+  if (is_plain_reverse && tls_for(connection.client))
+    co_return co_await http1.refuse(refused("this port speaks HTTPS"));
+
+  if (!connection.is_http2) co_await http1.run(is_plain_reverse && current_->http2);
+  if (connection.is_http2) co_await serve_http2(connection, config_, proxy_);
+  if (connection.client.intercepted) co_await interceptor_.serve(connection, current_->http2);
+}
+
+/// Takes a new connection through what comes before HTTP. Returns false if it has ended meanwhile.
+io::Task<Result<bool, Failure>> Frontend::open(ClientConnection& connection) {
+  const proxy::ClientInfo& client = connection.client;
+  if (const std::span balancers = balancers_for(client); !balancers.empty()) {
+    const bool is_sibling =
+        !client.reverse_listen && mesh_ && mesh_->read([&](const mesh::Node& node) {
+          return node.peers().has_address(client.address);
+        });
+    auto reading =
+        read_proxy_header(connection, config_, {balancers.begin(), balancers.end()}, is_sibling);
+    auto is_open = co_await reading;
+    if (!is_open || !*is_open) co_return is_open;
   }
-  metrics_.add(Counter::shed_connections);
-  const Failure failure{.kind = Failure::Kind::no_descriptors,
-                        .message = "This cache has no file descriptors left for another client."};
-  co_await http1.refuse(failure);
+  const io::TlsContext* tls = tls_for(client);
+  if (!tls) co_return true;
+  co_return co_await start_tls(connection, *tls);
+}
+
+/// Empty if the listener does not take the PROXY protocol.
+std::span<const Network> Frontend::balancers_for(const proxy::ClientInfo& client) const {
+  if (client.reverse_listen) {
+    const Site* site = current_->site_at(*client.reverse_listen);
+    return site ? site->proxy_protocol_senders : std::span<const Network>{};
+  }
+  return current_->proxy_protocol ? current_->trusted_proxies : std::span<const Network>{};
 }
 
 const io::TlsContext* Frontend::tls_for(const proxy::ClientInfo& client) const {
@@ -82,17 +116,15 @@ const io::TlsContext* Frontend::tls_for(const proxy::ClientInfo& client) const {
 /// Returns whether the connection is of any use. Its first byte tells TLS from plain HTTP, since
 /// siblings and clients share the forward port.
 io::Task<bool> Frontend::start_tls(ClientConnection& connection, io::TlsContext tls) {
-  const ClientConnection::Idle idle{connection};
-  io::Socket& socket = connection.stream.socket();
-  const std::optional<char> first = co_await socket.peek(net::now() + config_.idle_timeout);
+  const auto first = co_await connection.first_byte(net::now() + config_.idle_timeout);
   if (first != io::tls_first_byte) co_return first.has_value();
   auto session = tls.accept();
+  if (connection.client.reverse_listen && current_->http2) session->offer_http2();
   const auto failure =
-      co_await socket.start_tls(std::move(session), net::now() + config_.request_timeout);
+      co_await connection.start_tls(std::move(session), net::now() + config_.request_timeout);
   if (failure && !connection.client.reverse_listen && shared_.tls_warnings.passes()) {
     log::warning("TLS from {} failed: {}", connection.client.address.text(), failure->message);
   }
-  connection.client.is_secure = !failure;
   co_return !failure;
 }
 

@@ -3,21 +3,25 @@
 #include "daemon/config/startup.hpp"
 #include "daemon/frontend/client_connection.hpp"
 #include "daemon/frontend/interceptor.hpp"
+#include "daemon/mesh/driver.hpp"
 #include "daemon/proxy/proxy.hpp"
 
 namespace dbdcm::frontend {
 
-/// One thread's client connections: it starts TLS where that is due, and runs the protocol that
-/// turns bytes into sessions for the proxy. Only its loop's thread may use it.
+/// One thread's client connections: it reads the PROXY header and starts TLS where those are due,
+/// and runs the protocol that turns bytes into sessions for the proxy. Only its loop's thread may
+/// use it.
 class Frontend {
  public:
-  /// `current` is the pointer that a reload replaces on this loop's thread.
+  /// `current` is the pointer that a reload replaces on this loop's thread. `mesh` is null for a
+  /// lone cache.
   Frontend(io::Loop& loop, const StartupConfig& config, const ReloadableConfigPtr& current,
-           proxy::Proxy& proxy, SharedState& shared, Metrics& metrics)
+           proxy::Proxy& proxy, mesh::MeshDriver* mesh, SharedState& shared, Metrics& metrics)
       : loop_{loop},
         config_{config},
         current_{current},
         proxy_{proxy},
+        mesh_{mesh},
         shared_{shared},
         metrics_{metrics} {}
 
@@ -37,6 +41,8 @@ class Frontend {
  private:
   void start(IdleConnection connection, bool is_new);
   io::Task<> serve(IdleConnection idle, bool is_new, bool is_one_too_many);
+  io::Task<Result<bool, Failure>> open(ClientConnection& connection);
+  std::span<const Network> balancers_for(const proxy::ClientInfo& client) const;
   const io::TlsContext* tls_for(const proxy::ClientInfo& client) const;
   io::Task<bool> start_tls(ClientConnection& connection, io::TlsContext tls);
 
@@ -44,6 +50,7 @@ class Frontend {
   const StartupConfig& config_;
   const ReloadableConfigPtr& current_;
   proxy::Proxy& proxy_;
+  mesh::MeshDriver* mesh_;
   SharedState& shared_;
   Metrics& metrics_;
   Interceptor interceptor_{config_, proxy_};

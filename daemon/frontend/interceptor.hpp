@@ -12,11 +12,10 @@ class Interceptor {
  public:
   Interceptor(const StartupConfig& config, proxy::Proxy& proxy) : config_{config}, proxy_{proxy} {}
 
-  io::Task<> serve(ClientConnection& connection);
+  io::Task<> serve(ClientConnection& connection, bool offers_http2);
 
  private:
-  io::Task<std::optional<char>> first_byte(ClientConnection& connection) const;
-  io::Task<bool> start_tls(ClientConnection& connection);
+  io::Task<bool> start_tls(ClientConnection& connection, bool offers_http2);
 
   const StartupConfig& config_;
   proxy::Proxy& proxy_;

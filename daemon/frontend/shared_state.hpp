@@ -28,7 +28,12 @@ struct SharedState {
   std::atomic<bool> is_crowded = false;
   /// The daemon is stopping, so no connection is kept for another request.
   std::atomic<bool> is_draining = false;
+  /// The HTTP/2 streams that are being answered, and those among them with a wide window.
+  std::atomic<std::size_t> http2_streams = 0;
+  std::atomic<std::size_t> wide_windows = 0;
   Throttle tls_warnings{1min};
+  Throttle http2_warnings{1min};
+  Throttle proxy_header_warnings{1min};
   /// These two are for intercepted clients: those that refuse our certificate, and the rest.
   Throttle trust_warnings{1min};
   Throttle interception_warnings{1min};

@@ -3,9 +3,13 @@
 #include <cstdint>
 #include <functional>
 
+#include "base/time.hpp"
 #include "daemon/io/task.hpp"
 
 namespace dbdcm::io {
+
+/// How long pages that were found in the page cache are trusted to stay there.
+inline constexpr Duration pages_stay = 20ms;
 
 /// Bytes of a file that are in the page cache, so that sending them does not block.
 struct FileSpan {

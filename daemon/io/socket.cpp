@@ -18,8 +18,6 @@ namespace {
 constexpr std::size_t bytes_per_turn = 2 * mebibyte;
 constexpr std::size_t smallest_corked_file = 128 * kibibyte;
 constexpr std::size_t most_parts_per_send = 24;
-/// How long pages that were found in the page cache are trusted to stay there.
-constexpr Duration pages_stay = 20ms;
 
 /// The result of a call that returns a size, or -1 and errno. One that would block gives no bytes
 /// and no error.

@@ -46,7 +46,7 @@ class Session {
   /// The address of this machine that the client has reached.
   virtual Endpoint local_endpoint() const = 0;
   virtual io::PeerState client_state() = 0;
-  /// They belong to the client's connection, and so outlast the session.
+  /// In HTTP/1 they belong to the client's connection, and so outlast the session.
   virtual upstream::PinnedConnections& pinned_connections() = 0;
 
   /// The proxy may change it.

@@ -24,13 +24,13 @@ build_packages=(
   g++ cmake ninja-build pkgconf ccache mold "$boost_package" libc-ares-dev libcli11-dev
   libcpp-httplib-dev libfmt-dev libspdlog-dev libsqlite3-dev libsqlitecpp-dev libssl-dev
   libgumbo-dev liblemon-dev libtomlplusplus-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev
-  libaprutil1-dev libre2-dev libdeflate-dev libsodium-dev liblzma-dev libzstd-dev
+  libaprutil1-dev libre2-dev libdeflate-dev libsodium-dev liblzma-dev libzstd-dev libnghttp2-dev
 )
 test_packages=(
   libgtest-dev libgmock-dev librapidcheck-dev curl squid tshark wireshark-common apt-utils
   git nginx openssl apache2-utils python3-pip
   iproute2 nftables dnsmasq-base libpacparser1 calamaris "${browser_packages[@]}" prometheus
-  libfaketime libfuse3-dev strace aria2 awscli
+  libfaketime libfuse3-dev strace aria2 awscli nghttp2-client haproxy
 )
 lint_packages=(git jq clang-22 clang-format-22 clang-tidy-22 shellcheck eslint node-typescript)
 package_packages=(build-essential debhelper lintian)
@@ -58,7 +58,7 @@ install_without_services() (
   as_root chmod +x "$policy"
 
   new_services=()
-  for service in squid nginx trafficserver varnish varnishncsa prometheus docker-registry; do
+  for service in squid nginx trafficserver varnish varnishncsa prometheus docker-registry haproxy; do
     [[ -e /etc/init.d/$service ]] || new_services+=("$service")
   done
   # containerd has a unit for systemd, and no init script.

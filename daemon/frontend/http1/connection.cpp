@@ -3,6 +3,7 @@
 #include "base/scope_exit.hpp"
 #include "daemon/frontend/http1/session.hpp"
 #include "net/clock.hpp"
+#include "protocol/http/http2.hpp"
 
 namespace dbdcm::frontend {
 namespace {
@@ -28,9 +29,10 @@ Http1Session Http1Connection::new_session() {
   return {connection_, request_, response_head_, config_.client_timeout};
 }
 
-io::Task<> Http1Connection::run() {
+io::Task<> Http1Connection::run(bool allows_http2) {
   for (bool is_first = true; is_first || !connection_.shared.is_draining; is_first = false) {
-    const Result<bool, Failure> has_request = co_await read_head(!is_first);
+    const Result<bool, Failure> has_request =
+        co_await read_head(!is_first, is_first && allows_http2);
     has_had_request_ = has_had_request_ || !has_request || *has_request;
     if (!has_request) co_return co_await refuse(has_request.error());
     if (!*has_request) co_return;
@@ -53,8 +55,9 @@ io::Task<> Http1Connection::refuse(Failure failure) {
   co_await linger(session);
 }
 
-/// Returns false if the client has gone or has never spoken, which calls for no answer.
-io::Task<Result<bool, Failure>> Http1Connection::read_head(bool follows_response) {
+/// Returns false if there is nothing to answer: the client has gone, is silent, or speaks HTTP/2.
+io::Task<Result<bool, Failure>> Http1Connection::read_head(bool follows_response,
+                                                           bool allows_http2) {
   const ClientConnection::Idle idle{connection_};
   connection_.awaits_request = true;
   const ScopeExit no_longer{[this] { connection_.awaits_request = false; }};
@@ -70,6 +73,8 @@ io::Task<Result<bool, Failure>> Http1Connection::read_head(bool follows_response
       co_return false;
     }
     const std::string_view text = stream.text();
+    connection_.is_http2 = allows_http2 && text.starts_with(http::http2_first_line);
+    if (connection_.is_http2) co_return false;
     const net::HeadResult head = text.empty() ? net::HeadResult{} : parser.parse(text, request_);
     stream.consume(head.size);
     if (head.status == net::HeadStatus::complete) co_return true;

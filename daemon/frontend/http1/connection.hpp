@@ -15,15 +15,16 @@ class Http1Connection {
   Http1Connection(ClientConnection& connection, const StartupConfig& config, proxy::Proxy& proxy)
       : connection_{connection}, config_{config}, proxy_{proxy} {}
 
-  /// Answers requests until the connection ends, or until a CONNECT is intercepted.
-  io::Task<> run();
+  /// Answers requests until the connection ends, or until a CONNECT is intercepted. With
+  /// `allows_http2`, a client that begins with its preface makes it set `is_http2` and return.
+  io::Task<> run(bool allows_http2);
   /// Answers with this failure whatever the client has sent, and ends the connection.
   io::Task<> refuse(Failure failure);
   bool has_had_request() const { return has_had_request_; }
 
  private:
   Http1Session new_session();
-  io::Task<Result<bool, Failure>> read_head(bool follows_response);
+  io::Task<Result<bool, Failure>> read_head(bool follows_response, bool allows_http2);
   io::Task<> linger(const Http1Session& session);
   void shrink_buffers();
 

@@ -4,6 +4,8 @@
 #include <fmt/format.h>
 #include <fmt/ranges.h>
 
+#include "daemon/frontend/request_failures.hpp"
+
 namespace dbdcm::frontend {
 
 std::optional<Failure> Http1Session::accept_request() {
@@ -49,12 +51,7 @@ io::Task<Result<std::string_view, Failure>> Http1Session::read_body() {
     is_request_read_ = request_body_->done();
     co_return *bytes;
   }
-  if (bytes.error() == std::errc::timed_out) {
-    co_return Failure{.kind = Failure::Kind::request_timeout,
-                      .message = "The request body did not arrive in time."};
-  }
-  co_return Failure{.kind = Failure::Kind::bad_request,
-                    .message = "The request body is cut off or malformed."};
+  co_return body_failure(bytes.error());
 }
 
 io::Task<bool> Http1Session::send_interim(http::ResponseHead head) {

@@ -29,7 +29,7 @@ class Http1Session final : public proxy::Session {
   const std::shared_ptr<const proxy::Interception>& interception() const { return interception_; }
 
   const proxy::ClientInfo& client() const override { return connection_.client; }
-  Endpoint local_endpoint() const override { return socket_.local_endpoint(); }
+  Endpoint local_endpoint() const override { return connection_.local_endpoint(); }
   io::PeerState client_state() override;
   upstream::PinnedConnections& pinned_connections() override { return connection_.pinned; }
 

@@ -114,8 +114,18 @@ TEST_F(Intercept, TargetSniAndHostMustAgree) {
   EXPECT_EQ(secure.plain.requests("/a"), 0);
 }
 
-TEST_F(Intercept, OnlyHttp1IsOffered) {
-  const Node node{with()};
+TEST_F(Intercept, Http2IsOfferedUnlessItIsOff) {
+  Node node{with()};
+  EXPECT_EQ(open(node, {.alpn = "\x08http/1.1\x02h2"}).protocol(), "h2");
+  EXPECT_EQ(open(node, {.alpn = "\x08http/1.1"}).protocol(), "http/1.1");
+  const auto url = secure.serve("/a", cacheable("a"));
+  for (int i = 0; i < 2; ++i)
+    EXPECT_EQ(curl(node, ca.trust, "-w '%{http_version}' " + url).output, "a2");
+  EXPECT_EQ(secure.plain.requests("/a"), 1);
+  EXPECT_THAT(curl(node, ca.trust, "-H 'Host: other.test' -w '%{http_code}' " + url).output,
+              testing::EndsWith("421"));
+
+  ASSERT_TRUE(reload(node, {"http.http2 = false"}));
   EXPECT_EQ(open(node, {.alpn = "\x02h2\x08http/1.1"}).protocol(), "http/1.1");
   EXPECT_FALSE(open(node, {.alpn = "\x02h2"}).is_secure);
   EXPECT_TRUE(node.logs("no application protocol"));

@@ -62,6 +62,57 @@ TEST_F(Tls, AFailedVerificationSaysWhy) {
   EXPECT_THAT(node.get(url), Is("a"));
 }
 
+TEST_F(Tls, AnIntermediateIsTrustedWithoutItsRootAsByCurl) {
+  Authority intermediate{"intermediate", authority};
+  Authority other{"other", authority};
+  HttpsOrigin secure{intermediate};
+  const HttpsOrigin stranger{other};
+  const auto url = secure.serve("/a", cacheable("a"));
+  EXPECT_EQ(
+      shell(fmt::format("curl -sS --noproxy '*' --cacert {} {}", intermediate.file.string(), url))
+          .output,
+      "a");
+  const Node node{{intermediate.trusted()}};
+  EXPECT_THAT(node.get(url), Came("origin", "a"));
+  EXPECT_THAT(node.get(stranger.url("/a")), Fails(502, "tls_certificate_error"));
+}
+
+TEST_F(Tls, ASessionIsResumedWithItsOwnOriginUntilTheTrustChanges) {
+  HttpsOrigin first{authority};
+  HttpsOrigin second{authority};
+  Node node{{authority.trusted()}};
+  // A PUT never takes a connection that has been idle.
+  const auto resumes = [&](HttpsOrigin& secure) {
+    EXPECT_THAT(node.send("PUT", secure.serve("/a", cacheable("a")), {}, "x"), Is("a"));
+    return secure.plain.last_request("/a").first("X-Resumed") == "r";
+  };
+  EXPECT_FALSE(resumes(first));
+  EXPECT_TRUE(resumes(first));
+  EXPECT_FALSE(resumes(second));
+  EXPECT_TRUE(resumes(first));
+  EXPECT_TRUE(resumes(second));
+  ASSERT_TRUE(reload(node, {Authority{"stranger"}.trusted()}));
+  EXPECT_THAT(node.get(first.url("/b")), Fails(502, "tls_certificate_error"));
+}
+
+TEST_F(Tls, CheckRefusesAMeshCertificateThatServesOneSideOnly) {
+  Node node{"a", new_host()};
+  const auto check = [&](const std::string& usages) {
+    const fs::path file = node.configure(
+        {"mesh.certificate_file = " + quote(authority.issue("DNS:node", 0, usages).string()),
+         "mesh.ca_file = " + quote(authority.file.string())});
+    return run({program("dbdcmd"), "--check", "--config", file});
+  };
+  EXPECT_EQ(check("").status, 0);
+  EXPECT_EQ(check("serverAuth,clientAuth").status, 0);
+  EXPECT_THAT(check("clientAuth").output, HasSubstr("refuse this certificate from a TLS server"));
+  const Outcome refused = check("serverAuth");
+  EXPECT_EQ(refused.status, 1);
+  EXPECT_THAT(refused.output, AllOf(HasSubstr("mesh.certificate_file"), HasSubstr("clientAuth")));
+  node.start();
+  EXPECT_TRUE(node.logs("refuse this certificate from a TLS client"));
+}
+
 TEST_F(Tls, AListenerServesEveryKindOfBody) {
   Node node{"a", new_host()};
   node.start({fmt::format("reverse = [{}]", route(node, authority.issue(node.host))),
@@ -70,7 +121,7 @@ TEST_F(Tls, AListenerServesEveryKindOfBody) {
     const std::string path = fmt::format("/{}", size);
     origin.serve(path, cacheable(content(size)));
     write_file(scratch() / "expected", content(size));
-    for (const std::string_view options : {"", "", "--http1.0"}) {
+    for (const std::string_view options : {"--http2", "--http2", "--http1.1", "--http1.0"}) {
       const Outcome outcome = curl(fmt::format("{} https://{}{} | cmp - {}/expected", options,
                                                node.reverse.text(), path, scratch().string()));
       EXPECT_EQ(outcome.status, 0) << size << outcome.output;
@@ -91,7 +142,7 @@ TEST_F(Tls, SniChoosesTheCertificateAndAReloadRenewsIt) {
     const std::string output = curl(fmt::format("-v --resolve {0}:{1}:{2} https://{0}:{1}/", host,
                                                 reverse_port, node.host.text()))
                                    .output;
-    EXPECT_THAT(output, HasSubstr("< HTTP/1.1 200 "));
+    EXPECT_THAT(output, HasSubstr("< HTTP/2 200 "));
     return output.substr(output.find("subject: CN=") + 12, 7);
   };
   EXPECT_EQ(subject_for("a.test"), "number2");
