@@ -7,6 +7,8 @@
 
 #include "base/text.hpp"
 #include "directory/hash.hpp"
+#include "protocol/http/url.hpp"
+#include "support/http2_client.hpp"
 #include "support/process.hpp"
 
 namespace dbdcm::scenario {
@@ -57,7 +59,26 @@ std::string request(std::string_view method, std::string_view target, const Head
 Client::Client(const Endpoint& server, std::optional<Address> from)
     : connection_{connect(server, from)} {}
 
+Client Client::over_http2(const Endpoint& server) {
+  Client client;
+  client.http2_ = std::make_shared<Http2Client>(server);
+  return client;
+}
+
+void Client::send_over_http2(std::string_view text) {
+  http::RequestHead head;
+  const std::string_view body = text.substr(net::HeadParser{}.parse(text, head).size);
+  head.fields.remove("Host");
+  Headers lines;
+  for (const http::Field field : head.fields.all())
+    lines.push_back(fmt::format("{}: {}", field.name, field.value));
+  const auto url = http::Url::parse(head.target);
+  stream_ = http2_->ask(head.method, url ? url->path() : head.target, lines, !body.empty());
+  if (!body.empty()) http2_->send_body(stream_, body, true);
+}
+
 Client& Client::send(std::string_view bytes) {
+  if (http2_) return send_over_http2(bytes), *this;
   std::ignore = connection_.send(bytes);  // A server may answer and close before it has read all.
   return *this;
 }
@@ -78,11 +99,23 @@ Response Client::receive(std::string_view method) {
 }
 
 Response Client::receive_head(std::string_view method) {
+  if (http2_) {
+    const Http2Client::Stream& stream = (*http2_)[stream_];
+    http2_->read_until([&] { return stream.response.status != 0 || stream.close_code; });
+    return {stream.response.status, stream.response.fields};
+  }
   auto head = connection_.read_response(method);
   return head ? Response{head->status, std::move(head->fields)} : Response{};
 }
 
 void Client::receive_body(Response& response, std::size_t at_least) {
+  if (http2_) {
+    const Http2Client::Stream& stream = (*http2_)[stream_];
+    http2_->read_until(
+        [&] { return stream.response.body.size() >= at_least || stream.close_code; });
+    response = stream.response;
+    return;
+  }
   while (response.body.size() < at_least && !response.complete) {
     const auto bytes = connection_.read_some();
     if (!bytes) return;

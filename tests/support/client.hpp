@@ -49,10 +49,15 @@ MATCHER_P2(Fails, status, type, "is the cache's own error of this status and typ
 std::string request(std::string_view method, std::string_view target, const Headers& headers = {},
                     std::string_view body = {});
 
+class Http2Client;
+
 /// One connection.
 class Client {
  public:
   explicit Client(const Endpoint& server, std::optional<Address> from = {});
+  /// It takes whole requests as request() writes them, and sends them in HTTP/2 with only the path
+  /// of their URL. It has no tunnel, and cannot close one side.
+  static Client over_http2(const Endpoint& server);
 
   Client& send(std::string_view bytes);
   Response get(std::string_view target, const Headers& headers = {});
@@ -71,7 +76,12 @@ class Client {
   int fd() const { return connection_.fd(); }
 
  private:
+  Client() : connection_{net::Descriptor{}} {}
+  void send_over_http2(std::string_view text);
+
   net::HttpConnection connection_;
+  std::shared_ptr<Http2Client> http2_;
+  std::int32_t stream_ = 0;
 };
 
 /// Bytes that differ from place to place and from seed to seed.

@@ -79,6 +79,11 @@ void Node::restart(const Settings& settings) {
   start(settings);
 }
 
+void Node::switch_to_http2(std::string_view origin_url) {
+  restart({reverse_for(*this, origin_url)});
+  uses_http2_ = true;
+}
+
 bool Node::upgrade() {
   // The new process leaves its parent, and must come to this one.
   ::prctl(PR_SET_CHILD_SUBREAPER, 1);

@@ -42,7 +42,9 @@ class Node {
   Process& old_process() { return *old_processes_.back(); }
   Process& process() { return *process_; }
 
-  Client connect() const { return Client{http}; }
+  /// Restarts it as a reverse listener for this origin, to which connect() then speaks HTTP/2.
+  void switch_to_http2(std::string_view origin_url);
+  Client connect() const { return uses_http2_ ? Client::over_http2(reverse) : Client{http}; }
   Response get(std::string_view url, const Headers& headers = {}) const {
     return connect().get(url, headers);
   }
@@ -84,6 +86,7 @@ class Node {
   /// An admin port elsewhere would need a token.
   Address loopback_ = host.is_loopback() ? host : new_host();
   Settings settings_;
+  bool uses_http2_ = false;
   std::unique_ptr<Process> process_;
   std::vector<std::unique_ptr<Process>> old_processes_;
 };

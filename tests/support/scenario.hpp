@@ -29,6 +29,18 @@ struct OneNode : WithOrigin {
   Node node;
 };
 
+/// Each scenario runs over HTTP/1.1 through the forward proxy, and over HTTP/2 through a reverse
+/// listener.
+struct OverBothVersions : OneNode, testing::WithParamInterface<bool> {
+  OverBothVersions() {
+    if (GetParam()) node.switch_to_http2(origin.url());
+  }
+};
+
+inline std::string version_name(const testing::TestParamInfo<bool>& is_http2) {
+  return is_http2.param ? "Http2" : "Http1";
+}
+
 /// The path of a URL, which is what an Origin counts requests by.
 inline std::string path_of(const std::string& url) {
   return url.substr(url.find('/', 7));

@@ -4,9 +4,11 @@
 namespace dbdcm::scenario {
 namespace {
 
-using Caching = OneNode;
+using Caching = OverBothVersions;
+INSTANTIATE_TEST_SUITE_P(Over, Caching, testing::Bool(), version_name);
+using ForwardCaching = OneNode;
 
-TEST_F(Caching, SecondRequestIsAHit) {
+TEST_P(Caching, SecondRequestIsAHit) {
   for (const std::size_t size : {0UL, 1UL, 65'536UL, 65'537UL, 5'000'000UL}) {
     const std::string body = content(size);
     const auto url = origin.serve("/" + std::to_string(size), cacheable(body));
@@ -16,7 +18,7 @@ TEST_F(Caching, SecondRequestIsAHit) {
   }
 }
 
-TEST_F(Caching, SaysWhyAResponseIsNotStored) {
+TEST_P(Caching, SaysWhyAResponseIsNotStored) {
   const std::vector<std::pair<Headers, std::string>> cases{
       {{"Cache-Control: no-store"}, "no-store"},
       {{"Cache-Control: private, max-age=600"}, "private"},
@@ -31,7 +33,7 @@ TEST_F(Caching, SaysWhyAResponseIsNotStored) {
   }
 }
 
-TEST_F(Caching, EachSpellingOfAUrlIsItsOwnObject) {
+TEST_P(Caching, EachSpellingOfAUrlIsItsOwnObject) {
   origin.handle("/*", [](Visit& visit) { visit.send(cacheable(visit.request.target)); });
   for (const char* source : {"origin", "local"}) {
     for (const std::string path : {"/a%2Fb", "/a/b", "/a//b", "/a/../b", "/g++_1%3a2~rc.deb",
@@ -41,7 +43,7 @@ TEST_F(Caching, EachSpellingOfAUrlIsItsOwnObject) {
   }
 }
 
-TEST_F(Caching, VariantsStaySideBySide) {
+TEST_P(Caching, VariantsStaySideBySide) {
   const auto url = origin.handle("/a", [](Visit& visit) {
     visit.send(cacheable(visit.header("Accept-Encoding") + "/" + visit.header("X-Shop"))
                    .with("Vary: Accept-Encoding")
@@ -60,7 +62,7 @@ TEST_F(Caching, VariantsStaySideBySide) {
               Came("local", "gzip, br/1"));
 }
 
-TEST_F(Caching, FieldHiddenFromTheOriginCannotPoisonAVariant) {
+TEST_F(ForwardCaching, FieldHiddenFromTheOriginCannotPoisonAVariant) {
   const auto url = origin.handle("/a", [](Visit& visit) {
     visit.send(cacheable("shop " + visit.header("X-Shop")).with("Vary: X-Shop"));
   });
@@ -68,7 +70,7 @@ TEST_F(Caching, FieldHiddenFromTheOriginCannotPoisonAVariant) {
   EXPECT_THAT(node.get(url, {"X-Shop: 1"}), Is("shop 1"));
 }
 
-TEST_F(Caching, HeadAndGetShareAConnection) {
+TEST_P(Caching, HeadAndGetShareAConnection) {
   const auto url = origin.serve("/a", cacheable("12345"));
   Client client = node.connect();
   for (const char* source : {"origin", "local"}) {
@@ -79,7 +81,7 @@ TEST_F(Caching, HeadAndGetShareAConnection) {
   }
 }
 
-TEST_F(Caching, AnswerToHeadRenewsOrOutdatesTheStoredResponse) {
+TEST_P(Caching, AnswerToHeadRenewsOrOutdatesTheStoredResponse) {
   const auto url = origin.serve("/a", expired("one").with(R"(ETag: "1")"));
   node.get(url);
   origin.serve("/a", cacheable("one").with(R"(ETag: "1")"));
@@ -90,7 +92,7 @@ TEST_F(Caching, AnswerToHeadRenewsOrOutdatesTheStoredResponse) {
   EXPECT_THAT(node.get(url), Came("origin", "two"));
 }
 
-TEST_F(Caching, NotModifiedRenewsTheFieldsAndKeepsTheBody) {
+TEST_P(Caching, NotModifiedRenewsTheFieldsAndKeepsTheBody) {
   const auto url =
       origin.serve("/a", expired("stored body").with(R"(ETag: "1")").with("X-Build: 1"));
   node.get(url);
@@ -107,7 +109,7 @@ TEST_F(Caching, NotModifiedRenewsTheFieldsAndKeepsTheBody) {
   }
 }
 
-TEST_F(Caching, OnlyAClientWhoseConditionHoldsGets304) {
+TEST_P(Caching, OnlyAClientWhoseConditionHoldsGets304) {
   const auto url = origin.serve("/a", expired("a").with(R"(ETag: "1")"));
   EXPECT_EQ(node.get(url, {R"(If-None-Match: "1")"}).status, 304);
   EXPECT_THAT(node.get(url), Is("a"));
@@ -116,7 +118,7 @@ TEST_F(Caching, OnlyAClientWhoseConditionHoldsGets304) {
   EXPECT_EQ(origin.body_bytes_sent(), 1);
 }
 
-TEST_F(Caching, AgeCountsOnFromWhatItWasOnArrival) {
+TEST_P(Caching, AgeCountsOnFromWhatItWasOnArrival) {
   const auto url = origin.serve("/a", {"a", {"Cache-Control: max-age=60", "Age: 57"}});
   node.get(url);
   std::set<std::string> ages;
@@ -129,7 +131,7 @@ TEST_F(Caching, AgeCountsOnFromWhatItWasOnArrival) {
   EXPECT_THAT(ages, testing::Contains("59"));
 }
 
-TEST_F(Caching, ReloadReplacesTheFileForEveryone) {
+TEST_P(Caching, ReloadReplacesTheFileForEveryone) {
   int version = 0;
   for (const char* reload :
        {"Cache-Control: no-cache", "Cache-Control: max-age=0", "Pragma: no-cache"}) {
@@ -144,14 +146,14 @@ TEST_F(Caching, ReloadReplacesTheFileForEveryone) {
   EXPECT_THAT(node.get(origin.url("/a")), Is("secret now"));
 }
 
-TEST_F(Caching, ImmutableResponseOutlastsAnOrdinaryReload) {
+TEST_P(Caching, ImmutableResponseOutlastsAnOrdinaryReload) {
   const auto url = origin.serve("/a", {"a", {"Cache-Control: max-age=600, immutable"}});
   node.get(url);
   EXPECT_THAT(node.get(url, {"Cache-Control: max-age=0"}), Came("local", "a"));
   EXPECT_THAT(node.get(url, {"Cache-Control: no-cache"}), Came("origin", "a"));
 }
 
-TEST_F(Caching, StaleCopyStandsInForAnOriginInTrouble) {
+TEST_P(Caching, StaleCopyStandsInForAnOriginInTrouble) {
   const auto allowed = origin.serve("/allowed", expired("old", "stale-if-error=600"));
   const auto silent = origin.serve("/silent", expired("old"));
   const auto forbidden = origin.serve("/forbidden", expired("old", "must-revalidate"));
@@ -168,7 +170,7 @@ TEST_F(Caching, StaleCopyStandsInForAnOriginInTrouble) {
   EXPECT_EQ(node.get(silent, {"Cache-Control: no-cache"}).status, 502);
 }
 
-TEST_F(Caching, StaleCopyIsServedWhileItIsRevalidatedOnce) {
+TEST_P(Caching, StaleCopyIsServedWhileItIsRevalidatedOnce) {
   const auto url = origin.serve("/a", expired("old", "stale-while-revalidate=600"));
   node.get(url);
   const Gate gate;
@@ -179,7 +181,7 @@ TEST_F(Caching, StaleCopyIsServedWhileItIsRevalidatedOnce) {
   EXPECT_EQ(origin.requests("/a"), 2);
 }
 
-TEST_F(Caching, GatewayRulesApplyOnlyOnTheReverseListener) {
+TEST_F(ForwardCaching, GatewayRulesApplyOnlyOnTheReverseListener) {
   const auto url =
       origin.serve("/a", {"a", {"Cache-Control: no-store", "CDN-Cache-Control: max-age=600"}});
   node.restart({reverse_for(node, origin.url())});
@@ -188,7 +190,7 @@ TEST_F(Caching, GatewayRulesApplyOnlyOnTheReverseListener) {
   EXPECT_THAT(Client{node.reverse}.get("/a"), Came("local", "a"));
 }
 
-TEST_F(Caching, CookieReachesOnlyTheClientThatCausedIt) {
+TEST_P(Caching, CookieReachesOnlyTheClientThatCausedIt) {
   const auto url = origin.serve("/a", cacheable("a").with("Set-Cookie: id=1"));
   EXPECT_EQ(node.get(url)["Set-Cookie"], "id=1");
   EXPECT_THAT(node.get(url), Came("local", "a"));
@@ -202,7 +204,7 @@ TEST_F(Caching, CookieReachesOnlyTheClientThatCausedIt) {
   EXPECT_EQ(node.get(url)["Set-Cookie"], "");
 }
 
-TEST_F(Caching, SignedInPageIsSharedOnlyOnTheOriginsWord) {
+TEST_P(Caching, SignedInPageIsSharedOnlyOnTheOriginsWord) {
   const std::vector<std::pair<std::string, bool>> cases{{"max-age=600", false},
                                                         {"private,max-age=600", false},
                                                         {"public,max-age=600", true},
@@ -214,7 +216,7 @@ TEST_F(Caching, SignedInPageIsSharedOnlyOnTheOriginsWord) {
   }
 }
 
-TEST_F(Caching, PersonalPageThatWasNeverFreshIsNotServedStale) {
+TEST_P(Caching, PersonalPageThatWasNeverFreshIsNotServedStale) {
   const std::vector<std::pair<Headers, Headers>> cases{
       {{}, {"Expires: 0"}},
       {{}, {"Expires: Thu, 01 Jan 1970 00:00:00 GMT"}},
@@ -230,7 +232,7 @@ TEST_F(Caching, PersonalPageThatWasNeverFreshIsNotServedStale) {
   }
 }
 
-TEST_F(Caching, SignedInClientDoesNotGetTheAnonymousPage) {
+TEST_P(Caching, SignedInClientDoesNotGetTheAnonymousPage) {
   const auto url = origin.handle(
       "/a", [](Visit& visit) { visit.send(cacheable("for " + visit.header("Authorization"))); });
   node.get(url);
@@ -238,7 +240,7 @@ TEST_F(Caching, SignedInClientDoesNotGetTheAnonymousPage) {
   EXPECT_THAT(node.get(url), Came("local", "for "));
 }
 
-TEST_F(Caching, SuccessfulChangeInvalidatesEveryVariantAndWhatItNames) {
+TEST_P(Caching, SuccessfulChangeInvalidatesEveryVariantAndWhatItNames) {
   Origin other{new_host()};
   const auto foreign = other.serve("/x", cacheable("x"));
   const auto named = origin.serve("/dir/named", cacheable("named"));
@@ -251,17 +253,18 @@ TEST_F(Caching, SuccessfulChangeInvalidatesEveryVariantAndWhatItNames) {
                    .with("Content-Location: " + foreign));
   });
   for (const char* method : {"POST", "PUT", "DELETE"}) {
-    for (const auto& each : {foreign, named, url}) node.get(each);
+    Client{node.http}.get(foreign);
+    for (const auto& each : {named, url}) node.get(each);
     node.get(url, {"X-Shop: 2"});
     node.send(method, url, {"X-Fail: 1"}, "x");
     EXPECT_TRUE(node.has(url));
     node.send(method, url, {}, "x");
     EXPECT_FALSE(node.has(url) || node.has(url, {"X-Shop: 2"}) || node.has(named));
-    EXPECT_TRUE(node.has(foreign));
+    EXPECT_THAT(Client{node.http}.get(foreign), Came("local", "x"));
   }
 }
 
-TEST_F(Caching, FillThatBeganBeforeAChangeIsNotStored) {
+TEST_P(Caching, FillThatBeganBeforeAChangeIsNotStored) {
   for (const bool head_has_come : {false, true}) {
     const Gate gate;
     const auto url = origin.serve(
@@ -280,7 +283,7 @@ TEST_F(Caching, FillThatBeganBeforeAChangeIsNotStored) {
   }
 }
 
-TEST_F(Caching, MemoryStaysWithinItsSizeAndKeepsWhatIsUsed) {
+TEST_P(Caching, MemoryStaysWithinItsSizeAndKeepsWhatIsUsed) {
   const std::string body = content(50'000);
   const auto base = origin.serve("/*", cacheable(body));
   for (const char* policy : {"lru", "lfu", "greedy-dual", "s3-fifo"}) {
@@ -297,7 +300,7 @@ TEST_F(Caching, MemoryStaysWithinItsSizeAndKeepsWhatIsUsed) {
   }
 }
 
-TEST_F(Caching, ObjectTooLargeToStorePassesThrough) {
+TEST_P(Caching, ObjectTooLargeToStorePassesThrough) {
   node.restart({R"(cache.memory = "2MB")"});
   const std::string body = content(20 * mebibyte);
   const auto small = origin.serve("/small", cacheable("small"));

@@ -6,11 +6,13 @@
 namespace dbdcm::scenario {
 namespace {
 
-struct Collapsing : OneNode {
+struct Collapsing : OverBothVersions {
   const Gate gate;
 };
 
-TEST_F(Collapsing, AllClientsStreamFromOneDownload) {
+INSTANTIATE_TEST_SUITE_P(Over, Collapsing, testing::Bool(), version_name);
+
+TEST_P(Collapsing, AllClientsStreamFromOneDownload) {
   const Gate second_half;
   const std::string body = content(2 * mebibyte);
   const auto url = origin.serve("/a", cacheable(body).held_by(gate).held_at(mebibyte, second_half));
@@ -29,7 +31,7 @@ TEST_F(Collapsing, AllClientsStreamFromOneDownload) {
   EXPECT_EQ(origin.requests("/a"), 1);
 }
 
-TEST_F(Collapsing, FillOutlivesTheClientThatStartedIt) {
+TEST_P(Collapsing, FillOutlivesTheClientThatStartedIt) {
   const std::string body = content(mebibyte);
   const auto url = origin.serve("/a", cacheable(body).held_at(1000, gate));
   EXPECT_EQ(node.ask(url).receive_head().status, 200);
@@ -38,7 +40,7 @@ TEST_F(Collapsing, FillOutlivesTheClientThatStartedIt) {
   EXPECT_THAT(node.get(url), Came("local", body));
 }
 
-TEST_F(Collapsing, StalledFirstClientHoldsUpNobody) {
+TEST_P(Collapsing, StalledFirstClientHoldsUpNobody) {
   const std::string body = content(48 * mebibyte);
   const auto url = origin.serve("/a", cacheable(body));
   Client stalled = node.ask(url);
@@ -66,7 +68,9 @@ struct FallenOutOfAWindow : Collapsing {
   Response slow;
 };
 
-TEST_F(FallenOutOfAWindow, ReaderFetchesTheRestItself) {
+INSTANTIATE_TEST_SUITE_P(Over, FallenOutOfAWindow, testing::Bool(), version_name);
+
+TEST_P(FallenOutOfAWindow, ReaderFetchesTheRestItself) {
   EXPECT_EQ(origin.requests("/a"), 1);
   EXPECT_LE(node.metric("dbdcm_memory_bytes"), 4 * mebibyte);
   clients[0].receive_body(slow);
@@ -74,14 +78,14 @@ TEST_F(FallenOutOfAWindow, ReaderFetchesTheRestItself) {
   EXPECT_EQ(origin.last_request("/a").first("If-Range"), R"("v1")");
 }
 
-TEST_F(FallenOutOfAWindow, ReaderIsCutOffIfTheFileHasChanged) {
+TEST_P(FallenOutOfAWindow, ReaderIsCutOffIfTheFileHasChanged) {
   origin.serve("/a", cacheable(content(body.size(), 2)).with_ranges("v2"));
   clients[0].receive_body(slow);
   EXPECT_FALSE(slow.complete);
   EXPECT_TRUE(body.starts_with(slow.body));
 }
 
-TEST_F(Collapsing, UncacheableAnswerReleasesAllAtOnceAndIsRemembered) {
+TEST_P(Collapsing, UncacheableAnswerReleasesAllAtOnceAndIsRemembered) {
   // Nobody in a group is answered until all of it has reached the origin.
   std::array<std::latch, 2> groups{std::latch{19}, std::latch{20}};
   const auto url = origin.handle("/a", [&](Visit& visit) {
@@ -101,7 +105,7 @@ TEST_F(Collapsing, UncacheableAnswerReleasesAllAtOnceAndIsRemembered) {
   origin.stop();
 }
 
-TEST_F(Collapsing, WaitersGetNeitherTheCookieNorAnotherVariant) {
+TEST_P(Collapsing, WaitersGetNeitherTheCookieNorAnotherVariant) {
   const auto url = origin.handle("/a", [&](Visit& visit) {
     visit.send(cacheable(visit.header("X-Shop"))
                    .with("Vary: X-Shop")
@@ -121,7 +125,7 @@ TEST_F(Collapsing, WaitersGetNeitherTheCookieNorAnotherVariant) {
   EXPECT_EQ(origin.requests("/a"), 2);
 }
 
-TEST_F(Collapsing, ErrorIsNeitherMultipliedNorKept) {
+TEST_P(Collapsing, ErrorIsNeitherMultipliedNorKept) {
   const auto url = origin.serve("/a", expired("old", "must-revalidate"));
   node.get(url);
   origin.serve("/a", Page{"a stack trace", {}}.with_status(500).held_by(gate));
@@ -136,7 +140,7 @@ TEST_F(Collapsing, ErrorIsNeitherMultipliedNorKept) {
   EXPECT_THAT(node.get(url), Came("origin", "good"));
 }
 
-TEST_F(Collapsing, WaitersShareOneRevalidation) {
+TEST_P(Collapsing, WaitersShareOneRevalidation) {
   const auto url = origin.serve("/a", expired("a").with_ranges());
   node.get(url);
   origin.serve("/a", cacheable("a").with_ranges().held_by(gate));
@@ -147,7 +151,7 @@ TEST_F(Collapsing, WaitersShareOneRevalidation) {
   EXPECT_EQ(origin.requests("/a"), 2);
 }
 
-TEST_F(Collapsing, SignedInRequestNeitherWaitsNorIsWaitedFor) {
+TEST_P(Collapsing, SignedInRequestNeitherWaitsNorIsWaitedFor) {
   const auto url = origin.handle("/a", [&](Visit& visit) {
     visit.send(cacheable("for " + visit.header("Authorization")).held_by(gate));
   });

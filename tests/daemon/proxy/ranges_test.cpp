@@ -1,11 +1,15 @@
 // A 206 holds exactly the bytes that it names, of one version. Each case runs in memory and on
-// disk.
+// disk, and over both versions of HTTP.
 #include "support/scenario.hpp"
 
 namespace dbdcm::scenario {
 namespace {
 
-struct Ranges : WithOrigin, testing::WithParamInterface<const char*> {
+struct Ranges : WithOrigin, testing::WithParamInterface<std::tuple<const char*, bool>> {
+  Ranges() {
+    if (std::get<1>(GetParam())) node.switch_to_http2(origin.url());
+  }
+
   Response part(std::size_t first, std::size_t last) const {
     return node.get(url, {fmt::format("Range: bytes={}-{}", first, last)});
   }
@@ -14,12 +18,16 @@ struct Ranges : WithOrigin, testing::WithParamInterface<const char*> {
                   body.substr(first, last - first + 1));
   }
 
-  Node node{{"cache.disk_path = " + quote(GetParam())}};
+  Node node{{"cache.disk_path = " + quote(std::get<0>(GetParam()))}};
   std::string body = content(mebibyte);
   std::string url = origin.serve("/a", cacheable(body).with_ranges());
 };
-INSTANTIATE_TEST_SUITE_P(Disk, Ranges, testing::Values("off", "on"),
-                         [](const auto& run) { return std::string{run.param}; });
+INSTANTIATE_TEST_SUITE_P(Disk, Ranges,
+                         testing::Combine(testing::Values("off", "on"), testing::Bool()),
+                         [](const auto& each) {
+                           return std::string{std::get<0>(each.param)} +
+                                  (std::get<1>(each.param) ? "_Http2" : "_Http1");
+                         });
 
 TEST_P(Ranges, AtTheEdges) {
   body = content(100);
