@@ -24,6 +24,7 @@ Browser::Browser() {
   if (::geteuid() == 0) arguments.push_back("--no-sandbox");
   Json wanted;
   wanted["capabilities"]["alwaysMatch"]["goog:chromeOptions"]["args"] = arguments;
+  wanted["capabilities"]["alwaysMatch"]["acceptInsecureCerts"] = true;
   eventually([] { return Client{driver_port}.fd() >= 0; });
   session_ += "/" + command("", wanted)["sessionId"].get<std::string>();
 }
