@@ -44,7 +44,7 @@ class Http2Session final : public proxy::Session, public Http2Stream, private io
   io::Task<bool> finish_with(std::string_view body) override;
   io::ByteStream& tunnel() override { return *this; }
   /// No listener that speaks HTTP/2 accepts a CONNECT.
-  void intercept(proxy::Interception /*interception*/) override { is_tunnel_ = false; }
+  void intercept(proxy::Interception /*interception*/) override {}
 
   std::uint64_t bytes_sent() const override;
   bool is_finished() const override {

@@ -166,6 +166,36 @@ TEST_F(Http2, AResetStreamFreesItsWork) {
   EXPECT_THAT(client.receive(second), Is("held"));
 }
 
+TEST_F(Http2, ResetsAtAnyMomentHarmNoOtherStream) {
+  node.restart({R"(cache.memory = "4MB")", R"(cache.disk_path = "store")"});
+  const std::string body = content(700'000);
+  origin.serve("/stored/*", cacheable(body).with_ranges());
+  origin.serve("/chunked/*", cacheable(body).in_chunks());
+  origin.serve("/private/*", {body, {"Cache-Control: no-store"}});
+  std::mt19937 random{17};  // NOLINT(bugprone-random-generator-seed): a failure must repeat
+  for (int round = 0; round < 8; ++round) {
+    Http2Client client{node.reverse};
+    std::vector<Http2Client::StreamId> ids(24);
+    for (auto& id : ids) {
+      constexpr std::array folders{"stored", "chunked", "private"};
+      const bool uploads = random() % 4 == 0;
+      id = uploads
+               ? client.ask("POST", "/echo", {}, true)
+               : client.ask("GET", fmt::format("/{}/{}", folders.at(random() % 3), random() % 9));
+      if (uploads) client.send_body(id, body, true);
+    }
+    for (const auto id : std::span{ids}.first(12)) {
+      const std::size_t size = random() % 2 == 0 ? 0 : random() % body.size();
+      ASSERT_TRUE(client.read_until([&] { return client[id].response.body.size() >= size; }));
+      client.reset(id);
+    }
+    // The last few are still open when the connection closes.
+    for (const auto id : std::span{ids}.subspan(12, 9)) EXPECT_THAT(client.receive(id), Is(body));
+  }
+  EXPECT_TRUE(node.metric_reaches("dbdcm_client_connections", 0));
+  EXPECT_TRUE(node.metric_reaches("dbdcm_fetches", 0));
+}
+
 TEST_F(Http2, ABodyThatBreaksOffResetsOnlyItsStream) {
   origin.serve("/cut", Page{large, {}}.in_chunks().cut_at(1000));
   Http2Client client{node.reverse};
