@@ -61,8 +61,27 @@ bench_large() {
   rm -r "$file" "$scratch"/{store,others-done}
 }
 
+# These two make one request on a socket.
+ask_in_http1() {
+  printf 'GET /100?idle HTTP/1.1\r\nHost: a\r\n\r\n' >&"$1"
+  read -r -u "$1" _
+}
+
+ask_in_http2() {
+  local preface='PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n' settings='\0\0\0\x04\0\0\0\0\0'
+  local headers='\0\0\x10\x01\x05\0\0\0\x01' fields='\x82\x86\x04\x09/100?idle\x01\x01a'
+  printf %b "$preface$settings$headers$fields" >&"$1"
+  read -r -u "$1" -n 1 _
+}
+
 bench_idle() {
-  local count=10000 before socket sockets=() status
+  measure_idle http1 10000
+  measure_idle http2 40000
+}
+
+# measure_idle PROTOCOL MOST_BYTES
+measure_idle() {
+  local count=10000 before socket sockets=()
   (($(ulimit -n) > count + 1000)) || die "idle needs a limit of over $((count + 1000)) open files"
   start_dbdcm ''
   curl -sf "$cache/100?idle" >/dev/null
@@ -70,13 +89,12 @@ bench_idle() {
   while ((${#sockets[@]} < count)); do
     exec {socket}<>"/dev/tcp/127.0.0.1/$dbdcm_port"
     sockets+=("$socket")
-    printf 'GET /100?idle HTTP/1.1\r\nHost: a\r\n\r\n' >&"$socket"
-    read -r -u "$socket" _ status _
-    [[ $status == 200 ]] || die "connection ${#sockets[@]} got status $status"
+    "ask_in_$1" "$socket"
   done
+  await_metric 'dbdcm_requests_total{source="local"}' $count
   await_metric dbdcm_client_connections $count
-  report "resident for each of $count idle connections" $((($(resident VmRSS) - before) / count)) \
-    10000 bytes
+  report "resident for each of $count idle $1 connections" \
+    $((($(resident VmRSS) - before) / count)) "$2" bytes
   for socket in "${sockets[@]}"; do exec {socket}>&-; done
   stop "$dbdcm"
 }
