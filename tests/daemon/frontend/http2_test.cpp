@@ -247,6 +247,39 @@ TEST_F(Http2, AHundredStreamsAreOpenAtOnce) {
   for (const auto id : ids) EXPECT_THAT(client.receive(id), Is("held"));
 }
 
+TEST_F(Http2, ANodeTakesAsManyStreamsAsConnections) {
+  node.stop();
+  node.start({}, {"prlimit", "--nofile=128"});  // Clients may take 88.
+  origin.serve("/held", cacheable("held").held_by(gate));
+  Http2Client client{node.reverse};
+  const auto first = client.ask("GET", "/held");
+  for (int i = 1; i < 88; ++i) client.ask("GET", "/held");
+  EXPECT_EQ(client.get("/small").status, 503);
+  gate.open();
+  EXPECT_THAT(client.receive(first), Is("held"));
+  EXPECT_THAT(client.get("/small"), Is("small"));
+}
+
+TEST_F(Http2, AMirrorSpeaksItAndOpensNoTunnel) {
+  node.restart({"reverse = []",
+                fmt::format(R"(registry = [{{ kind = "maven", upstream = {}, listen = {} }}])",
+                            quote(origin.url()), quote(node.reverse.text()))});
+  origin.serve("/a/b/1/b-1.jar", {large, {}});
+  Http2Client client{node.reverse};
+  for (const char* source : {"origin", "local"})
+    EXPECT_THAT(client.get("/a/b/1/b-1.jar"), Came(source, large));
+  // A HEADERS frame on stream 101, with :method CONNECT and :authority a:443.
+  client.send_raw(
+      {"\0\0\x10\x01\x05\0\0\0\x65\x02\x07"
+       "CONNECT\x01\x05"
+       "a:443",
+       25});
+  EXPECT_TRUE(eventually([&] {
+    return testing::Value(read_file(node.folder / "access.log"),
+                          ContainsRegex("/501 .* CONNECT a:443"));
+  }));
+}
+
 TEST_F(Http2, AFloodOfResetsEndsTheConnection) {
   origin.serve("/held", cacheable("held").held_by(gate));
   Http2Client client{node.reverse};
