@@ -97,6 +97,7 @@ std::optional<HostPort> HostPort::parse(std::string_view text,
                                         std::optional<std::uint16_t> default_port) {
   std::string_view host;
   std::string_view rest;
+  bool is_absolute = false;
   if (text.starts_with('[')) {
     const Halves halves = split_once(text.substr(1), ']');
     host = halves.before;
@@ -107,14 +108,19 @@ std::optional<HostPort> HostPort::parse(std::string_view text,
   } else {
     host = text.substr(0, text.find(':'));
     rest = text.substr(host.size());
-    if (host.ends_with('.')) host.remove_suffix(1);
+    if (host.ends_with('.')) {
+      host.remove_suffix(1);
+      is_absolute = !Address::parse(host);
+    }
     if (!is_host_name(host)) return std::nullopt;
   }
   if (!rest.empty() && rest.front() != ':') return std::nullopt;
   const std::uint64_t port =
       rest.size() > 1 ? parse_decimal(rest.substr(1)).value_or(0) : default_port.value_or(0);
   if (port == 0 || port > UINT16_MAX) return std::nullopt;
-  return HostPort{.host = lowercase(host), .port = static_cast<std::uint16_t>(port)};
+  return HostPort{.host = lowercase(host),
+                  .port = static_cast<std::uint16_t>(port),
+                  .is_absolute = is_absolute};
 }
 
 std::string HostPort::bracketed_host() const {
@@ -123,6 +129,10 @@ std::string HostPort::bracketed_host() const {
 
 std::string HostPort::text() const {
   return fmt::format("{}:{}", bracketed_host(), port);
+}
+
+std::string HostPort::exact_text() const {
+  return is_absolute ? fmt::format("{}.:{}", host, port) : text();
 }
 
 std::optional<Network> Network::parse(std::string_view text) {

@@ -49,13 +49,24 @@ struct Endpoint {
 struct HostPort {
   std::string host;
   std::uint16_t port = 0;
+  /// The name was written with a final dot. That counts only when it is looked up.
+  bool is_absolute = false;
 
   /// Lower-cases the host and drops its final dot. The port is required if there is no default.
   static std::optional<HostPort> parse(std::string_view text,
                                        std::optional<std::uint16_t> default_port = {});
   std::string bracketed_host() const;
   std::string text() const;
-  auto operator<=>(const HostPort&) const = default;
+  /// The host as a resolver takes it, with the final dot if it had one.
+  std::string dns_name() const { return is_absolute ? host + '.' : host; }
+  /// The text from which parse() makes the same again, final dot included.
+  std::string exact_text() const;
+
+  bool operator==(const HostPort& other) const { return port == other.port && host == other.host; }
+  std::strong_ordering operator<=>(const HostPort& other) const {
+    const std::strong_ordering order = host <=> other.host;
+    return std::is_eq(order) ? port <=> other.port : order;
+  }
 };
 
 /// A block of addresses of one family.

@@ -33,6 +33,7 @@ Description describe(Failure::Kind kind) {
     case no_descriptors:
     case origin_queue_full: return {503, "connection_limit_reached"};
     case dns_error: return {502, "dns_error"};
+    case dns_timeout: return {504, "dns_timeout"};
     case connection_refused: return {502, "connection_refused"};
     case unroutable: return {502, "destination_ip_unroutable"};
     case connect_timeout: return {504, "connection_timeout"};

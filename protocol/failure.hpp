@@ -31,6 +31,7 @@ struct Failure {
     origin_queue_full,
     // The next server cannot be reached, or does not answer properly.
     dns_error,
+    dns_timeout,
     connection_refused,
     unroutable,
     connect_timeout,

@@ -56,7 +56,7 @@ void fill_in_defaults(Configuration& config, const Source& source) {
     config.redirect = Redirect::capable;
   }
   for (PeerConfig& peer : config.peers) {
-    if (peer.name.empty()) peer.name = peer.host;
+    if (peer.name.empty()) peer.name = peer.host.substr(0, peer.host.find_last_not_of('.') + 1);
   }
 
   const bool mesh_is_off = source.sets("mesh.listen") && !config.mesh_listen;

@@ -52,7 +52,7 @@ std::optional<std::string> read_name(std::string_view text) {
 std::optional<std::string> read_host(std::string_view text) {
   if (const auto address = Address::parse(text)) return address->text();
   const auto host = HostPort::parse(fmt::format("{}:1", text));
-  return host ? std::optional{host->host} : std::nullopt;
+  return host ? std::optional{host->dns_name()} : std::nullopt;
 }
 
 /// Also takes "localhost:3128", and ":3128" or "*:3128" for every IPv4 address.

@@ -8,6 +8,7 @@
 #include <fmt/format.h>
 
 #include "daemon/io/asio.hpp"
+#include "daemon/io/resolver_files.hpp"
 #include "net/clock.hpp"
 #include "net/socket_address.hpp"
 
@@ -21,6 +22,7 @@ constexpr Seconds service_life = 2s;
 void conclude(void* context, int status, DnsAnswer answer) {
   const std::unique_ptr<DnsChannel::Callback> callback{static_cast<DnsChannel::Callback*>(context)};
   answer.error = ares_strerror(status == ARES_SUCCESS ? ARES_ENODATA : status);
+  answer.has_timed_out = status == ARES_ETIMEOUT;
   if (status != ARES_EDESTRUCTION) (*callback)(std::move(answer));
 }
 
@@ -31,6 +33,10 @@ void on_addresses(void* context, int status, int /*timeouts*/, ares_addrinfo* fo
     answer.addresses.push_back(net::endpoint_of(node->ai_addr).address);
     answer.time_to_live = std::min(answer.time_to_live, Seconds{node->ai_ttl});
   }
+  for (const ares_addrinfo_cname* alias = found ? found->cnames : nullptr; alias;
+       alias = alias->next) {
+    answer.time_to_live = std::min(answer.time_to_live, Seconds{alias->ttl});
+  }
   if (found) ares_freeaddrinfo(found);
   conclude(context, status, std::move(answer));
 }
@@ -40,7 +46,8 @@ void on_services(void* context, int status, int /*timeouts*/, unsigned char* pac
   ares_srv_reply* records = nullptr;
   if (status == ARES_SUCCESS) status = ares_parse_srv_reply(packet, size, &records);
   for (const ares_srv_reply* record = records; record; record = record->next) {
-    if (auto server = HostPort::parse(record->host, record->port)) {
+    // A target is absolute, although c-ares gives it without its final dot.
+    if (auto server = HostPort::parse(fmt::format("{}.", record->host), record->port)) {
       answer.services.push_back(std::move(*server));
     }
   }
@@ -48,7 +55,23 @@ void on_services(void* context, int status, int /*timeouts*/, unsigned char* pac
   conclude(context, status, std::move(answer));
 }
 
+void ask_for_addresses(ares_channeldata* channel, const std::string& name,
+                       DnsChannel::Callback callback) {
+  // Sorting would connect a socket to each address, before any guard has seen it.
+  const ares_addrinfo_hints hints{.ai_flags = ARES_AI_NOSORT, .ai_family = AF_UNSPEC};
+  ares_getaddrinfo(channel, name.c_str(), nullptr, &hints, on_addresses,
+                   new DnsChannel::Callback{std::move(callback)});
+}
+
 }  // namespace
+
+struct DnsChannel::Lookup {
+  DnsSearch search;
+  bool wants_services;
+  Callback callback;
+  /// What is reported if no name has an answer: a timeout if there was one, or else the last error.
+  DnsAnswer failure;
+};
 
 /// A socket that c-ares owns. Both arrays are indexed by whether they are about writing.
 struct DnsChannel::Watched {
@@ -60,40 +83,79 @@ struct DnsChannel::Watched {
 };
 
 DnsChannel::DnsChannel(Loop& loop, const std::vector<Endpoint>& servers)
-    : loop_{loop}, timer_{loop, [this] { process(ARES_SOCKET_BAD, ARES_SOCKET_BAD); }} {
-  ares_options options{.timeout = 2000, .tries = 2};
+    : loop_{loop},
+      search_list_{system_search_list()},
+      timer_{loop, [this] { process(ARES_SOCKET_BAD, ARES_SOCKET_BAD); }},
+      hosts_file_{open("f")},
+      channel_{open("b")} {
+  std::string list;
+  for (const Endpoint& server : servers) list += (list.empty() ? "" : ",") + server.text();
+  if (!list.empty()) ares_set_servers_ports_csv(channel_.get(), list.c_str());
+}
+
+DnsChannel::~DnsChannel() {
+  is_closing_ = true;
+}
+
+/// `lookups` is "f" for the hosts file, or "b" for DNS. c-ares is given no domains to search, since
+/// it would stop at the first that fails, and its versions differ on absolute names.
+DnsChannel::Handle DnsChannel::open(std::string lookups) {
+  ares_options options{.flags = ARES_FLAG_NOSEARCH, .timeout = 2000, .tries = 2, .ndots = 1};
+  options.lookups = lookups.data();
   options.sock_state_cb_data = this;
   options.sock_state_cb = [](void* self, ares_socket_t fd, int reads, int writes) {
     static_cast<DnsChannel*>(self)->on_socket_state(fd, reads != 0, writes != 0);
   };
-  int given = ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_SOCK_STATE_CB;
+  int given = ARES_OPT_FLAGS | ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_NDOTS |
+              ARES_OPT_DOMAINS | ARES_OPT_LOOKUPS | ARES_OPT_SOCK_STATE_CB;
 #ifdef ARES_OPT_QUERY_CACHE
   // Later versions have a cache, which this turns off. Resolver has one that can be bypassed.
   given |= ARES_OPT_QUERY_CACHE;
+  // They also use EDNS, unless the flags that they are given leave it out.
+  options.flags |= ARES_FLAG_EDNS;
 #endif
-  const int status = ares_init_options(&channel_, &options, given);
+  ares_channeldata* channel = nullptr;
+  const int status = ares_init_options(&channel, &options, given);
   if (status != ARES_SUCCESS) {
     throw std::runtime_error{fmt::format("cannot set up DNS: {}", ares_strerror(status))};
   }
-  std::string list;
-  for (const Endpoint& server : servers) list += (list.empty() ? "" : ",") + server.text();
-  if (!list.empty()) ares_set_servers_ports_csv(channel_, list.c_str());
-}
-
-DnsChannel::~DnsChannel() {
-  ares_destroy(channel_);
+  return {channel, ares_destroy};
 }
 
 void DnsChannel::ask(const DnsQuestion& question, Callback callback) {
-  auto* const context = new Callback{std::move(callback)};
-  if (question.wants_services) {
-    ares_search(channel_, question.name.c_str(), ns_c_in, ns_t_srv, on_services, context);
+  const auto lookup = std::make_shared<Lookup>(Lookup{.search = {question.name, search_list_},
+                                                      .wants_services = question.wants_services,
+                                                      .callback = std::move(callback)});
+  if (question.wants_services) return send(lookup);
+  const std::string host = question.name.substr(0, question.name.find_last_not_of('.') + 1);
+  ask_for_addresses(hosts_file_.get(), host, [this, lookup](DnsAnswer answer) {
+    answer.addresses.empty() ? send(lookup) : lookup->callback(std::move(answer));
+  });
+}
+
+void DnsChannel::send(const std::shared_ptr<Lookup>& lookup) {
+  const std::string name = lookup->search.name();
+  Callback callback = [this, lookup](DnsAnswer answer) { on_answer(lookup, std::move(answer)); };
+  if (lookup->wants_services) {
+    ares_query(channel_.get(), name.c_str(), ns_c_in, ns_t_srv, on_services,
+               new Callback{std::move(callback)});
   } else {
-    // Sorting would connect a socket to each address, before any guard has seen it.
-    const ares_addrinfo_hints hints{.ai_flags = ARES_AI_NOSORT, .ai_family = AF_UNSPEC};
-    ares_getaddrinfo(channel_, question.name.c_str(), nullptr, &hints, on_addresses, context);
+    ask_for_addresses(channel_.get(), name, std::move(callback));
   }
-  process(ARES_SOCKET_BAD, ARES_SOCKET_BAD);
+  set_timer();
+}
+
+void DnsChannel::on_answer(const std::shared_ptr<Lookup>& lookup, DnsAnswer answer) {
+  using enum DnsSearch::Outcome;
+  if (is_closing_) return;
+  if (!answer.addresses.empty() || !answer.services.empty()) {
+    return lookup->callback(std::move(answer));
+  }
+  const bool goes_on = lookup->search.advance(answer.has_timed_out ? timeout : no_answer);
+  if (!lookup->failure.has_timed_out) {
+    lookup->failure = {.error = std::move(answer.error), .has_timed_out = answer.has_timed_out};
+  }
+  goes_on ? send(lookup) : lookup->callback(lookup->failure);
 }
 
 void DnsChannel::on_socket_state(int fd, bool reads, bool writes) {
@@ -123,9 +185,13 @@ void DnsChannel::watch(const std::shared_ptr<Watched>& socket, bool for_writing)
 }
 
 void DnsChannel::process(int readable, int writable) {
-  ares_process_fd(channel_, readable, writable);
+  ares_process_fd(channel_.get(), readable, writable);
+  set_timer();
+}
+
+void DnsChannel::set_timer() {
   timeval left{};
-  timer_.fire_at(ares_timeout(channel_, nullptr, &left)
+  timer_.fire_at(ares_timeout(channel_.get(), nullptr, &left)
                      ? net::now() + Seconds{left.tv_sec} + std::chrono::microseconds{left.tv_usec}
                      : never);
 }

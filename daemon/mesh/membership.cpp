@@ -8,7 +8,7 @@ namespace {
 
 constexpr Duration refresh_interval = 1s;
 
-using Resolution = io::Task<Result<std::vector<Address>>>;
+using Resolution = io::Task<Result<std::vector<Address>, Failure>>;
 
 }  // namespace
 
@@ -66,7 +66,7 @@ std::vector<Address> Membership::reachable(std::vector<Address> addresses) const
 }
 
 void Membership::complain_once(const std::string& name,
-                               const Result<std::vector<Address>>& resolved) {
+                               const Result<std::vector<Address>, Failure>& resolved) {
   if (!complained_of_.insert(name).second) return;
   log::warning(
       "{} gives no peer for now: {}", name,
@@ -113,7 +113,7 @@ io::Task<> Membership::discover(const std::string& name) {
     const bool gives_icp = name.find("._udp.") != std::string::npos;
     for (const HostPort& server : *services) {
       found.push_back(
-          {.host = server.host,
+          {.host = server.dns_name(),
            .http_port = static_cast<std::uint16_t>(gives_icp ? server.port - step : server.port),
            .icp_port = static_cast<std::uint16_t>(gives_icp ? server.port : server.port + step)});
     }

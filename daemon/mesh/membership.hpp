@@ -29,7 +29,8 @@ class Membership {
   std::string add_discovered(std::vector<Member>& members) const;
   std::vector<Address> reachable(std::vector<Address> addresses) const;
   void report_unresolved();
-  void complain_once(const std::string& name, const Result<std::vector<Address>>& resolved);
+  void complain_once(const std::string& name,
+                     const Result<std::vector<Address>, Failure>& resolved);
 
   io::Loop& loop_;
   const StartupConfig& config_;

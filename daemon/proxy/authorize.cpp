@@ -165,7 +165,7 @@ Result<http::Url, Failure> Authorizer::forward_url(const http::RequestHead& requ
   if (request.method == "CONNECT") {
     const auto server = HostPort::parse(request.target);
     if (!server) return refused("CONNECT needs a host and a port");
-    return *http::Url::parse("http://" + server->text());
+    return *http::Url::parse("http://" + server->exact_text());
   }
   auto url = http::Url::parse(request.target);
   const bool for_us = !url || url->server().port == config_.http_listen.value().port;

@@ -10,6 +10,8 @@ namespace {
 
 /// While other addresses remain, a silent one is given no longer than this.
 constexpr Duration time_per_address = 2s;
+/// How long a look-up may hold up the requests that have a connection at hand.
+constexpr Duration wait_for_dns = 100ms;
 
 bool lacks_descriptors(std::error_code error) {
   return error == std::errc::too_many_files_open ||
@@ -59,7 +61,8 @@ ConnectionPool::ConnectionPool(io::Loop& loop, io::Resolver& resolver, std::size
 
 io::Task<Result<ConnectionPtr, Failure>> ConnectionPool::connect(const Destination& destination,
                                                                  Duration reuse_within) {
-  if (ConnectionPtr idle = take_idle(destination, reuse_within)) co_return idle;
+  ConnectionPtr idle = co_await take_listed(destination, reuse_within);
+  if (idle) co_return idle;
   auto connection = co_await connect_anew(destination);
   std::optional<Failure> failure;
   if (connection) {
@@ -74,13 +77,9 @@ io::Task<Result<ConnectionPtr, Failure>> ConnectionPool::connect(const Destinati
 
 io::Task<Result<ConnectionPtr, Failure>> ConnectionPool::connect_anew(
     const Destination& destination) {
-  const HostPort& server = destination.via ? *destination.via : destination.server;
-  auto resolved = co_await resolver_.addresses(loop_, server.host);
-  if (!resolved) {
-    co_return Failure{
-        .kind = Failure::Kind::dns_error,
-        .message = fmt::format("Cannot resolve {}: {}.", server.host, resolved.error().message)};
-  }
+  const HostPort& server = destination.next_hop();
+  auto resolved = co_await resolver_.addresses(loop_, server.dns_name());
+  if (!resolved) co_return resolved.error();
   if (!destination.may_be_local) {
     std::erase_if(*resolved, [](const Address& address) { return address.is_local(); });
   }
@@ -116,8 +115,28 @@ io::Task<Result<ConnectionPtr, std::error_code>> ConnectionPool::connect_to_addr
   co_return connection;
 }
 
-ConnectionPtr ConnectionPool::take_idle(const Destination& destination, Duration reuse_within) {
-  const auto found = idle_.find(PoolKey{destination});
+/// Closes the idle connections to addresses that the name no longer has. While DNS fails or is
+/// slow, they all stay in use.
+io::Task<ConnectionPtr> ConnectionPool::take_listed(const Destination& destination,
+                                                    Duration reuse_within) {
+  const HostPort& server = destination.next_hop();
+  const PoolKey key{destination};
+  if (reuse_within == 0s || !idle_.contains(key)) co_return nullptr;
+  std::vector<Address> listed;
+  if (!Address::parse(server.host)) {
+    listed = co_await resolver_.addresses_if_quick(loop_, server.dns_name(), wait_for_dns);
+  }
+  for (;;) {
+    ConnectionPtr connection = take_idle(key, destination, reuse_within);
+    if (!connection || listed.empty() || std::ranges::count(listed, connection->address) > 0) {
+      co_return connection;
+    }
+  }
+}
+
+ConnectionPtr ConnectionPool::take_idle(const PoolKey& key, const Destination& destination,
+                                        Duration reuse_within) {
+  const auto found = idle_.find(key);
   if (found == idle_.end()) return nullptr;
   for (std::vector<ConnectionPtr>& stack = found->second; !stack.empty();) {
     const Connection& newest = *stack.back();

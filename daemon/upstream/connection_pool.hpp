@@ -25,6 +25,9 @@ struct Destination {
   bool checks_name = true;
   /// For the tunnel and the handshake together.
   Duration handshake_timeout{};
+
+  /// The server to which the socket is connected.
+  const HostPort& next_hop() const { return via ? *via : server; }
 };
 
 /// Connections with the same key are interchangeable.
@@ -32,11 +35,14 @@ struct PoolKey {
   explicit PoolKey(const Destination& destination)
       : server{destination.server},
         via{destination.via},
-        tls{destination.tls ? destination.tls->identity() : nullptr} {}
+        tls{destination.tls ? destination.tls->identity() : nullptr},
+        is_absolute{destination.server.is_absolute} {}
 
   HostPort server;
   std::optional<HostPort> via;
   const void* tls;
+  /// With a search domain, "a.test." and "a.test" may be two servers.
+  bool is_absolute;
   auto operator<=>(const PoolKey&) const = default;
 };
 
@@ -72,8 +78,8 @@ class ConnectionPool {
 
   ConnectionPool(io::Loop& loop, io::Resolver& resolver, std::size_t most_idle);
 
-  /// Reuses a connection that has been idle for less than `reuse_within`. After a failure nothing
-  /// has been sent, so it always allows a retry.
+  /// Reuses a connection that has been idle for less than `reuse_within`, if DNS still lists its
+  /// address. After a failure nothing has been sent, so it always allows a retry.
   io::Task<Result<ConnectionPtr, Failure>> connect(const Destination& destination,
                                                    Duration reuse_within);
   void give_back(ConnectionPtr connection);
@@ -82,7 +88,9 @@ class ConnectionPool {
 
  private:
   io::Task<Result<ConnectionPtr, Failure>> connect_anew(const Destination& destination);
-  ConnectionPtr take_idle(const Destination& destination, Duration reuse_within);
+  io::Task<ConnectionPtr> take_listed(const Destination& destination, Duration reuse_within);
+  ConnectionPtr take_idle(const PoolKey& key, const Destination& destination,
+                          Duration reuse_within);
   io::Task<Result<ConnectionPtr, std::error_code>> connect_to_address(
       const Destination& destination, Address address, Instant deadline);
   void close_expired();

@@ -74,7 +74,7 @@ Result<http::Url, Failure> intercepted_url(const HostPort& server,
       return misdirected("target", server);
     path = absolute->path();
   }
-  auto url = http::Url::parse(fmt::format("https://{}{}", server.text(), path));
+  auto url = http::Url::parse(fmt::format("https://{}{}", server.exact_text(), path));
   if (!url) return refused(url.error().message);
   return std::move(*url);
 }

@@ -35,6 +35,12 @@ std::string without_parameters(std::string_view url, const std::vector<std::stri
   return kept;
 }
 
+Result<http::Url> over_https(const http::Url& url) {
+  HostPort server = url.server();
+  if (server.port == 80) server.port = 443;
+  return http::Url::parse(fmt::format("https://{}{}", server.exact_text(), url.path()));
+}
+
 /// Fills what `settled` lacks from a later rule.
 void add_to(UrlRule& settled, const UrlRule& rule) {
   for (const auto flag :
@@ -187,8 +193,7 @@ Result<MatchedRulesPtr> match_rules(std::span<const UrlRule> rules, const http::
   if (!settled) return MatchedRulesPtr{};
 
   const bool upgrades = settled->https == true && !url.is_https();
-  auto source =
-      upgrades ? http::Url::parse(fmt::format("https://{}{}", url.authority(), url.path())) : url;
+  auto source = upgrades ? over_https(url) : url;
   std::string text =
       settled->key ? settled->match.replaced(url.text(), *settled->key) : source->text();
   if (!settled->drop_query.empty()) text = without_parameters(text, settled->drop_query);

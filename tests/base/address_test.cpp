@@ -73,6 +73,13 @@ TEST(HostPort, IsNormalised) {
   EXPECT_EQ(HostPort::parse("a:", 80), (HostPort{"a", 80}));
 }
 
+TEST(HostPort, KeepsAFinalDotForTheResolver) {
+  EXPECT_EQ(HostPort::parse("A.test.:80").value().dns_name(), "a.test.");
+  EXPECT_EQ(HostPort::parse("A.test.:80").value().exact_text(), "a.test.:80");
+  EXPECT_EQ(HostPort::parse("a.test:80").value().dns_name(), "a.test");
+  EXPECT_EQ(HostPort::parse("192.0.2.1.:80").value().dns_name(), "192.0.2.1");
+}
+
 TEST(HostPort, RefusesTheRest) {
   for (const char* text : {"", ":80", "a:0", "a:65536", "a:8o", "a:-1", "a b:80", "a..:80", "::1",
                            "[::1", "[::1]80", "[1.2.3.4]:80", "[a]:80", "a/b:80"}) {

@@ -32,6 +32,7 @@ TEST(Failure, EachKindHasItsPartyStatusAndProxyStatusType) {
       {overloaded, proxy, 503, "proxy_internal_error"},
       {no_descriptors, proxy, 503, "connection_limit_reached"},
       {dns_error, next_hop, 502, "dns_error"},
+      {dns_timeout, next_hop, 504, "dns_timeout"},
       {connection_refused, next_hop, 502, "connection_refused"},
       {unroutable, next_hop, 502, "destination_ip_unroutable"},
       {connect_timeout, next_hop, 504, "connection_timeout"},

@@ -1,2 +1,4 @@
-dbdcm_test(policy_test SOURCES intercept_test.cpp policy_test.cpp proxy_protocol_test.cpp
-           USES dbdcm_protocol)
+dbdcm_test(policy_test
+  SOURCES dns_search_test.cpp
+          intercept_test.cpp policy_test.cpp proxy_protocol_test.cpp
+  USES dbdcm_protocol)
