@@ -4,7 +4,7 @@ namespace dbdcm {
 
 NetworkThread::NetworkThread(io::Loop& loop, std::size_t number, const Parts& parts,
                              ReloadableConfigPtr config)
-    : pool{loop, parts.resolver, parts.most_idle_upstream},
+    : pool{loop, parts.resolver, parts.origins.failed_addresses(), parts.most_idle_upstream},
       client{loop,
              pool,
              parts.parents,

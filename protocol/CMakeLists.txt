@@ -8,7 +8,7 @@ pkg_check_modules(re2 REQUIRED re2)
 
 dbdcm_layer(protocol
   SOURCES failure.cpp
-          dns_search.cpp
+          address_choice.cpp dns_search.cpp
           cache/budgets.cpp cache/checked_body.cpp cache/checksums.cpp cache/content_digest.cpp
           cache/fill.cpp cache/large_object.cpp
           cache/other_caches.cpp cache/part.cpp cache/redirects.cpp cache/request.cpp

@@ -1,5 +1,6 @@
 #include "daemon/proxy/pass.hpp"
 
+#include "base/scope_exit.hpp"
 #include "daemon/proxy/tunnel.hpp"
 #include "daemon/upstream/follow.hpp"
 #include "daemon/upstream/registry_client.hpp"
@@ -149,8 +150,10 @@ io::Task<> Pass::serve_tunnel(RequestContext& context) {
   const auto opened = co_await client_.open_tunnel(target);
   if (!opened) co_return co_await context.responder.fail(opened.error());
   context.cache_status.hop = opened->hop;
+  const ScopeExit note_last_address{
+      [&] { context.cache_status.hop.address = opened->stream->address(); }};
   const http::ResponseHead head{.reason = "Connection established"};
-  co_await run_tunnel(context, head, opened->connection->stream, config_.tunnel_timeout,
+  co_await run_tunnel(context, head, *opened->stream, config_.tunnel_timeout,
                       client_.download_limit());
 }
 

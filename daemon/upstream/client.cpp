@@ -30,6 +30,10 @@ Failure offline(const Target& target) {
           .status = 504};
 }
 
+bool is_wanted(const Request& request) {
+  return !request.is_wanted || request.is_wanted();
+}
+
 void add_login(http::Fields& fields, const ParentConfig& parent) {
   if (!parent.authorization.empty()) fields.add("Proxy-Authorization", parent.authorization);
 }
@@ -46,7 +50,7 @@ io::Task<Result<ExchangePtr, Failure>> Client::send(const Target& target, const 
     auto exchange = co_await send_through(parent, target, request);
     if (exchange) co_return exchange;
     failure = exchange.error();
-    if (!failure->may_retry || (request.is_wanted && !request.is_wanted())) break;
+    if (!failure->may_retry || !is_wanted(request)) break;
   }
   co_return failure.value();
 }
@@ -82,6 +86,30 @@ io::Task<Result<ExchangePtr, Failure>> Client::send_through(const ParentConfig* 
   if (!parent && request.has_fallback) {
     if (const auto down = origins_.why_down(target.url.origin())) co_return *down;
   }
+  Destination destination = destination_of(target, parent, target.url.is_https());
+  std::optional<Failure> first_failure;
+  for (;;) {
+    std::optional<Address> reached;
+    auto exchange = co_await send_once(parent, target, request, destination, reached);
+    if (exchange) co_return exchange;
+    const Failure& failure = exchange.error();
+    if (!first_failure) first_failure = failure;
+    // A parent's silence may be the origin's.
+    const bool is_closed = failure.kind == Failure::Kind::connection_closed;
+    const bool is_silent = failure.kind == Failure::Kind::read_timeout && !parent;
+    if (!reached || !(is_closed || is_silent) || !is_wanted(request)) break;
+    const bool has_another = co_await pool_.avoid(destination, *reached);
+    if (!has_another || !is_closed || !failure.may_retry) break;
+  }
+  co_return first_failure.value();
+}
+
+/// Sets `reached` if the request was sent.
+io::Task<Result<ExchangePtr, Failure>> Client::send_once(const ParentConfig* parent,
+                                                         const Target& target,
+                                                         const Request& request,
+                                                         Destination destination,
+                                                         std::optional<Address>& reached) {
   const bool needs_tunnel = target.url.is_https();
   std::string_view request_target = request.head.target == "*" ? "*" : target.url.path();
   http::Fields login;
@@ -96,12 +124,12 @@ io::Task<Result<ExchangePtr, Failure>> Client::send_through(const ParentConfig* 
   };
   auto exchange = std::make_unique<Exchange>(pool_, request, hop_through(parent), is_up);
   exchange->limit_by(download_limit_);
-  Destination destination = destination_of(target, parent, needs_tunnel);
   const Instant start = net::now();
   auto failure = co_await exchange->send(std::move(destination), request_target, login);
   if (!parent) note_connect(target, failure, net::now() - start);
   if (failure) co_return on_connect_failure(parent, std::move(*failure));
   failure = co_await exchange->read_head();
+  reached = exchange->response().hop.address;
   if (failure) co_return *failure;
   co_return exchange;
 }
@@ -127,8 +155,10 @@ io::Task<Result<Tunnel, Failure>> Client::open_tunnel(const Target& target) {
     const Destination destination = destination_of(target, parent, true);
     auto connection = co_await pool_.connect(destination, 0s);
     if (connection) {
-      Tunnel tunnel{.connection = std::move(*connection), .hop = hop_through(parent)};
-      tunnel.hop.address = tunnel.connection->address;
+      Tunnel tunnel{
+          .stream = std::make_unique<TunnelStream>(pool_, destination, std::move(*connection)),
+          .hop = hop_through(parent)};
+      tunnel.hop.address = tunnel.stream->address();
       co_return tunnel;
     }
     failure = on_connect_failure(parent, connection.error());
@@ -193,9 +223,13 @@ io::Task<> Client::probe(HostPort parent) {
                   .timeout = {.interval = parent_limit}};
   request.head.fields.add("Host", parent.text());
   request.head.fields.add("Max-Forwards", "0");
-  const Destination destination = parent_destination(parent);
+  std::optional<Address> reached;
+  request.on_connected = [&reached](const cache::Hop& hop) { reached = hop.address; };
+  Destination destination = parent_destination(parent);
   const cache::Hop no_hop;
   const auto answer = co_await send_to(destination, no_hop, request);
+  // The next probe goes to another address.
+  if (!answer && reached) co_await pool_.avoid(destination, *reached);
   answer ? parents_.on_answer(parent) : parents_.on_failure(parent, answer.error());
 }
 

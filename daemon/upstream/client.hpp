@@ -6,6 +6,7 @@
 #include "daemon/upstream/origin_queues.hpp"
 #include "daemon/upstream/parents.hpp"
 #include "daemon/upstream/secrets.hpp"
+#include "daemon/upstream/tunnel_stream.hpp"
 #include "protocol/http/signature.hpp"
 
 namespace dbdcm::upstream {
@@ -18,7 +19,7 @@ struct Target {
 };
 
 struct Tunnel {
-  ConnectionPtr connection;
+  std::unique_ptr<TunnelStream> stream;
   cache::Hop hop;
 };
 
@@ -56,6 +57,9 @@ class Client {
                                             const Request& request);
   io::Task<Result<ExchangePtr, Failure>> send_through(const ParentConfig* parent,
                                                       const Target& target, const Request& request);
+  io::Task<Result<ExchangePtr, Failure>> send_once(const ParentConfig* parent, const Target& target,
+                                                   const Request& request, Destination destination,
+                                                   std::optional<Address>& reached);
   /// Null stands for the origin.
   std::vector<const ParentConfig*> next_hops(const Target& target, bool needs_tunnel);
   Destination destination_of(const Target& target, const ParentConfig* parent,

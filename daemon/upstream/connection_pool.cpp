@@ -2,44 +2,16 @@
 
 #include <fmt/format.h>
 
-#include "daemon/upstream/handshake.hpp"
+#include "daemon/upstream/connection_race.hpp"
 #include "net/clock.hpp"
 
 namespace dbdcm::upstream {
 namespace {
 
-/// While other addresses remain, a silent one is given no longer than this.
-constexpr Duration time_per_address = 2s;
 /// How long a look-up may hold up the requests that have a connection at hand.
 constexpr Duration wait_for_dns = 100ms;
-
-bool lacks_descriptors(std::error_code error) {
-  return error == std::errc::too_many_files_open ||
-         error == std::errc::too_many_files_open_in_system;
-}
-
-Failure connect_failure(const HostPort& server, std::error_code error) {
-  Failure::Kind kind = Failure::Kind::unroutable;
-  if (error == std::errc::connection_refused) kind = Failure::Kind::connection_refused;
-  if (error == std::errc::timed_out) kind = Failure::Kind::connect_timeout;
-  if (lacks_descriptors(error)) kind = Failure::Kind::no_descriptors;
-  return {.kind = kind,
-          .message = fmt::format("Cannot connect to {}: {}.", server.text(), error.message())};
-}
-
-/// IPv4 first, then the families in turn, so that one broken family costs one short wait.
-std::vector<Address> in_connecting_order(const std::vector<Address>& addresses) {
-  std::array<std::size_t, 2> seen{};
-  std::map<std::size_t, Address> ranked;
-  for (const Address& address : addresses) {
-    const std::size_t family = address.is_v4() ? 0 : 1;
-    ranked.emplace((2 * seen[family]++) + family, address);
-  }
-  std::vector<Address> order;
-  order.reserve(ranked.size());
-  for (const auto& [rank, address] : ranked) order.push_back(address);
-  return order;
-}
+/// How many addresses may each take one request and fail it.
+constexpr std::size_t most_avoided = 4;
 
 }  // namespace
 
@@ -56,23 +28,19 @@ void Connection::become_idle() {
   idle_since = net::now();
 }
 
-ConnectionPool::ConnectionPool(io::Loop& loop, io::Resolver& resolver, std::size_t most_idle)
-    : loop_{loop}, resolver_{resolver}, most_idle_{most_idle} {}
+ConnectionPool::ConnectionPool(io::Loop& loop, io::Resolver& resolver, FailedAddresses& failed,
+                               std::size_t most_idle)
+    : loop_{loop}, resolver_{resolver}, failed_{failed}, most_idle_{most_idle} {}
 
 io::Task<Result<ConnectionPtr, Failure>> ConnectionPool::connect(const Destination& destination,
                                                                  Duration reuse_within) {
   ConnectionPtr idle = co_await take_listed(destination, reuse_within);
   if (idle) co_return idle;
   auto connection = co_await connect_anew(destination);
-  std::optional<Failure> failure;
-  if (connection) {
-    failure = co_await shake_hands((*connection)->stream, destination);
-  } else {
-    failure = connection.error();
-  }
-  if (!failure) co_return connection;
-  failure->may_retry = true;
-  co_return *failure;
+  if (connection) co_return connection;
+  Failure failure = connection.error();
+  failure.may_retry = true;
+  co_return failure;
 }
 
 io::Task<Result<ConnectionPtr, Failure>> ConnectionPool::connect_anew(
@@ -80,39 +48,22 @@ io::Task<Result<ConnectionPtr, Failure>> ConnectionPool::connect_anew(
   const HostPort& server = destination.next_hop();
   auto resolved = co_await resolver_.addresses(loop_, server.dns_name());
   if (!resolved) co_return resolved.error();
-  if (!destination.may_be_local) {
-    std::erase_if(*resolved, [](const Address& address) { return address.is_local(); });
-  }
+  std::erase_if(*resolved, [&](const Address& address) { return !destination.allows(address); });
   if (resolved->empty()) co_return local_address_refused(server);
-
-  const std::vector<Address> addresses = in_connecting_order(*resolved);
-  const Instant deadline = net::now() + destination.connect_timeout;
-  std::error_code error;
-  for (const Address& address : addresses) {
-    const bool last = &address == &addresses.back();
-    auto connected = co_await connect_to_address(
-        destination, address, last ? deadline : std::min(deadline, net::now() + time_per_address));
-    if (connected) co_return std::move(*connected);
-    // The first error is reported, since a later one may only say that this machine lacks IPv6.
-    if (!error) error = connected.error();
-    if (net::now() >= deadline) break;
-  }
-  co_return connect_failure(server, error);
+  ConnectionRace race{*this, failed_, destination,
+                      failed_.in_connecting_order(server, std::move(*resolved), net::now())};
+  co_return co_await race.run();
 }
 
-io::Task<Result<ConnectionPtr, std::error_code>> ConnectionPool::connect_to_address(
-    const Destination& destination, Address address, Instant deadline) {
-  auto connection = std::make_unique<Connection>(loop_, PoolKey{destination}, address);
-  io::Socket& socket = connection->stream.socket();
-  const Endpoint server{.address = address,
-                        .port = destination.via.value_or(destination.server).port};
-  std::error_code error = co_await socket.connect(server, destination.source, deadline);
-  if (lacks_descriptors(error)) {
-    close_idle();
-    error = co_await socket.connect(server, destination.source, deadline);
-  }
-  if (error) co_return error;
-  co_return connection;
+io::Task<bool> ConnectionPool::avoid(Destination& destination, Address address) {
+  const HostPort& server = destination.next_hop();
+  if (Address::parse(server.host)) co_return false;
+  failed_.add(server, address, net::now());
+  destination.avoided.push_back(address);
+  if (destination.avoided.size() >= most_avoided) co_return false;
+  const auto resolved = co_await resolver_.addresses(loop_, server.dns_name());
+  co_return resolved&& std::ranges::any_of(
+      *resolved, [&destination](const Address& other) { return destination.allows(other); });
 }
 
 /// Closes the idle connections to addresses that the name no longer has. While DNS fails or is
@@ -141,7 +92,7 @@ ConnectionPtr ConnectionPool::take_idle(const PoolKey& key, const Destination& d
   for (std::vector<ConnectionPtr>& stack = found->second; !stack.empty();) {
     const Connection& newest = *stack.back();
     if (newest.idle_since <= net::now() - reuse_within) return nullptr;
-    if (!destination.may_be_local && newest.address.is_local()) return nullptr;
+    if (!destination.allows(newest.address)) return nullptr;
     ConnectionPtr connection = std::move(stack.back());
     stack.pop_back();
     --idle_count_;

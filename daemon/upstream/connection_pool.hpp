@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <map>
 #include <memory>
 #include <vector>
@@ -7,6 +8,7 @@
 #include "daemon/io/resolver.hpp"
 #include "daemon/io/stream.hpp"
 #include "daemon/io/tls.hpp"
+#include "protocol/address_choice.hpp"
 
 namespace dbdcm::upstream {
 
@@ -17,6 +19,8 @@ struct Destination {
   bool may_be_local = true;
   /// The address to leave from.
   std::optional<Address> source;
+  /// Addresses that have already failed this request.
+  std::vector<Address> avoided;
 
   /// A parent that is to tunnel to the server, and what it is told with CONNECT.
   std::optional<HostPort> via;
@@ -28,6 +32,9 @@ struct Destination {
 
   /// The server to which the socket is connected.
   const HostPort& next_hop() const { return via ? *via : server; }
+  bool allows(const Address& address) const {
+    return (may_be_local || !address.is_local()) && std::ranges::count(avoided, address) == 0;
+  }
 };
 
 /// Connections with the same key are interchangeable.
@@ -76,12 +83,16 @@ class ConnectionPool {
  public:
   static constexpr Duration longest_idle = 30s;
 
-  ConnectionPool(io::Loop& loop, io::Resolver& resolver, std::size_t most_idle);
+  ConnectionPool(io::Loop& loop, io::Resolver& resolver, FailedAddresses& failed,
+                 std::size_t most_idle);
 
   /// Reuses a connection that has been idle for less than `reuse_within`, if DNS still lists its
   /// address. After a failure nothing has been sent, so it always allows a retry.
   io::Task<Result<ConnectionPtr, Failure>> connect(const Destination& destination,
                                                    Duration reuse_within);
+  /// For an address that took a connection and then failed. It is tried last for a while, and for
+  /// this destination not again. Returns whether another address is worth a try.
+  io::Task<bool> avoid(Destination& destination, Address address);
   void give_back(ConnectionPtr connection);
   void close_idle();
   io::Loop& loop() const { return loop_; }
@@ -91,12 +102,11 @@ class ConnectionPool {
   io::Task<ConnectionPtr> take_listed(const Destination& destination, Duration reuse_within);
   ConnectionPtr take_idle(const PoolKey& key, const Destination& destination,
                           Duration reuse_within);
-  io::Task<Result<ConnectionPtr, std::error_code>> connect_to_address(
-      const Destination& destination, Address address, Instant deadline);
   void close_expired();
 
   io::Loop& loop_;
   io::Resolver& resolver_;
+  FailedAddresses& failed_;
   std::size_t most_idle_;
   std::size_t idle_count_ = 0;
   std::map<PoolKey, std::vector<ConnectionPtr>> idle_;  // newest last

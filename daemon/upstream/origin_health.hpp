@@ -9,6 +9,7 @@
 #include "base/time.hpp"
 #include "daemon/telemetry/metrics.hpp"
 #include "daemon/telemetry/throttle.hpp"
+#include "protocol/address_choice.hpp"
 #include "protocol/failure.hpp"
 
 namespace dbdcm::upstream {
@@ -30,6 +31,9 @@ class OriginHealth {
   bool needs_probe(std::string_view origin);
   void forget(std::string_view origin);
 
+  /// The same memory for single addresses, of which an origin or a parent may have several.
+  FailedAddresses& failed_addresses() { return failed_addresses_; }
+
  private:
   struct Down {
     /// Absent once it has taken a connection.
@@ -43,6 +47,7 @@ class OriginHealth {
   std::atomic<bool> is_any_down_ = false;
   std::mutex mutex_;
   std::map<std::string, Down, std::less<>> down_;
+  FailedAddresses failed_addresses_;
 };
 
 }  // namespace dbdcm::upstream
