@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include "base/text_file.hpp"
+#include "daemon/config/complete_backends.hpp"
 #include "daemon/config/complete_intercept.hpp"
 #include "daemon/config/complete_registries.hpp"
 #include "daemon/config/passwords.hpp"
@@ -201,6 +202,7 @@ std::optional<Error> complete_reloadable(ReloadableConfig& config, const Source&
   for (std::size_t i = 0; i < config.reverse.size(); ++i) {
     if (auto error = add_to_site(config, i, source)) return error;
   }
+  if (auto error = complete_backends(config, source)) return error;
   if (auto error = complete_registries(config.registries, source)) return error;
   for (std::size_t i = 0; i < config.registries.size(); ++i) {
     if (auto error = read_account(config.registries[i], i, source)) return error;

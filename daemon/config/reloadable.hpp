@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -10,6 +11,7 @@
 #include "net/signer.hpp"
 #include "protocol/http/basic_auth.hpp"
 #include "protocol/policy/access.hpp"
+#include "protocol/policy/balancer.hpp"
 #include "protocol/policy/intercept.hpp"
 #include "protocol/policy/routes.hpp"
 #include "protocol/policy/url_rules.hpp"
@@ -20,7 +22,7 @@ namespace dbdcm {
 inline constexpr std::uint16_t default_http_port = 3128;
 inline constexpr std::uint16_t default_icp_port = 3130;
 
-struct ReverseConfig : policy::Route {
+struct ReverseConfig : policy::Route, policy::BackendSettings {
   Endpoint listen;
   std::optional<std::string> certificate_file;
   std::optional<std::string> key_file;
@@ -96,6 +98,8 @@ struct ReloadableConfig {
 
   // Made from the above, and from the files that they name. None of it changes afterwards.
   std::vector<Site> sites;
+  /// By origin. What they know of their back ends does change, and a reload forgets it.
+  std::map<std::string, std::shared_ptr<policy::Balancer>, std::less<>> balancers;
   std::optional<PasswordHashes> passwords;
   std::optional<io::TlsContext> to_origins;
   std::optional<io::TlsContext> to_siblings;

@@ -46,6 +46,12 @@ std::optional<std::string> read_field_names(std::string_view text) {
   return is_valid ? std::optional<std::string>{text} : std::nullopt;
 }
 
+struct Backend {
+  static std::string expected() { return R"(a host and port such as "10.0.9.1:8080")"; }
+  static std::optional<HostPort> read(std::string_view text) { return HostPort::parse(text); }
+  static std::string write(const HostPort& backend) { return quote(backend.exact_text()); }
+};
+
 struct Expression {
   static std::string expected() {
     return "a regular expression in RE2's syntax, best in single quotes";
@@ -159,6 +165,13 @@ const Settings<ReverseConfig>& reverse_settings() {
           required),
       key("reverse.origin", &ReverseConfig::origin, origin,
           "That origin. It receives its own name in `Host`.", required),
+      key("reverse.backends", &ReverseConfig::backends, ListOf{Backend{}},
+          "Servers that take the origin's requests in turn. The origin stays the name in the key, "
+          "in `Host` and in TLS. With none, that name is looked up."),
+      key("reverse.max_fails", &ReverseConfig::max_fails, Whole<unsigned>{.least = 0, .most = 1000},
+          "How many failures within `fail_timeout` take a back end out. At 0, none do."),
+      key("reverse.fail_timeout", &ReverseConfig::fail_timeout, Time{.least = 10ms, .most = 24h},
+          "That time, and how long the back end then stays out before a request tries it."),
       key("reverse.host", &ReverseConfig::hosts, ListOf{domain},
           "The host names that take this route. With none, any."),
       key("reverse.path", &ReverseConfig::path, folder,

@@ -30,10 +30,6 @@ Failure offline(const Target& target) {
           .status = 504};
 }
 
-bool is_wanted(const Request& request) {
-  return !request.is_wanted || request.is_wanted();
-}
-
 void add_login(http::Fields& fields, const ParentConfig& parent) {
   if (!parent.authorization.empty()) fields.add("Proxy-Authorization", parent.authorization);
 }
@@ -46,8 +42,13 @@ io::Task<Result<ExchangePtr, Failure>> Client::send(const Target& target, const 
   std::optional<Failure> failure;
   if (turn.state() != TurnState::granted) failure = co_await wait_for(turn, target, request);
   if (failure) co_return *failure;
+  const auto& balancers = target.config.balancers;
+  if (const auto found = balancers.find(target.url.origin()); found != balancers.end()) {
+    co_return co_await send_to_backends(*found->second, target, request);
+  }
   for (const ParentConfig* parent : next_hops(target, target.url.is_https())) {
-    auto exchange = co_await send_through(parent, target, request);
+    Destination destination = destination_of(target, parent, target.url.is_https());
+    auto exchange = co_await send_through(parent, target, request, std::move(destination));
     if (exchange) co_return exchange;
     failure = exchange.error();
     if (!failure->may_retry || !is_wanted(request)) break;
@@ -82,11 +83,11 @@ io::Task<std::optional<Failure>> Client::wait_for(OriginQueues::Turn& turn, cons
 
 io::Task<Result<ExchangePtr, Failure>> Client::send_through(const ParentConfig* parent,
                                                             const Target& target,
-                                                            const Request& request) {
-  if (!parent && request.has_fallback) {
+                                                            const Request& request,
+                                                            Destination destination) {
+  if (!parent && !destination.backend && request.has_fallback) {
     if (const auto down = origins_.why_down(target.url.origin())) co_return *down;
   }
-  Destination destination = destination_of(target, parent, target.url.is_https());
   std::optional<Failure> first_failure;
   for (;;) {
     std::optional<Address> reached;
@@ -124,9 +125,10 @@ io::Task<Result<ExchangePtr, Failure>> Client::send_once(const ParentConfig* par
   };
   auto exchange = std::make_unique<Exchange>(pool_, request, hop_through(parent), is_up);
   exchange->limit_by(download_limit_);
+  const bool is_origin_itself = !parent && !destination.backend;
   const Instant start = net::now();
   auto failure = co_await exchange->send(std::move(destination), request_target, login);
-  if (!parent) note_connect(target, failure, net::now() - start);
+  if (is_origin_itself) note_connect(target, failure, net::now() - start);
   if (failure) co_return on_connect_failure(parent, std::move(*failure));
   failure = co_await exchange->read_head();
   reached = exchange->response().hop.address;

@@ -41,7 +41,7 @@ class Client {
         secrets_{secrets} {}
 
   /// Waits for its turn, and tries each parent that is up and then the origin itself, until one
-  /// gives a final head.
+  /// gives a final head. If the origin has back ends, it tries those alone.
   io::Task<Result<ExchangePtr, Failure>> send(const Target& target, const Request& request);
   /// The same with one given server, such as a sibling.
   io::Task<Result<ExchangePtr, Failure>> send_to(Destination destination, cache::Hop hop,
@@ -55,8 +55,16 @@ class Client {
  private:
   io::Task<std::optional<Failure>> wait_for(OriginQueues::Turn& turn, const Target& target,
                                             const Request& request);
+  static bool is_wanted(const Request& request) {
+    return !request.is_wanted || request.is_wanted();
+  }
+  io::Task<Result<ExchangePtr, Failure>> send_to_backends(policy::Balancer& balancer,
+                                                          const Target& target,
+                                                          const Request& request);
+  /// Tries the destination's addresses, for as long as that is safe.
   io::Task<Result<ExchangePtr, Failure>> send_through(const ParentConfig* parent,
-                                                      const Target& target, const Request& request);
+                                                      const Target& target, const Request& request,
+                                                      Destination destination);
   io::Task<Result<ExchangePtr, Failure>> send_once(const ParentConfig* parent, const Target& target,
                                                    const Request& request, Destination destination,
                                                    std::optional<Address>& reached);

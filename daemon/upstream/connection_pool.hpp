@@ -22,6 +22,8 @@ struct Destination {
   /// Addresses that have already failed this request.
   std::vector<Address> avoided;
 
+  /// A back end that stands for the server.
+  std::optional<HostPort> backend;
   /// A parent that is to tunnel to the server, and what it is told with CONNECT.
   std::optional<HostPort> via;
   http::Fields tunnel_fields;
@@ -31,7 +33,10 @@ struct Destination {
   Duration handshake_timeout{};
 
   /// The server to which the socket is connected.
-  const HostPort& next_hop() const { return via ? *via : server; }
+  const HostPort& next_hop() const {
+    if (backend) return *backend;
+    return via ? *via : server;
+  }
   bool allows(const Address& address) const {
     return (may_be_local || !address.is_local()) && std::ranges::count(avoided, address) == 0;
   }
@@ -41,11 +46,13 @@ struct Destination {
 struct PoolKey {
   explicit PoolKey(const Destination& destination)
       : server{destination.server},
+        backend{destination.backend},
         via{destination.via},
         tls{destination.tls ? destination.tls->identity() : nullptr},
         is_absolute{destination.server.is_absolute} {}
 
   HostPort server;
+  std::optional<HostPort> backend;
   std::optional<HostPort> via;
   const void* tls;
   /// With a search domain, "a.test." and "a.test" may be two servers.

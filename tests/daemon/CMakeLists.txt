@@ -21,7 +21,9 @@ dbdcm_test(daemon_scenarios
           upgrade/upgrade_test.cpp upstream/downloaders_test.cpp upstream/origins_test.cpp
   USES scenario_support)
 
-dbdcm_test(origin_scenarios SOURCES upstream/addresses_test.cpp USES scenario_support)
+dbdcm_test(origin_scenarios
+  SOURCES upstream/addresses_test.cpp upstream/backends_test.cpp
+  USES scenario_support)
 
 dbdcm_test(registry_scenarios
   SOURCES registry/digests_test.cpp registry/huggingface_test.cpp registry/oci_test.cpp
