@@ -185,8 +185,12 @@ const Settings<ReverseConfig>& reverse_settings() {
           "Whether links to this listener's origins, in HTML and JSON, are turned towards the "
           "listener."),
       key("reverse.trusted_proxies", &ReverseConfig::trusted_proxies, ListOf{network},
-          "Load balancers whose `X-Forwarded-Proto` is believed, and for whom `access.purge` "
-          "judges the client that they name."),
+          "Load balancers whose `Forwarded` and `X-Forwarded-*` fields are believed. The access "
+          "log and `access.purge` take the client that they name."),
+      key("reverse.real_ip_header", &ReverseConfig::real_ip_header,
+          OneOf{policy::real_ip_header_names},
+          "The field in which they name it; the other two are dropped. With `any`, all that are "
+          "present must agree."),
       key("reverse.proxy_protocol", &ReverseConfig::proxy_protocol, Flag{},
           "Whether connections from this table's `trusted_proxies` begin with a PROXY header, of "
           "version 1 or 2, that names the client. It holds for the whole listener."),

@@ -43,7 +43,7 @@ void Proxy::log(const RequestContext& context) {
   const auto masked = context.match ? registry::without_token(*context.match) : std::nullopt;
   phases_.log.add({.request = context.request,
                    .cache_status = context.cache_status,
-                   .client = context.client.address,
+                   .client = context.requester.address,
                    .user = context.requester.user,
                    .key = context.key.text(),
                    .url = masked ? *masked : context.asked().text(),

@@ -3,6 +3,7 @@
 #include "protocol/cache/part.hpp"
 #include "protocol/http/storing.hpp"
 #include "protocol/http/validation.hpp"
+#include "protocol/policy/forwarding_fields.hpp"
 
 namespace dbdcm::cache {
 namespace {
@@ -41,12 +42,20 @@ class Decider {
     return !is_part || !part->bytes.contains(fetch_.gap->begin);
   }
 
+  /// A sibling's copy has the Vary that its own request called for.
+  void apply_rules() {
+    if (!response_.hop.is_in_mesh() && !fetch_.treatment) {
+      policy::vary_by_forwarded_host(fetch_.upstream.fields, policy_.role, head_.fields);
+    }
+    fetch_.apply_rules(head_, received_);
+  }
+
   /// Adopts the stored head, updated by the new one, and returns its freshness.
   http::Freshness merge_head() {
     head_ = {.status = base_->head.status,
              .reason = base_->head.reason,
              .fields = http::updated(base_->head.fields, head_.fields)};
-    fetch_.apply_rules(head_, received_);
+    apply_rules();
     return http::freshness_of(head_, policy_.role, received_);
   }
 
@@ -76,7 +85,7 @@ class Decider {
   }
 
   StoreDecision take_as_new(const std::optional<Part>& part) {
-    fetch_.apply_rules(head_, received_);
+    apply_rules();
     vary_redirect_to_https();
     const int status = head_.status;
     const http::Freshness freshness = http::freshness_of(head_, policy_.role, received_);

@@ -5,25 +5,38 @@
 namespace dbdcm::policy {
 namespace {
 
+std::string_view without_quotes(std::string_view text) {
+  const bool has_quotes = text.size() > 1 && text.front() == '"' && text.back() == '"';
+  return has_quotes ? text.substr(1, text.size() - 2) : text;
+}
+
 /// Reads an address with or without quotes, brackets and a port (RFC 7239 §6).
 std::optional<Address> forwarded_address(std::string_view text) {
-  if (text.size() > 1 && text.front() == '"' && text.back() == '"') {
-    text = text.substr(1, text.size() - 2);
-  }
+  text = without_quotes(text);
   if (const auto address = Address::parse(text)) return address;
   const auto with_port = HostPort::parse(text, 80);
   return with_port ? Address::parse(with_port->host) : std::nullopt;
 }
 
-std::string_view for_parameter(std::string_view element) {
+}  // namespace
+
+void keep_only(RealIpHeader header, http::Fields& request) {
+  if (header == RealIpHeader::any) return;
+  request.extract_if([header](const http::Field& field) {
+    if (equals_ignoring_case(field.name, real_ip_header_names[header])) return false;
+    return http::is_one_of(field.name, {"X-Forwarded-For", "Forwarded", "X-Real-IP"}) ||
+           (header == RealIpHeader::forwarded &&
+            starts_with_ignoring_case(field.name, "X-Forwarded-"));
+  });
+}
+
+std::string_view forwarded_parameter(std::string_view element, std::string_view name) {
   for (const std::string_view pair : split_list(element, ';')) {
-    const auto [name, value] = split_once(pair, '=');
-    if (equals_ignoring_case(name, "for")) return value.value_or("");
+    const auto [its_name, value] = split_once(pair, '=');
+    if (equals_ignoring_case(its_name, name)) return without_quotes(value.value_or(""));
   }
   return {};
 }
-
-}  // namespace
 
 std::vector<std::optional<Address>> clients_behind(const Address& sender,
                                                    const http::Fields& request,
@@ -39,13 +52,21 @@ std::vector<std::optional<Address>> clients_behind(const Address& sender,
         client.reset();
         break;
       }
-      client = forwarded_address(name == "Forwarded" ? for_parameter(hops.back()) : hops.back());
+      client = forwarded_address(name == "Forwarded" ? forwarded_parameter(hops.back(), "for")
+                                                     : hops.back());
       if (!client || !any_contains(trusted_proxies, *client)) break;
     }
     clients.push_back(client);
   }
   if (clients.empty()) clients.emplace_back(sender);
   return clients;
+}
+
+std::optional<Address> agreed_client(const Address& sender, const http::Fields& request,
+                                     std::span<const Network> trusted_proxies) {
+  const auto clients = clients_behind(sender, request, trusted_proxies);
+  const bool agree = std::ranges::adjacent_find(clients, std::not_equal_to{}) == clients.end();
+  return agree && clients.front() != sender ? clients.front() : std::nullopt;
 }
 
 }  // namespace dbdcm::policy

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "protocol/http/url.hpp"
+#include "protocol/policy/forwarded.hpp"
 #include "protocol/policy/matchers.hpp"
 
 // Maps between the URLs that the clients of a reverse listener use and the URLs of its origins.
@@ -15,8 +16,9 @@ struct Route {
   std::string path = "/";
   http::Url origin;
   bool rewrite_links = false;
-  /// Clients that are believed when they say for whom they ask, and over which protocol.
+  /// Clients that are believed when they say for whom they ask, for which host and by which scheme.
   std::vector<Network> trusted_proxies;
+  RealIpHeader real_ip_header = RealIpHeader::any;
 
   bool serves_host(std::string_view host) const {
     return hosts.empty() || any_contains(hosts, host);

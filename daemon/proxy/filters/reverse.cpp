@@ -1,28 +1,39 @@
 #include "daemon/proxy/filters/reverse.hpp"
 
 #include <fmt/format.h>
-#include <fmt/ranges.h>
 
 #include "daemon/proxy/authorize.hpp"
 #include "daemon/proxy/context.hpp"
 #include "protocol/http/validation.hpp"
+#include "protocol/policy/forwarding_fields.hpp"
+#include "protocol/policy/host_field.hpp"
 #include "protocol/policy/link_filter.hpp"
 
 namespace dbdcm::proxy {
 namespace {
 
 constexpr std::string_view proto_field = "X-Forwarded-Proto";
-constexpr std::string_view for_field = "X-Forwarded-For";
 
-void add_forwarding_fields(RequestContext& context) {
-  http::Fields& fields = context.request.fields;
+/// Believes what the route's trusted proxies say of the client. Its `host` is left to the caller.
+policy::Arrival arrival_of(RequestContext& context) {
   const ClientInfo& client = context.client;
-  if (!fields.has(proto_field) || !any_contains(context.route->trusted_proxies, client.address)) {
-    fields.set(proto_field, client.is_secure ? "https" : "http");
-  }
-  if (!fields.has(for_field)) return fields.add(for_field, client.address_text);
-  fields.set(for_field,
-             fmt::format("{}, {}", fmt::join(fields.list(for_field), ", "), client.address_text));
+  const policy::Route& route = *context.route;
+  policy::Arrival arrival{.sender = client.address_text,
+                          .is_trusted = any_contains(route.trusted_proxies, client.address),
+                          .is_secure = client.is_secure};
+  if (!arrival.is_trusted) return arrival;
+  http::Fields& fields = context.request.fields;
+  policy::keep_only(route.real_ip_header, fields);
+  arrival.client = policy::agreed_client(client.address, fields, route.trusted_proxies);
+  context.requester.address = arrival.client.value_or(client.address);
+  return arrival;
+}
+
+/// A page is stored once for each host that its origin is told. So that nodes share their copies,
+/// the origin is not told a node's mere address, nor any host where we rewrite its links ourselves.
+bool tells_origin(const RequestContext& context, std::string_view host) {
+  return context.action != Action::lookup ||
+         (policy::is_site_name(host) && !context.route->rewrite_links);
 }
 
 bool has_links(const RequestContext& context, const http::ResponseHead& head) {
@@ -50,8 +61,11 @@ http::Url own_url(const RequestContext& context) {
     return http::Url::parse(fmt::format("{}://{}", secure ? "https" : "http", authority));
   };
   const auto absolute = http::Url::parse(request.target);
-  const auto named =
-      with(absolute ? absolute->authority() : request.fields.first("Host").value_or(""));
+  std::string_view host =
+      absolute ? absolute->authority() : request.fields.first("Host").value_or("");
+  // On a route, this field is ours by now.
+  if (context.route) host = request.fields.first("X-Forwarded-Host").value_or(host);
+  const auto named = with(host);
   return named ? *named : *with(context.session.local_endpoint().text());
 }
 
@@ -90,9 +104,13 @@ std::optional<Failure> ReverseFilter::on_route(RequestContext& context) const {
       route->origin.path().size() > 1 || route->path.size() > 1 || context.site->routes.size() > 1;
   if (is_confined && policy::climbs(target)) return refused("its path has a .. segment");
   context.key = route->url_for(target);
+  policy::Arrival arrival = arrival_of(context);
+  const auto host = policy::canonical_host(
+      authority, policy::came_by_https(request.fields, arrival.is_trusted, arrival.is_secure));
   if (context.action == Action::purge) return refuse_purge(context, route->trusted_proxies);
 
-  add_forwarding_fields(context);
+  if (host && tells_origin(context, *host)) arrival.host = *host;
+  policy::add_forwarding_fields(request.fields, arrival);
   if (route->rewrite_links) {
     // Links can be found only in a body that is whole and plain.
     request.fields.set("Accept-Encoding", "identity");
