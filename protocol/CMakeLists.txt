@@ -16,6 +16,7 @@ dbdcm_layer(protocol
           policy/access.cpp policy/forwarded.cpp policy/link_filter.cpp policy/matchers.cpp
           policy/intercept.cpp policy/routes.cpp policy/url_rules.cpp
           policy/balancer.cpp policy/forwarding_fields.cpp policy/host_field.cpp
+          policy/preserved_host.cpp
           registry/apt.cpp registry/cargo.cpp registry/catalog.cpp registry/conda.cpp
           registry/decompress.cpp registry/go.cpp
           registry/huggingface.cpp registry/json_search.cpp registry/links.cpp registry/locate.cpp

@@ -49,13 +49,16 @@ std::optional<Error> complete_backends(ReloadableConfig& config, const Source& s
                       "fail_timeout; tables that share an origin share its keys, and must agree",
                       origin));
     }
-    if (reverse.backends.empty()) continue;
-    if (config.never_direct && !any_contains(config.direct_domains, reverse.origin.server().host)) {
-      return source.error(indexed_key("reverse.backends", i),
-                          "no parent can be asked for this, so with upstream.never_direct the "
-                          "origin must be in upstream.direct_domains");
+    const bool has_backends = !reverse.backends.empty();
+    if ((has_backends || reverse.preserve_host) && config.never_direct &&
+        !any_contains(config.direct_domains, reverse.origin.server().host)) {
+      return source.error(
+          indexed_key(has_backends ? "reverse.backends" : "reverse.preserve_host", i),
+          "no parent can be asked for this, so with upstream.never_direct the "
+          "origin must be in upstream.direct_domains");
     }
-    config.balancers.emplace(origin, std::make_shared<policy::Balancer>(settings));
+    if (has_backends)
+      config.balancers.emplace(origin, std::make_shared<policy::Balancer>(settings));
   }
   return std::nullopt;
 }

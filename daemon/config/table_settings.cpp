@@ -1,5 +1,6 @@
 // The keys of the tables that may be repeated.
 #include "daemon/config/declare.hpp"
+#include "protocol/policy/preserved_host.hpp"
 #include "protocol/registry/presets.hpp"
 
 namespace dbdcm::config {
@@ -19,7 +20,8 @@ std::optional<std::string> read_folder(std::string_view text) {
 
 std::optional<http::Url> read_origin(std::string_view text) {
   const auto url = http::Url::parse(text);
-  const auto folder = url ? read_folder(url->path()) : std::nullopt;
+  const auto folder =
+      url && !policy::is_preserved_host_key(*url) ? read_folder(url->path()) : std::nullopt;
   return folder ? std::optional{url->with_path(*folder)} : std::nullopt;
 }
 
@@ -164,7 +166,9 @@ const Settings<ReverseConfig>& reverse_settings() {
           "A server, open to all, in front of an origin. Tables with one address are its routes.",
           required),
       key("reverse.origin", &ReverseConfig::origin, origin,
-          "That origin. It receives its own name in `Host`.", required),
+          "That origin. It receives its own name in `Host`, unless the next key is set.", required),
+      key("reverse.preserve_host", &ReverseConfig::preserve_host, Flag{},
+          "Whether the origin gets the client's `Host`, which is then part of the key."),
       key("reverse.backends", &ReverseConfig::backends, ListOf{Backend{}},
           "Servers that take the origin's requests in turn. The origin stays the name in the key, "
           "in `Host` and in TLS. With none, that name is looked up."),

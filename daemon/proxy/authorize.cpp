@@ -73,6 +73,19 @@ std::optional<Failure> check_acl(const RequestContext& context, Logins::Outcome 
                  .message = "This proxy needs a user name and its right password."};
 }
 
+/// Only a node with such a route may name a key with a preserved host: to get the stored copy, or
+/// to have its CARP member fetch it.
+std::optional<Failure> take_preserved_host_key(RequestContext& context, bool member_asks) {
+  if (!policy::is_preserved_host_key(context.key)) return std::nullopt;
+  auto preserved = policy::PreservedHost::from_key(context.key);
+  if (!preserved || !context.sibling_flags.gateway || !(context.asks_by_key || member_asks)) {
+    return forbidden("This URL is the key of a reverse listener's object; ask that listener.");
+  }
+  context.key = preserved->url;
+  context.preserved_host = std::make_shared<policy::PreservedHost>(std::move(*preserved));
+  return std::nullopt;
+}
+
 }  // namespace
 
 std::optional<Failure> refuse_purge(const RequestContext& context,
@@ -200,6 +213,7 @@ std::optional<Failure> Authorizer::check_forward_access(RequestContext& context,
     context.is_access_checked = true;
   }
 
+  if (auto failure = take_preserved_host_key(context, member_asks)) return failure;
   const auto fronts_it = [&](const ReverseConfig& reverse) {
     return reverse.origin.origin() == context.key.origin();
   };

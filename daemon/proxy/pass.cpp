@@ -14,7 +14,8 @@ namespace {
 upstream::Target target_of(const RequestContext& context) {
   return {.config = *context.config,
           .url = context.source(),
-          .may_reach_local = context.may_reach_local};
+          .may_reach_local = context.may_reach_local,
+          .preserves_host = context.preserves_host_at(context.source())};
 }
 
 io::Task<> forward_interim(Session& session, http::ResponseHead head) {
@@ -119,12 +120,15 @@ upstream::Request Pass::request_for(RequestContext& context, bool& has_client_le
 
 void Pass::update_store(const RequestContext& context, const cache::UpstreamResponse& response) {
   const http::RequestHead& request = context.request;
+  const policy::PreservedHost* const site = context.preserved_host.get();
   for (const http::Url& url :
-       http::invalidated_by(request.method, context.asked(), response.head)) {
+       site ? site->invalidated_by(request.method, response.head)
+            : http::invalidated_by(request.method, context.asked(), response.head)) {
     const auto matched = policy::match_rules(context.config->rules, url);
     if (!matched) continue;
     const policy::MatchedRules* const rules = matched->get();
-    purges_.invalidate((rules ? rules->key : url).text(), !rules || rules->uses_mesh);
+    const http::Url& key = rules ? rules->key : url;
+    purges_.invalidate((site ? site->key_for(key) : key).text(), !rules || rules->uses_mesh);
   }
   if (request.method != "HEAD" || response.head.status != 200 || context.cache_policy.authorized ||
       context.match) {

@@ -41,12 +41,14 @@ io::Task<> Proxy::dispatch(RequestContext& context) {
 void Proxy::log(const RequestContext& context) {
   const Responder& responder = context.responder;
   const auto masked = context.match ? registry::without_token(*context.match) : std::nullopt;
+  // Only the key tells the sites of one origin apart.
+  const http::Url& url = context.preserved_host ? context.key : context.asked();
   phases_.log.add({.request = context.request,
                    .cache_status = context.cache_status,
                    .client = context.requester.address,
                    .user = context.requester.user,
                    .key = context.key.text(),
-                   .url = masked ? *masked : context.asked().text(),
+                   .url = masked ? *masked : url.text(),
                    .registry = context.match ? std::string_view{context.match->registry->name} : "",
                    .is_only_if_cached = context.cache_policy.directives.only_if_cached,
                    .received = context.received,

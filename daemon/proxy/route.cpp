@@ -13,6 +13,8 @@ std::optional<Failure> route(RequestContext& context) {
   for (const Filter* filter : context.filters) {
     if (auto failure = filter->on_route(context)) return failure;
   }
+  // This comes last, so that no rule can make two sites share a key.
+  if (context.preserved_host) context.key = context.preserved_host->key_for(context.key);
   return std::nullopt;
 }
 

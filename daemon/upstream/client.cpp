@@ -5,6 +5,7 @@
 #include "base/scope_exit.hpp"
 #include "daemon/telemetry/log.hpp"
 #include "daemon/telemetry/throttle.hpp"
+#include "protocol/policy/preserved_host.hpp"
 
 namespace dbdcm::upstream {
 namespace {
@@ -38,6 +39,8 @@ void add_login(http::Fields& fields, const ParentConfig& parent) {
 
 io::Task<Result<ExchangePtr, Failure>> Client::send(const Target& target, const Request& request) {
   if (target.config.offline) co_return offline(target);
+  // A search domain could give even this name an address.
+  if (policy::is_preserved_host_key(target.url)) co_return forbidden("No server has this URL.");
   OriginQueues::Turn turn{queues_, target.url.origin()};
   std::optional<Failure> failure;
   if (turn.state() != TurnState::granted) failure = co_await wait_for(turn, target, request);
@@ -171,7 +174,8 @@ io::Task<Result<Tunnel, Failure>> Client::open_tunnel(const Target& target) {
 /// A parent can cache nothing of a tunnel, so it is asked for one only if there is no other way.
 std::vector<const ParentConfig*> Client::next_hops(const Target& target, bool needs_tunnel) {
   const ReloadableConfig& config = target.config;
-  const bool is_direct = any_contains(config.direct_domains, target.url.server().host);
+  const bool is_direct =
+      target.preserves_host || any_contains(config.direct_domains, target.url.server().host);
   const bool must_use_parent = config.never_direct && !is_direct;
   std::vector<const ParentConfig*> hops;
   if (must_use_parent || (!is_direct && !needs_tunnel)) {

@@ -16,6 +16,8 @@ struct Target {
   const ReloadableConfig& config;
   const http::Url& url;
   bool may_reach_local = false;
+  /// Host is not the URL's. A parent would replace it, and store all sites under one key.
+  bool preserves_host = false;
 };
 
 struct Tunnel {

@@ -15,8 +15,10 @@ io::Task<Result<ExchangePtr, Failure>> send_and_follow(Client& client,
            policy::AccessDecision::Kind::allowed;
   };
   for (cache::Redirects redirects{routed, is_allowed}; !redirects.is_endless();) {
-    const Target target{
-        .config = config, .url = redirects.url(), .may_reach_local = redirects.may_reach_local()};
+    const Target target{.config = config,
+                        .url = redirects.url(),
+                        .may_reach_local = redirects.may_reach_local(),
+                        .preserves_host = routed.preserves_host_at(redirects.url())};
     auto exchange = co_await client.send(target, request);
     if (!exchange) co_return exchange;
     cache::UpstreamResponse& response = (*exchange)->response();

@@ -40,9 +40,10 @@ bool is_usable_part(const FetchRequest& fetch, const UpstreamResponse& response,
 http::RequestHead sibling_request(http::RequestHead request, const FetchRequest& fetch,
                                   mesh::SiblingFlags flags) {
   // A member applies the rules itself.
-  const http::Url& url = flags.member ? fetch.asked() : fetch.key;
+  http::Url url = flags.member ? fetch.asked() : fetch.key;
+  if (flags.member && fetch.preserved_host) url = fetch.preserved_host->key_for(url);
   request.target = url.text();
-  if (fetch.rules) request.fields.set("Host", url.authority());
+  if (fetch.rules || fetch.preserved_host) request.fields.set("Host", url.authority());
   flags.gateway = fetch.cache_policy.role == http::Role::gateway;
   flags.barred = !fetch.may_reach_local;
   mesh::add_flags(request.fields, flags);

@@ -23,6 +23,7 @@ bool Redirects::follow(const UpstreamResponse& response, http::RequestHead& head
   if (request_.treatment && request_.treatment->ends_at(response.head)) return false;
   const auto location = fields.first("Location");
   auto next = location ? url().resolve(*location) : std::nullopt;
+  if (next && request_.preserved_host) next = request_.preserved_host->redirect(url(), *next);
   if (!next || !http::Url::parse(next->text()) || (url().is_https() && !next->is_https()) ||
       (request_.is_access_checked && !is_allowed_(next->server()))) {
     return false;
@@ -47,7 +48,9 @@ bool Redirects::follow(const UpstreamResponse& response, http::RequestHead& head
     may_reach_local_ = may_reach_local_ && hop.kind == Hop::Kind::origin &&
                        hop.address.value_or(Address{}).is_loopback();
   }
-  head.fields.set("Host", next->authority());
+  head.fields.set("Host", request_.preserves_host_at(*next)
+                              ? std::string_view{request_.preserved_host->host}
+                              : next->authority());
   target_ = std::move(next);
   ++count_;
   return true;

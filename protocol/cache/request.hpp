@@ -9,6 +9,7 @@
 #include "protocol/http/signed_request.hpp"
 #include "protocol/mesh/source.hpp"
 #include "protocol/policy/access.hpp"
+#include "protocol/policy/preserved_host.hpp"
 #include "protocol/policy/url_rules.hpp"
 #include "protocol/registry/treatment.hpp"
 
@@ -17,8 +18,10 @@ namespace dbdcm::cache {
 
 /// What the authorize and route phases have settled about a request.
 struct RoutedRequest {
-  /// The cache key. It is also where the request goes, unless a rule says otherwise.
+  /// The cache key. It is also where the request goes, unless a rule or the next says otherwise.
   http::Url key;
+  /// Null unless its route has preserve_host.
+  std::shared_ptr<const policy::PreservedHost> preserved_host;
   /// Null if no [[rule]] matches.
   policy::MatchedRulesPtr rules;
   /// Null unless a [[registry]] decides how it is cached.
@@ -35,9 +38,14 @@ struct RoutedRequest {
   bool takes_guarded = false;
 
   /// The URL that the client asked for.
-  const http::Url& asked() const { return rules ? rules->asked : key; }
+  const http::Url& asked() const { return rules ? rules->asked : routed_url(); }
   /// The URL at which the object is fetched.
-  const http::Url& source() const { return rules ? rules->source : key; }
+  const http::Url& source() const { return rules ? rules->source : routed_url(); }
+  const http::Url& routed_url() const { return preserved_host ? preserved_host->url : key; }
+  /// Whether a request for this URL carries the client's Host.
+  bool preserves_host_at(const http::Url& url) const {
+    return preserved_host && url.origin() == source().origin();
+  }
   bool may_use_mesh() const { return !rules || rules->uses_mesh; }
   bool shares_authorized() const { return rules && rules->shares_authorized; }
   /// Writes what the rules decide about freshness into a response.

@@ -87,6 +87,16 @@ std::vector<Alias> aliases_of(std::span<const Route> routes, const http::Url& ow
   return aliases;
 }
 
+std::vector<Alias> aliases_of_site(const Route& route, std::string_view host) {
+  std::vector<Alias> aliases;
+  if (route.path == route.origin.path()) return aliases;
+  for (const std::string_view scheme : {"http", "https"}) {
+    aliases.push_back({.theirs = fmt::format("{}://{}{}", scheme, host, route.origin.path()),
+                       .ours = fmt::format("{}://{}{}", scheme, host, route.path)});
+  }
+  return aliases;
+}
+
 std::optional<std::string> through_alias(std::span<const Alias> aliases, std::string_view url) {
   for (const Alias& alias : aliases) {
     if (covers(alias.theirs, url))

@@ -15,6 +15,7 @@ struct Route {
   /// The path prefix that clients use. It ends in a slash, and is replaced by the origin's path.
   std::string path = "/";
   http::Url origin;
+  bool preserve_host = false;
   bool rewrite_links = false;
   /// Clients that are believed when they say for whom they ask, for which host and by which scheme.
   std::vector<Network> trusted_proxies;
@@ -43,6 +44,9 @@ struct Alias {
 /// How a client that knows the listener as `own` reaches each origin. The longest `theirs` is
 /// first.
 std::vector<Alias> aliases_of(std::span<const Route> routes, const http::Url& own);
+
+/// An origin that knows its site as `host` puts that name before its own path, with either scheme.
+std::vector<Alias> aliases_of_site(const Route& route, std::string_view host);
 
 std::optional<std::string> through_alias(std::span<const Alias> aliases, std::string_view url);
 

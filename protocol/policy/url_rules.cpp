@@ -6,6 +6,7 @@
 #include "protocol/http/date.hpp"
 #include "protocol/http/rule_field.hpp"
 #include "protocol/http/storing.hpp"
+#include "protocol/policy/preserved_host.hpp"
 
 namespace dbdcm::policy {
 namespace {
@@ -186,6 +187,8 @@ void MatchedRules::stamp(http::ResponseHead& response, const http::RequestCacheP
 }
 
 Result<MatchedRulesPtr> match_rules(std::span<const UrlRule> rules, const http::Url& url) {
+  // The rules have had their say in such a key.
+  if (is_preserved_host_key(url)) return MatchedRulesPtr{};
   std::optional<UrlRule> settled;
   for (const UrlRule& rule : rules) {
     if (rule.match.is_found_in(url.text())) add_to(settled ? *settled : settled.emplace(), rule);

@@ -23,7 +23,7 @@ dbdcm_test(daemon_scenarios
 
 dbdcm_test(origin_scenarios
   SOURCES upstream/addresses_test.cpp upstream/backends_test.cpp
-          proxy/forwarded_test.cpp
+          proxy/forwarded_test.cpp proxy/preserve_host_test.cpp
   USES scenario_support)
 
 dbdcm_test(registry_scenarios

@@ -77,7 +77,7 @@ std::optional<Failure> RegistryFilter::on_route(RequestContext& context) const {
     if (context.sibling_flags.registry) context.action = Action::registry;
     return std::nullopt;
   }
-  if (context.config->registries.empty()) return std::nullopt;
+  if (context.config->registries.empty() || context.preserved_host) return std::nullopt;
   if (auto failure = find_match(context)) return failure;
   if (!context.match) return std::nullopt;
   registry::Match& match = *context.match;

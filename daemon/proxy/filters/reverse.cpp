@@ -32,8 +32,33 @@ policy::Arrival arrival_of(RequestContext& context) {
 /// A page is stored once for each host that its origin is told. So that nodes share their copies,
 /// the origin is not told a node's mere address, nor any host where we rewrite its links ourselves.
 bool tells_origin(const RequestContext& context, std::string_view host) {
-  return context.action != Action::lookup ||
+  return context.action != Action::lookup || context.preserved_host ||
          (policy::is_site_name(host) && !context.route->rewrite_links);
+}
+
+/// Once the route is chosen, this settles who asks and for which host, and tells the origin.
+std::optional<Failure> take_client(RequestContext& context, const std::string& authority) {
+  const policy::Route& route = *context.route;
+  http::Fields& fields = context.request.fields;
+  policy::Arrival arrival = arrival_of(context);
+  const auto host = policy::canonical_host(
+      authority, policy::came_by_https(fields, arrival.is_trusted, arrival.is_secure));
+  if (route.preserve_host) {
+    if (!host && !authority.empty())
+      return refused("its Host is not a host, with or without a port");
+    context.preserved_host = std::make_shared<policy::PreservedHost>(policy::PreservedHost{
+        .host = host ? *host : std::string{route.origin.authority()}, .url = context.key});
+  }
+  if (context.action == Action::purge) return refuse_purge(context, route.trusted_proxies);
+
+  if (host && tells_origin(context, *host)) arrival.host = *host;
+  policy::add_forwarding_fields(fields, arrival);
+  if (route.rewrite_links) {
+    // Links can be found only in a body that is whole and plain.
+    fields.set("Accept-Encoding", "identity");
+    fields.remove("Range");
+  }
+  return std::nullopt;
 }
 
 bool has_links(const RequestContext& context, const http::ResponseHead& head) {
@@ -104,23 +129,13 @@ std::optional<Failure> ReverseFilter::on_route(RequestContext& context) const {
       route->origin.path().size() > 1 || route->path.size() > 1 || context.site->routes.size() > 1;
   if (is_confined && policy::climbs(target)) return refused("its path has a .. segment");
   context.key = route->url_for(target);
-  policy::Arrival arrival = arrival_of(context);
-  const auto host = policy::canonical_host(
-      authority, policy::came_by_https(request.fields, arrival.is_trusted, arrival.is_secure));
-  if (context.action == Action::purge) return refuse_purge(context, route->trusted_proxies);
-
-  if (host && tells_origin(context, *host)) arrival.host = *host;
-  policy::add_forwarding_fields(request.fields, arrival);
-  if (route->rewrite_links) {
-    // Links can be found only in a body that is whole and plain.
-    request.fields.set("Accept-Encoding", "identity");
-    request.fields.remove("Range");
-  }
-  return std::nullopt;
+  // A change to the fields would leave a view of Host dangling.
+  return take_client(context, std::string{authority});
 }
 
 void ReverseFilter::on_upstream_request(const RequestContext& context,
                                         http::RequestHead& request) const {
+  if (context.preserved_host) request.fields.set("Host", context.preserved_host->host);
   if (context.cache_policy.role == http::Role::gateway) {
     request.fields.add("Surrogate-Capability", http::surrogate_capability);
   }
@@ -136,6 +151,10 @@ std::unique_ptr<BodyFilter> ReverseFilter::on_response(const RequestContext& con
                                                        http::ResponseHead& head) const {
   const http::Url own = own_url(context);
   std::vector<policy::Alias> aliases = policy::aliases_of(context.site->routes, own);
+  if (context.preserved_host) {
+    std::ranges::move(policy::aliases_of_site(*context.route, context.preserved_host->host),
+                      std::back_inserter(aliases));
+  }
   // Of several ways to one origin, the client stays on its own.
   const std::string ours = own.with_path(context.route->path).text();
   std::ranges::stable_sort(aliases, std::greater{}, [&](const policy::Alias& alias) {

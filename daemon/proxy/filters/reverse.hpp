@@ -13,7 +13,7 @@ class ReverseFilter final : public Filter {
  public:
   /// Chooses the route, makes the URL at its origin the key, and tells the origin who asks.
   std::optional<Failure> on_route(RequestContext& context) const override;
-  /// Introduces us to the origin as its gateway.
+  /// Introduces us to the origin as its gateway, and gives it a preserved Host.
   void on_upstream_request(const RequestContext& context,
                            http::RequestHead& request) const override;
   /// Whether the response names the origin where the client should see the listener.
