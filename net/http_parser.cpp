@@ -1,10 +1,9 @@
 #include "net/http_parser.hpp"
 
-#include <cstring>
-
 #include <boost/beast/http/basic_parser.hpp>
 
 #include "base/text.hpp"
+#include "protocol/http/cleaning.hpp"
 
 namespace dbdcm::net {
 namespace {
@@ -80,11 +79,10 @@ bool is_visible(char c) {
   return c > ' ' && c <= '~';
 }
 
-/// Beast also blames the version for a space in the target.
 bool names_another_version(std::string_view head) {
-  const std::string_view first_line = head.substr(0, head.find('\r'));
+  const std::string_view first_line = head.substr(0, head.find_first_of("\r\n"));
   const std::string_view word = first_line.substr(first_line.rfind(' ') + 1);
-  return word.starts_with("HTTP/") && word.size() == 8 && word != "HTTP/1.0" && word != "HTTP/1.1";
+  return word.starts_with("HTTP/") && word.size() == 8 && !word.starts_with("HTTP/1.");
 }
 
 HeadResult refused(HeadStatus status, std::string problem) {
@@ -92,14 +90,30 @@ HeadResult refused(HeadStatus status, std::string problem) {
 }
 
 template <class Head>
-HeadResult parse_whole(std::string_view text, std::size_t size, Head& out) {
+error_code parse_strictly(std::string_view text, Head& out) {
   HeadCollector<Head> collector{out};
   error_code error;
   collector.feed(text, error);
-  if (error == BeastError::bad_version && names_another_version(text)) {
-    return refused(HeadStatus::unsupported_version, "only HTTP/1.0 and HTTP/1.1 are spoken here");
+  return error;
+}
+
+template <class Head>
+HeadResult parse_whole(std::string_view text, std::size_t size, Head& out) {
+  constexpr bool is_request = std::is_same_v<Head, http::RequestHead>;
+  error_code error = parse_strictly(text, out);
+  if (error) [[unlikely]] {
+    if (is_request && names_another_version(text)) {
+      return refused(HeadStatus::unsupported_version, "only HTTP/1.0 and HTTP/1.1 are spoken here");
+    }
+    const auto clean =
+        is_request ? http::clean_request_head(text) : http::clean_response_head(text);
+    if (!clean) return refused(HeadStatus::malformed, clean.error().message);
+    if (clean->size() > largest_head)
+      return refused(HeadStatus::too_large, "its head exceeds 64KB");
+    error = parse_strictly(*clean, out);
   }
-  if (error == BeastError::bad_content_length || error == BeastError::bad_transfer_encoding) {
+  if (error == BeastError::bad_content_length || error == BeastError::multiple_content_length ||
+      error == BeastError::bad_transfer_encoding) {
     return refused(HeadStatus::malformed,
                    "Content-Length or Transfer-Encoding is invalid or ambiguous");
   }
@@ -124,12 +138,12 @@ HeadResult HeadParser::find_end(std::string_view bytes) {
     const std::size_t newline = allowed.find('\n', scanned_);
     if (newline == std::string_view::npos) break;
     scanned_ = newline + 1;
-    if (newline == 0 || bytes[newline - 1] != '\r') {
-      return refused(HeadStatus::malformed, "a line ends without CR LF");
-    }
-    if (newline == start_ + 1) {
+    if (newline >= start_ + 2 && bytes[newline - 2] != '\n' && bytes[newline - 1] != '\n') continue;
+    const std::size_t line_end =
+        newline > start_ && bytes[newline - 1] == '\r' ? newline - 1 : newline;
+    if (line_end == start_) {
       start_ = scanned_;  // RFC 9112 §2.2: empty lines before a message are ignored.
-    } else if (newline >= 2 && bytes[newline - 2] == '\n') {
+    } else if (bytes[line_end - 1] == '\n') {
       return {.status = HeadStatus::complete, .size = scanned_};
     }
   }
@@ -156,60 +170,19 @@ HeadResult HeadParser::parse(std::string_view bytes, http::ResponseHead& out) {
   if (found.status != HeadStatus::complete) return found;
   const std::string_view text = bytes.substr(start_, scanned_ - start_);
   *this = {};
-  // Some servers send "HTTP/1.1 200" without the space that Beast insists on.
-  constexpr std::size_t after_status = 12;
-  if (text.find('\r') != after_status) return parse_whole(text, found.size, out);
-  return parse_whole(std::string{text}.insert(after_status, " "), found.size, out);
+  return parse_whole(text, found.size, out);
 }
 
-/// Beast has no parser for chunks alone, so this one starts out having read a chunked head.
-class BodyDecoder::Chunks final : public QuietParser<false> {
- public:
-  Chunks() {
-    error_code error;
-    feed("HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n", error);
-  }
-
-  Step decode(std::span<char> input) {
-    constexpr std::size_t longest_line = std::size_t{16} * 1024;  // extensions, or all trailers
-    end_ = input.data();
-    std::size_t consumed = 0;
-    error_code error;
-    while (!error && !is_done() && consumed < input.size()) {
-      const std::string_view rest{input.data() + consumed, input.size() - consumed};
-      consumed += feed(rest.substr(0, longest_line), error);
-    }
-    const bool stuck = error == BeastError::need_more && input.size() - consumed >= longest_line;
-    return {.consumed = consumed,
-            .data = {input.data(), end_},
-            .malformed = stuck || (error && error != BeastError::need_more)};
-  }
-
- private:
-  std::size_t on_chunk_body_impl(std::uint64_t, Text body, error_code&) override {
-    std::memmove(end_, body.data(), body.size());
-    end_ += body.size();
-    return body.size();
-  }
-
-  char* end_ = nullptr;
-};
-
-BodyDecoder::BodyDecoder(http::Framing framing)
-    : framing_{framing},
-      done_{framing.known_length() == 0},
-      chunks_{framing.kind == http::Framing::Kind::chunked ? std::make_unique<Chunks>() : nullptr} {
+BodyDecoder::BodyDecoder(http::Framing framing, http::Sender sender)
+    : framing_{framing}, done_{framing.known_length() == 0} {
+  if (framing.kind == http::Framing::Kind::chunked) chunks_.emplace(sender);
 }
-
-BodyDecoder::BodyDecoder(BodyDecoder&&) noexcept = default;
-BodyDecoder& BodyDecoder::operator=(BodyDecoder&&) noexcept = default;
-BodyDecoder::~BodyDecoder() = default;
 
 BodyDecoder::Step BodyDecoder::decode(std::span<char> input) {
   if (done_) return {};
   if (chunks_) {
     const Step step = chunks_->decode(input);
-    done_ = chunks_->is_done();
+    done_ = chunks_->done();
     return step;
   }
   std::size_t size = input.size();

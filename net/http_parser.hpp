@@ -1,14 +1,15 @@
 #pragma once
 
 #include <cstdint>
-#include <memory>
+#include <optional>
 #include <span>
 #include <string_view>
 
+#include "protocol/http/chunks.hpp"
 #include "protocol/http/framing.hpp"
 #include "protocol/http/message.hpp"
 
-// HTTP/1 syntax. Beast does the parsing, and no other file includes it.
+// HTTP/1 syntax. Beast parses heads, and no other file includes it.
 namespace dbdcm::net {
 
 /// Beast throws on a field value past 65,533 bytes, which a head of this size cannot hold.
@@ -33,7 +34,8 @@ struct HeadResult {
 };
 
 /// Reads one head after another from the front of a growing buffer. It remembers how far it has
-/// looked, so a head that trickles in costs no more than one that arrives whole.
+/// looked, so a head that trickles in costs no more than one that arrives whole. A head that
+/// Beast refuses is cleaned, as protocol/http/cleaning.hpp has it, and given to Beast again.
 class HeadParser {
  public:
   HeadResult parse(std::string_view bytes, http::RequestHead& out);
@@ -49,30 +51,22 @@ class HeadParser {
 /// Takes the framing off a body. Trailer fields are dropped.
 class BodyDecoder {
  public:
-  struct Step {
-    /// How much of the input is used up.
-    std::size_t consumed = 0;
-    /// The body bytes in it, moved together within the input.
-    std::string_view data;
-    bool malformed = false;
-  };
+  using Step = http::ChunkDecoder::Step;
 
-  explicit BodyDecoder(http::Framing framing = {});
-  BodyDecoder(BodyDecoder&&) noexcept;
-  BodyDecoder& operator=(BodyDecoder&&) noexcept;
-  ~BodyDecoder();
+  /// A server is forgiven more than a client.
+  explicit BodyDecoder(http::Framing framing = {}, http::Sender sender = http::Sender::client);
 
   Step decode(std::span<char> input);
   /// The sender has closed the connection. Returns whether the body is whole.
   bool on_close();
   bool done() const { return done_; }
+  /// Whether the body was framed so sloppily that no message may follow it.
+  bool is_doubtful() const { return chunks_ && chunks_->is_doubtful(); }
 
  private:
-  class Chunks;
-
   http::Framing framing_;
   bool done_;
-  std::unique_ptr<Chunks> chunks_;
+  std::optional<http::ChunkDecoder> chunks_;
 };
 
 }  // namespace dbdcm::net

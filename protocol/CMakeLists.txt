@@ -24,6 +24,7 @@ dbdcm_layer(protocol
           registry/maven.cpp registry/npm.cpp registry/oci.cpp registry/plans.cpp
           registry/presets.cpp registry/pypi.cpp registry/resource.cpp registry/tokens.cpp
           registry/treatment.cpp
+          http/chunks.cpp http/cleaning.cpp
           http/basic_auth.cpp http/connection_auth.cpp
           http/date.cpp http/directives.cpp http/extents.cpp http/fields.cpp http/framing.cpp
           http/freshness.cpp http/gzip.cpp http/message.cpp http/range.cpp http/signature.cpp

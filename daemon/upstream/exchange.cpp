@@ -29,7 +29,9 @@ Exchange::Exchange(ConnectionPool& pool, const Request& request, cache::Hop hop,
 
 Exchange::~Exchange() {
   upload_.reset();
-  if (!connection_ || !is_request_sent_ || !server_keeps_alive_ || !body_.done()) return;
+  if (!connection_ || !is_request_sent_ || !server_keeps_alive_ || !body_.done() ||
+      body_.is_doubtful())
+    return;
   if (request_.pinned) {
     connection_->become_idle();
     *request_.pinned = std::move(connection_);
@@ -174,9 +176,12 @@ std::optional<Failure> Exchange::accept_head() {
     return failure(Failure::Kind::bad_response,
                    "sent a response that is refused: " + framing.error().message);
   }
-  body_ = net::BodyDecoder{*framing};
+  body_ = net::BodyDecoder{*framing, http::Sender::server};
   server_keeps_alive_ = framing->kind != http::Framing::Kind::until_close &&
-                        http::keeps_alive(head.version, head.fields);
+                        http::keeps_alive(head.version, head.fields) &&
+                        !http::has_doubtful_framing(head);
+  if (head.fields.has("Transfer-Encoding") && !framing->known_length())
+    head.fields.remove("Content-Length");
   response_.length = framing->known_length();
   if (const auto plain_length = head.fields.first(cache::checksums_field)) {
     if (request_.wants_checksums) {
@@ -226,7 +231,7 @@ io::Task<> Exchange::discard_body() {
 
 io::Task<> Exchange::drop_body() {
   co_await discard_body();
-  server_keeps_alive_ &= body_.done();
+  server_keeps_alive_ &= body_.done() && !body_.is_doubtful();
   body_ = net::BodyDecoder{};
   response_.length = 0;
 }

@@ -5,9 +5,8 @@
 #include "base/text.hpp"
 
 namespace dbdcm::http {
-namespace {
 
-Result<Framing> by_content_length(const Fields& fields, Framing::Kind if_absent) {
+Result<Framing> framing_by_length(const Fields& fields, Framing::Kind if_absent) {
   if (!fields.has("Content-Length")) return Framing{.kind = if_absent};
   const auto values = fields.list("Content-Length");
   const auto length = values.empty() ? std::nullopt : parse_decimal(values.front());
@@ -17,11 +16,19 @@ Result<Framing> by_content_length(const Fields& fields, Framing::Kind if_absent)
   return Framing{.kind = Framing::Kind::length, .length = *length};
 }
 
-}  // namespace
+std::vector<std::string_view> transfer_codings(const Fields& fields) {
+  std::vector<std::string_view> codings;
+  for (const std::string_view coding : fields.list("Transfer-Encoding")) {
+    const bool is_repeat = equals_ignoring_case(coding, "chunked") && !codings.empty() &&
+                           equals_ignoring_case(codings.back(), "chunked");
+    if (!is_repeat && !equals_ignoring_case(coding, "identity")) codings.push_back(coding);
+  }
+  return codings;
+}
 
 Result<Framing> request_framing(const RequestHead& request) {
   const Fields& fields = request.fields;
-  if (!fields.has("Transfer-Encoding")) return by_content_length(fields, Framing::Kind::none);
+  if (!fields.has("Transfer-Encoding")) return framing_by_length(fields, Framing::Kind::none);
   if (fields.has("Content-Length")) {
     return Error{"it has both Transfer-Encoding and Content-Length"};
   }
@@ -36,14 +43,10 @@ Result<Framing> request_framing(const RequestHead& request) {
 Result<Framing> response_framing(std::string_view method, const ResponseHead& response) {
   const bool opens_tunnel = method == "CONNECT" && response.status / 100 == 2;
   if (method == "HEAD" || opens_tunnel || !status_has_body(response.status)) return Framing{};
-  const Fields& fields = response.fields;
-  if (!fields.has("Transfer-Encoding")) {
-    return by_content_length(fields, Framing::Kind::until_close);
-  }
-  if (response.version == Version::http_1_0) return Error{"HTTP/1.0 has no Transfer-Encoding"};
+  auto codings = transfer_codings(response.fields);
+  if (codings.empty()) return framing_by_length(response.fields, Framing::Kind::until_close);
 
-  auto codings = fields.list("Transfer-Encoding");
-  const bool chunked = !codings.empty() && equals_ignoring_case(codings.back(), "chunked");
+  const bool chunked = equals_ignoring_case(codings.back(), "chunked");
   if (chunked) codings.pop_back();
   const auto changes_bytes = [](std::string_view coding) {
     return is_one_of(
@@ -54,6 +57,17 @@ Result<Framing> response_framing(std::string_view method, const ResponseHead& re
     return Error{"it uses a transfer coding that was not asked for"};
   }
   return Framing{.kind = chunked ? Framing::Kind::chunked : Framing::Kind::until_close};
+}
+
+bool has_doubtful_framing(const ResponseHead& response) {
+  const Fields& fields = response.fields;
+  const auto coding = fields.first("Transfer-Encoding");
+  // The length in a 304, as in the answer to HEAD, is that of a body that is not sent.
+  if (response.status == 204) return coding || fields.first("Content-Length").value_or("0") != "0";
+  // RFC 9112 §6.1 and §6.3.
+  return coding &&
+         (response.version == Version::http_1_0 || fields.has("Content-Length") ||
+          fields.count("Transfer-Encoding") > 1 || !equals_ignoring_case(*coding, "chunked"));
 }
 
 bool status_has_body(int status) {

@@ -17,7 +17,8 @@ void check_head(std::string_view input) {
 
   const std::string written = serialize(whole);
   check(result.size == slow_result.size && written == serialize(trickled), "nor what is read");
-  check(input.substr(0, result.size).ends_with("\r\n\r\n"), "a head ends with an empty line");
+  const std::string_view used = input.substr(0, result.size);
+  check(used.ends_with("\n\r\n") || used.ends_with("\n\n"), "a head ends with an empty line");
   const auto lines = static_cast<std::ptrdiff_t>(whole.fields.size() + 2);
   check(std::ranges::count(written, '\n') == lines && std::ranges::count(written, '\r') == lines &&
             written.find('\0') == std::string::npos,

@@ -70,21 +70,39 @@ TEST(HeadParser, AcceptsWhatRealSoftwareSends) {
   expect_head<ResponseHead>("HTTP/1.1 200 OK\r\nContent-Length: 5000000000\r\n\r\n", complete);
 }
 
+TEST(HeadParser, EndsAHeadAtAnyEmptyLine) {
+  for (const char* end : {"\n\n", "\r\n\n", "\n\r\n"}) {
+    EXPECT_EQ(expect_head<RequestHead>("\nGET / HTTP/1.1\nA: b"s + end, complete).fields.first("A"),
+              "b");
+    EXPECT_EQ(expect_head<ResponseHead>("HTTP/1.1 404"s + end, complete).status, 404);
+  }
+  expect_head<RequestHead>("GET / HTTP/1.1\n", incomplete);
+}
+
+TEST(HeadParser, ReadsTheCleanFormOfASloppyHead) {
+  const auto head = expect_head<ResponseHead>(
+      "HTTP/1.1 200 OK\r\nA : b\r\nContent-Length: 1\r\nTransfer-Encoding: chunked\r\n\r\n",
+      complete);
+  EXPECT_EQ(head.fields.wire(), "Connection: close\r\nA: b\r\nTransfer-Encoding: chunked\r\n");
+  const std::string fold(5000, 'c');
+  EXPECT_EQ(expect_request("A: b\r\n " + fold).fields.first("A"), "b " + fold);
+}
+
 TEST(HeadParser, RefusesBrokenSyntax) {
-  for (const std::string& lines : {"A : b"s, "A"s, ": b"s, " A: b"s, "A: b\rC: d"s, "A: b\0c"s}) {
+  for (const std::string& lines :
+       {"A : b"s, "Content-Length 1"s, ": b"s, " Host: b"s, "A: b\r\n\r\r\nC: d"s, "A: b\0c"s}) {
     expect_request(lines, malformed);
   }
-  for (const char* line : {"GET /a b HTTP/1.1", "GET  / HTTP/1.1", "GET /", "GET / http/1.1"}) {
+  for (const char* line : {"GET /a b HTTP/1.1", " GET / HTTP/1.1", "GET /", "GET / FTP/1.1"}) {
     expect_head<RequestHead>(line + "\r\n\r\n"s, malformed);
   }
-  for (const char* line : {"HTTP/1.1 20 OK", "HTTP/1.1 2000 OK", "ICY 200 OK", "<html>"}) {
+  for (const char* line : {"HTTP/1.1 20 OK", "HTTP/1.1 2000 OK", "RTSP/1.0 200 OK", "<html>"}) {
     expect_head<ResponseHead>(line + "\r\n\r\n"s, malformed);
   }
   expect_head<RequestHead>("PRI * HTTP/2.0\r\n\r\n", unsupported_version);
 }
 
 TEST(HeadParser, DoesNotWaitForAHeadThatCannotCome) {
-  expect_head<RequestHead>("GET / HTTP/1.1\n", malformed);
   expect_head<RequestHead>("\x16\x03\x01", malformed);
   expect_head<RequestHead>("\x80\x2e\x01", malformed);
   expect_head<RequestHead>("GET / HTTP/1.1\r\nA: b\r\n\r", incomplete);
@@ -113,7 +131,9 @@ TEST(HeadParser, EndlessEmptyLinesAndFoldsAreBounded) {
   std::string empty_lines;
   while (empty_lines.size() < largest_head) empty_lines += "\r\n";
   expect_head<RequestHead>(empty_lines, too_large);
-  expect_request("A: b\r\n " + std::string(5000, 'c'), malformed);
+  expect_request("A: b\r\n " + std::string(largest_head, 'c'), too_large);
+  const std::string grows = "GET / HTTP/1.1\nA:" + std::string(largest_head - 20, 'b') + "\n\n";
+  expect_head<RequestHead>(grows, too_large);
 }
 
 TEST(HeadParser, NoAmbiguousRequestGetsAFraming) {
@@ -157,7 +177,7 @@ TEST(BodyDecoder, DropsExtensionsAndTrailers) {
 
 TEST(BodyDecoder, TrailersHaveNoSayInTheFraming) {
   for (const char* trailer : {"Content-Length: 1", "Transfer-Encoding: chunked"}) {
-    expect_chunks("1\r\na\r\n0\r\n"s + trailer + "\r\n\r\n", {End::malformed});
+    expect_chunks("1\r\na\r\n0\r\n"s + trailer + "\r\n\r\nnext", {End::whole, "a", "next"});
   }
 }
 
@@ -169,7 +189,7 @@ TEST(BodyDecoder, ACutChunkedBodyIsNeverWhole) {
 }
 
 TEST(BodyDecoder, RefusesBrokenChunks) {
-  for (const char* bytes : {"x\r\n", "-1\r\na\r\n", "0x1\r\na\r\n", "1 \r\na\r\n", "1\r\nab\r\n",
+  for (const char* bytes : {"x\r\n", "-1\r\na\r\n", "0x1\r\na\r\n", "1 1\r\na\r\n", "1\r\nab\r\n",
                             "1\na\r\n", "1\r\na\n", "1;\na\r\n", "10000000000000001\r\na\r\n"}) {
     expect_chunks(bytes + "0\r\n\r\n"s, {End::malformed});
   }

@@ -28,8 +28,9 @@ struct ReadBody {
 };
 
 inline ReadBody read_body(http::Framing framing, std::string_view bytes,
-                          std::size_t step = all_at_once) {
-  BodyDecoder decoder{framing};
+                          std::size_t step = all_at_once,
+                          http::Sender sender = http::Sender::client) {
+  BodyDecoder decoder{framing, sender};
   std::string buffer;
   std::string data;
   while (!decoder.done() && !bytes.empty()) {

@@ -48,7 +48,8 @@ io::Task<Result<std::string_view, Failure>> Http1Session::read_body() {
   const io::ReadTimeout timeout{.interval = timeout_};
   const auto bytes = co_await connection_.stream.read_body(*request_body_, timeout);
   if (bytes) {
-    is_request_read_ = request_body_->done();
+    // After a doubtful end, the bytes that follow may be more of this request.
+    is_request_read_ = request_body_->done() && !request_body_->is_doubtful();
     co_return *bytes;
   }
   co_return body_failure(bytes.error());

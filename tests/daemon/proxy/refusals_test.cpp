@@ -12,7 +12,7 @@ TEST_F(Refusals, BadRequestIsAnsweredAndItsConnectionClosed) {
   const std::vector<std::pair<std::string, int>> cases{
       {"nonsense\r\n\r\n", 400},
       {"\x16\x03\x01\x02", 400},
-      {"GET " + url + " HTTP/1.1\nHost: x\n\n", 400},
+      {"GET " + url + " HTTP/1.1\nHost: x\nContent-Length 5\n\n", 400},
       {"GET " + url + " HTTP/1.1\r\n\r\n", 400},
       {"GET " + url + " HTTP/2.0\r\nHost: x\r\n\r\n", 505},
       {request("GET", url, {"Host: twice"}), 400},

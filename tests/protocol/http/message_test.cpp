@@ -122,10 +122,13 @@ TEST(Framing, Rfc9112S63) {
       {"Content-Length: 9223372036854775808", "refused", "refused"},
       {"Transfer-Encoding: Chunked", "chunked", "chunked"},
       {"Transfer-Encoding: chunked|Content-Length: 5", "refused", "chunked"},
-      {"Transfer-Encoding: identity|Content-Length: 5", "refused", "until close"},
+      {"Transfer-Encoding: identity|Content-Length: 5", "refused", "5"},
+      {"Transfer-Encoding: identity", "refused", "until close"},
+      {"Transfer-Encoding: chunked, identity", "refused", "chunked"},
+      {"Transfer-Encoding: odd|Content-Length: 5", "refused", "until close"},
       {"Transfer-Encoding: gzip, chunked", "refused", "refused"},
       {"Transfer-Encoding: chunked, gzip", "refused", "refused"},
-      {"Transfer-Encoding: chunked|Transfer-Encoding: chunked", "refused", "refused"},
+      {"Transfer-Encoding: chunked|Transfer-Encoding: chunked", "refused", "chunked"},
   };
   for (const auto& [lines, in_request, in_response] : cases) {
     EXPECT_EQ(describe(request_framing(request(lines))), in_request) << lines;
@@ -133,10 +136,25 @@ TEST(Framing, Rfc9112S63) {
   }
 }
 
-TEST(Framing, Http10HasNoChunks) {
+TEST(Framing, Http10HasChunksOnlyInALastResponse) {
   const Fields chunked = fields("Transfer-Encoding: chunked");
   EXPECT_FALSE(request_framing({.version = Version::http_1_0, .fields = chunked}));
-  EXPECT_FALSE(response_framing("GET", {.version = Version::http_1_0, .fields = chunked}));
+  const ResponseHead old{.version = Version::http_1_0, .fields = chunked};
+  EXPECT_EQ(describe(response_framing("GET", old)), "chunked");
+  EXPECT_TRUE(has_doubtful_framing(old));
+}
+
+TEST(Framing, IsDoubtfulIfTheServerMayHaveMeantAnotherEnd) {
+  for (const char* lines : {"", "Content-Length: 5", "Transfer-Encoding: Chunked"})
+    EXPECT_FALSE(has_doubtful_framing(response(lines))) << lines;
+  for (const char* lines :
+       {"Transfer-Encoding: identity|Content-Length: 5",
+        "Transfer-Encoding: chunked|Content-Length: 5", "Transfer-Encoding: chunked, chunked"})
+    EXPECT_TRUE(has_doubtful_framing(response(lines))) << lines;
+  EXPECT_FALSE(has_doubtful_framing(response("Content-Length: 5", 304)));
+  EXPECT_FALSE(has_doubtful_framing(response("Content-Length: 0", 204)));
+  EXPECT_TRUE(has_doubtful_framing(response("Content-Length: 5", 204)));
+  EXPECT_TRUE(has_doubtful_framing(response("Transfer-Encoding: chunked", 204)));
 }
 
 TEST(Framing, SomeResponsesHaveNoBodyWhateverTheySay) {
