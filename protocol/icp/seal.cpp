@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <utility>
 
 #include <openssl/crypto.h>
 #include <openssl/hmac.h>
@@ -34,6 +35,9 @@ std::uint64_t microseconds(WallTime time) {
   return static_cast<std::uint64_t>(time.time_since_epoch().count()) * 1000;
 }
 
+constexpr auto skew_microseconds =
+    static_cast<std::uint64_t>(std::chrono::microseconds{Sealer::largest_skew}.count());
+
 std::string mac_of(const std::string& key, std::string_view stamped, Parties parties) {
   std::vector<unsigned char> input;
   for (const std::string_view name : {parties.sender, parties.receiver}) {
@@ -57,7 +61,21 @@ bool ReplayWindow::admit(std::uint64_t stamp) {
   return true;
 }
 
+void ReplayWindow::follow_clock(std::uint64_t now) {
+  const bool has_gone_forward = now > std::exchange(last_now_, now) + skew_microseconds;
+  if (!seen_.empty() && *seen_.rbegin() > now + skew_microseconds) {
+    forgotten_ = std::max(forgotten_, *seen_.rbegin());
+    seen_.clear();
+    // What was sent at this time of day the first time round stays barred.
+    floor_ = now;
+  } else if (has_gone_forward) {
+    floor_ = std::max(floor_, std::min(forgotten_, now));
+  }
+}
+
 void Sealer::seal(std::string& datagram, Parties parties, WallTime now) {
+  // After a smaller step back the stamps go on rising, since peers have admitted the last ones.
+  if (last_stamp_ > microseconds(now + largest_skew)) last_stamp_ = 0;
   last_stamp_ = std::max(last_stamp_ + 1, microseconds(now));
   overwrite(datagram, flags_at, integer_at<std::uint32_t>(datagram, flags_at) | wire::sealed);
   overwrite(datagram, length_at,
@@ -79,6 +97,7 @@ SealCheck Sealer::check(std::string_view datagram, Parties parties, ReplayWindow
   if (stamp < microseconds(now - largest_skew) || stamp > microseconds(now + largest_skew)) {
     return SealCheck::clock_skew;
   }
+  window.follow_clock(microseconds(now));
   return window.admit(stamp) ? SealCheck::valid : SealCheck::replayed;
 }
 

@@ -24,10 +24,16 @@ class ReplayWindow {
  public:
   /// Returns false for a stamp that was seen, or that is too far behind to tell.
   bool admit(std::uint64_t stamp);
+  /// Call it before admit(), with the receiver's time as a stamp. When both clocks have been set
+  /// back, the stamps from before would otherwise bar the sender until they had caught up.
+  void follow_clock(std::uint64_t now);
 
  private:
   std::set<std::uint64_t> seen_;
   std::uint64_t floor_ = 0;
+  std::uint64_t last_now_ = 0;
+  /// The highest stamp that a step back has made it forget.
+  std::uint64_t forgotten_ = 0;
 };
 
 /// Puts a time stamp and an HMAC-SHA-256 at the end of datagrams, and checks them.
