@@ -25,7 +25,7 @@ io::Task<Result<ExchangePtr, Sources::Refusal>> Sources::ask_sibling(
       fill.sibling_connect_limit(), request);
   if (!exchange) co_return Refusal{.failure = {.kind = Kind::unreachable}};
   cache::UpstreamResponse& response = exchange->response();
-  if (cache::is_usable_from_sibling(job, response, fill.is_resuming(), purge) &&
+  if (cache::is_usable_from_sibling(job, response, fill.is_resuming(), time_of_purge(job)) &&
       (!job.treatment || is_member || job.treatment->adopt_copy(response.head))) {
     co_return std::move(exchange);
   }
@@ -66,7 +66,7 @@ io::Task<ExchangePtr> Sources::send_to_sibling(const store::FetchJob& job, icp::
 io::Task<Result<ExchangePtr, Failure>> Sources::ask_upstream(const store::FetchJob& job,
                                                              Request& request) {
   if (!job.config->parents.empty()) {
-    cache::refuse_purged_copies(request.head, latest_purge_of(job), net::wall_now());
+    cache::refuse_purged_copies(request.head, time_of_purge(job), net::wall_now());
   }
   const Instant start = net::now();
   auto sending = job.treatment ? send_to_registry(client_, *job.config, job, request)
@@ -114,6 +114,13 @@ icp::PurgeId Sources::latest_purge_of(const store::FetchJob& job) {
   if (!mesh_) return 0;
   return mesh_->read(
       [&](mesh::Node& node) { return node.purger().log().latest_for(job.key.text()); });
+}
+
+std::optional<WallTime> Sources::time_of_purge(const store::FetchJob& job) {
+  if (!mesh_) return std::nullopt;
+  return mesh_->read([&](mesh::Node& node) {
+    return node.purger().log().time_of_latest(job.key.text(), net::wall_now(), net::now());
+  });
 }
 
 }  // namespace dbdcm::upstream

@@ -56,6 +56,7 @@ class Sources {
                                         Request& request);
   icp::NameHash our_id() const;
   icp::PurgeId latest_purge_of(const store::FetchJob& job);
+  std::optional<WallTime> time_of_purge(const store::FetchJob& job);
 
   Client& client_;
   mesh::MeshDriver* mesh_;

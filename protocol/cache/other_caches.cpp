@@ -6,18 +6,17 @@
 #include "protocol/cache/large_object.hpp"
 #include "protocol/cache/part.hpp"
 #include "protocol/http/validation.hpp"
-#include "protocol/mesh/purge_log.hpp"
 
 namespace dbdcm::cache {
 namespace {
 
 /// A dbdcm node has checked that it knows of the purge. A plain one is judged by its copy's age.
-bool may_predate(const UpstreamResponse& response, icp::PurgeId purge) {
-  if (purge == 0) return false;
+bool may_predate(const UpstreamResponse& response, std::optional<WallTime> purged) {
+  if (!purged) return false;
   const auto via = response.head.fields.list("Via");
   const bool from_dbdcm = !via.empty() && via.back().ends_with("(dbdcm)");
   const WallTime born = response.age.received - response.age.initial - 1s;
-  return !from_dbdcm && born <= mesh::PurgeLog::time_of(purge);
+  return !from_dbdcm && born <= *purged;
 }
 
 /// Whether a member has refused for a want of its own, which another source would not have.
@@ -62,12 +61,12 @@ http::RequestHead sibling_request(http::RequestHead request, const FetchRequest&
 
 /// A sibling's own error, such as a 403 from Squid, has no freshness and so never passes.
 bool is_usable_from_sibling(const FetchRequest& fetch, const UpstreamResponse& response,
-                            bool is_resuming, icp::PurgeId purge) {
+                            bool is_resuming, std::optional<WallTime> purged) {
   if (response.hop.kind == Hop::Kind::member) {
     return !response.head.fields.has(mesh::miss_field) && !is_overloaded(response.head);
   }
   if (!is_usable_part(fetch, response, is_resuming)) return false;
-  if (may_predate(response, purge)) return false;
+  if (may_predate(response, purged)) return false;
   if (fetch.announced_version != 0 && !is_resuming && !fetch.gap &&
       version_of(response) != fetch.announced_version)
     return false;
@@ -91,9 +90,10 @@ bool is_usable_from_sibling(const FetchRequest& fetch, const UpstreamResponse& r
   return reuse == http::Reuse::fresh || reuse == http::Reuse::stale_accepted;
 }
 
-void refuse_purged_copies(http::RequestHead& request, icp::PurgeId purge, WallTime now) {
-  if (purge == 0) return;
-  const auto since = std::chrono::floor<Seconds>(now - mesh::PurgeLog::time_of(purge));
+void refuse_purged_copies(http::RequestHead& request, std::optional<WallTime> purged,
+                          WallTime now) {
+  if (!purged) return;
+  const auto since = std::chrono::floor<Seconds>(now - *purged);
   request.fields.add("Cache-Control",
                      since > 1s ? fmt::format("max-age={}", since.count() - 1) : "no-cache");
 }

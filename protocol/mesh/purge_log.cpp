@@ -78,6 +78,15 @@ icp::PurgeId PurgeLog::latest_for(std::string_view url) const {
   return std::max(by_prefix_.highest_for(url), exact == by_url_.end() ? 0 : exact->second);
 }
 
+std::optional<WallTime> PurgeLog::time_of_latest(std::string_view url, WallTime wall,
+                                                 Instant now) const {
+  const auto found = purges_.find(latest_for(url));
+  if (found == purges_.end()) return std::nullopt;
+  const Instant arrived = found->second.arrived;
+  if (arrived == Instant{}) return time_of(found->first);
+  return wall - std::chrono::floor<Millis>(now - arrived);
+}
+
 icp::PurgePage PurgeLog::page(icp::PurgeId cursor) const {
   constexpr std::size_t room = 1000;
   constexpr std::size_t overhead = 10;

@@ -38,6 +38,9 @@ class PurgeLog {
   bool covers(icp::PurgeId id) const { return id <= horizon_.id || purges_.contains(id); }
   /// The latest purge that covers the URL, or zero if there is none.
   icp::PurgeId latest_for(std::string_view url) const;
+  /// When that purge came, by the clock that reads `wall` at `now`. The time in its id is from
+  /// another clock, so it counts only for a purge that was saved by an earlier process.
+  std::optional<WallTime> time_of_latest(std::string_view url, WallTime wall, Instant now) const;
   std::uint64_t digest() const { return digest_; }
   /// The purges after `cursor` that fit one packet.
   icp::PurgePage page(icp::PurgeId cursor) const;

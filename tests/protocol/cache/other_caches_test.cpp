@@ -1,17 +1,12 @@
 #include "protocol/cache/other_caches.hpp"
 
-#include "protocol/mesh/purge_log.hpp"
 #include "support.hpp"
 
 namespace dbdcm::cache {
 namespace {
 
-icp::PurgeId purge_at(WallTime time) {
-  return mesh::PurgeLog{}.new_id(time, 1);
-}
-
 bool is_usable(const FetchRequest& fetch, int status, std::string_view lines,
-               bool is_resuming = false, icp::PurgeId purge = 0) {
+               bool is_resuming = false, std::optional<WallTime> purge = {}) {
   UpstreamResponse response = arrived(status, lines);
   response.hop.kind = Hop::Kind::sibling;
   return is_usable_from_sibling(fetch, response, is_resuming, purge);
@@ -72,8 +67,7 @@ TEST(SiblingResponse, MustAgreeWithWhatWeHave) {
 
 TEST(SiblingResponse, OfAPlainPeerMustBeYoungerThanThePurge) {
   const auto survives = [](const std::string& lines) {
-    return is_usable(fetch_for(""), 200, "Cache-Control: max-age=60|" + lines, false,
-                     purge_at(now - 10s));
+    return is_usable(fetch_for(""), 200, "Cache-Control: max-age=60|" + lines, false, now - 10s);
   };
   EXPECT_TRUE(survives("Age: 8"));
   EXPECT_FALSE(survives("Age: 9"));
@@ -85,19 +79,19 @@ TEST(SiblingResponse, OfAMemberIsUsedUnlessItIsARefusal) {
   for (const std::string_view lines : {"", "Dbdcm-Miss: failed"}) {
     UpstreamResponse response = arrived(504, lines);
     response.hop.kind = Hop::Kind::member;
-    EXPECT_EQ(is_usable_from_sibling(fetch_for(""), response, false, 0), lines.empty());
+    EXPECT_EQ(is_usable_from_sibling(fetch_for(""), response, false, {}), lines.empty());
   }
 }
 
 TEST(ParentRequest, RefusesCopiesFromBeforeAPurge) {
-  const auto fields_after = [](icp::PurgeId purge) {
+  const auto fields_after = [](std::optional<WallTime> purge) {
     http::RequestHead request;
     refuse_purged_copies(request, purge, now);
     return text_of(request.fields);
   };
-  EXPECT_EQ(fields_after(0), "");
-  EXPECT_EQ(fields_after(purge_at(now - 1500ms)), "Cache-Control: no-cache");
-  EXPECT_EQ(fields_after(purge_at(now - 10s)), "Cache-Control: max-age=9");
+  EXPECT_EQ(fields_after({}), "");
+  EXPECT_EQ(fields_after(now - 1500ms), "Cache-Control: no-cache");
+  EXPECT_EQ(fields_after(now - 10s), "Cache-Control: max-age=9");
 }
 
 TEST(SiblingResponse, PartWithoutATotalCanOnlyFillAGap) {
@@ -115,7 +109,7 @@ TEST(SiblingResponse, MembersOwnWantIsNotPassedOnButTheOriginsErrorIs) {
   const auto from_member = [](std::string_view lines) {
     UpstreamResponse response = arrived(503, lines);
     response.hop.kind = Hop::Kind::member;
-    return is_usable_from_sibling(fetch_for(""), response, false, 0);
+    return is_usable_from_sibling(fetch_for(""), response, false, {});
   };
   EXPECT_TRUE(from_member(""));
   EXPECT_FALSE(from_member("Proxy-Status: b; error=connection_limit_reached"));
