@@ -11,5 +11,9 @@ inline Instant now() {
 inline WallTime wall_now() {
   return std::chrono::floor<Millis>(std::chrono::system_clock::now());
 }
+/// The wall clock's reading less the steady clock's. It changes when the wall clock is set.
+inline Millis clock_offset(WallTime wall = wall_now()) {
+  return wall.time_since_epoch() - std::chrono::floor<Millis>(now().time_since_epoch());
+}
 
 }  // namespace dbdcm::net

@@ -10,6 +10,7 @@ dbdcm_layer(protocol
   SOURCES failure.cpp
           address_choice.cpp dns_search.cpp
           cache/budgets.cpp cache/checked_body.cpp cache/checksums.cpp cache/content_digest.cpp
+          cache/clock_steps.cpp
           cache/fill.cpp cache/large_object.cpp
           cache/other_caches.cpp cache/part.cpp cache/redirects.cpp cache/request.cpp
           cache/response.cpp cache/resumption.cpp cache/reuse.cpp cache/store_decision.cpp

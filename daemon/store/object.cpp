@@ -1,11 +1,16 @@
 #include "daemon/store/object.hpp"
 
+#include "net/clock.hpp"
+#include "protocol/cache/clock_steps.hpp"
 #include "protocol/icp/message.hpp"
 
 namespace dbdcm::store {
 
 Object::Object(Budget& budget, cache::StoredResponse response, std::shared_ptr<Body> its_body)
-    : StoredResponse{std::move(response)}, body{std::move(its_body)}, charge_{budget} {
+    : StoredResponse{std::move(response)},
+      body{std::move(its_body)},
+      charge_{budget},
+      clock_offset_{net::clock_offset()} {
   constexpr std::size_t allocator_overhead = 64;
   head.fields.shrink_to_fit();
   // The names of a variant take about as much as the selector, which repeats them.
@@ -22,6 +27,12 @@ std::optional<icp::ObjectInfo> Object::info(std::string_view url, WallTime now) 
                          .for_gateway = http::judge({}, freshness(http::Role::proxy),
                                                     age.at(now)) != http::Reuse::fresh,
                          .from_local_address = source.from_local_address};
+}
+
+std::optional<http::Age> Object::corrected_age() const {
+  const WallTime now = net::wall_now();
+  return cache::age_after_step(*this, cache::clock_step(clock_offset_, net::clock_offset(now)),
+                               now);
 }
 
 }  // namespace dbdcm::store

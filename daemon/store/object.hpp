@@ -33,6 +33,8 @@ struct Object : cache::StoredResponse {
   }
   /// How it would be offered to a peer. Absent if it cannot be.
   std::optional<icp::ObjectInfo> info(std::string_view url, WallTime now) const;
+  /// Its age by the wall clock as that is set now. Absent if `age` is still right.
+  std::optional<http::Age> corrected_age() const;
 
   std::shared_ptr<Body> body;
   /// Set from when it was taken on an offer until its first use.
@@ -40,6 +42,8 @@ struct Object : cache::StoredResponse {
 
  private:
   Charge charge_;
+  /// That of the wall clock when the object was made.
+  Millis clock_offset_;
 };
 
 using ObjectPtr = std::shared_ptr<const Object>;

@@ -30,10 +30,10 @@ http::ResponseHead read_head(std::string_view text) {
 }  // namespace
 
 std::string write_record(const Object& object, std::uint64_t length, const http::Extents& extents) {
+  const http::Age age = object.corrected_age().value_or(object.age);
   std::string out;
-  icp::append_integer(out,
-                      static_cast<std::uint64_t>(object.age.received.time_since_epoch().count()));
-  icp::append_integer(out, static_cast<std::uint64_t>(object.age.initial.count()));
+  icp::append_integer(out, static_cast<std::uint64_t>(age.received.time_since_epoch().count()));
+  icp::append_integer(out, static_cast<std::uint64_t>(age.initial.count()));
   icp::append_integer(out, length);
   icp::append_integer(
       out, static_cast<std::uint8_t>((object.source.from_sibling ? from_sibling : 0) |

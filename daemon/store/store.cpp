@@ -2,6 +2,7 @@
 
 #include "daemon/store/disk/disk.hpp"
 #include "daemon/store/disk/note_file.hpp"
+#include "protocol/cache/clock_steps.hpp"
 #include "protocol/icp/bytes.hpp"
 
 namespace dbdcm::store {
@@ -40,8 +41,9 @@ void Store::start(Listener listener) {
   if (!layout_) return;
   const std::string note = read_note(layout_->purges()).value_or("");
   icp::ByteReader saved{note};
-  distrusted_until_ =
-      std::max(distrusted_until(), WallTime{Millis{saved.integer<std::uint64_t>()}});
+  // A process that hands over has followed the clock's steps, which the note has not.
+  const WallTime noted{Millis{saved.integer<std::uint64_t>()}};
+  if (distrusted_until() == WallTime{}) distrust_until(noted);
   if (saved_purge_log_.empty()) saved_purge_log_ = saved.rest();
   listener.on_gone = [this](KeyHash key) { evict(key, true); };
   disk_ =
@@ -62,14 +64,41 @@ Disk* Store::usable_disk() const {
   return disk_ && disk_->is_usable() ? disk_.get() : nullptr;
 }
 
+/// Every request gets its object here, so whoever judges it can take its age at face value.
+ObjectPtr Store::select(Entry& entry, const http::Fields& request) {
+  ObjectPtr object = entry.select(request);
+  if (const auto age = object ? object->corrected_age() : std::nullopt) {
+    object = with_age(*object, *age);
+    entry.exchange(object);
+  }
+  return object;
+}
+
+ObjectPtr Store::with_age(const Object& object, http::Age age) {
+  cache::StoredResponse response = static_cast<const cache::StoredResponse&>(object);
+  response.age = age;
+  return std::make_shared<Object>(budget(), std::move(response), object.body);
+}
+
+/// The times on disk do not follow a step back of the clock, as distrusted_until() does.
+ObjectPtr Store::with_distrust(const ObjectPtr& loaded) {
+  const http::Age& age = loaded->age;
+  const WallTime limit = distrusted_until();
+  const bool would_escape = age.received > limit && age.received <= distrusted_until_.load();
+  if (!would_escape) return loaded;
+  // Two measurements of one step differ a little, so the limit itself is not early enough.
+  return with_age(*loaded,
+                  {.received = limit - cache::smallest_clock_step, .initial = age.initial});
+}
+
 Found Store::find(const Key& key, const http::Fields& request) {
   MemoryTier::Locked locked = memory_.lock(key);
-  const Entry* entry = locked.entry();
+  Entry* entry = locked.entry();
   if (!entry || !entry->has_objects()) {
     return {.may_be_on_disk = usable_disk() && disk_->index().may_have(key.hash)};
   }
   locked.note_use();
-  Found found{.object = entry->select(request)};
+  Found found{.object = select(*entry, request)};
   if (!found.object) found.vary_names = entry->vary_names();
   return found;
 }
@@ -85,10 +114,10 @@ io::Task<Found> Store::load(io::Loop& loop, const Key& key, const http::Fields& 
     if (overtaken) continue;
     Entry& entry = locked.make_entry();
     for (const ObjectPtr& object : entry.has_objects() ? std::span<const ObjectPtr>{} : objects) {
-      entry.publish(object, nullptr);
+      entry.publish(with_distrust(object), nullptr);
       entry.commit(*object->body);
     }
-    found = {.object = entry.select(request), .vary_names = entry.vary_names()};
+    found = {.object = select(entry, request), .vary_names = entry.vary_names()};
     locked.update();
   }
   make_room();
@@ -241,8 +270,21 @@ void Store::sweep_bans() {
   });
 }
 
+void Store::distrust_until(WallTime time) {
+  const WallTime now = net::wall_now();
+  // A time in the future was read from a clock that has gone back by at least that much.
+  distrust_offset_ = net::clock_offset(now) + std::max(0ms, time - now);
+  distrusted_until_ = time;
+}
+
+WallTime Store::distrusted_until() const {
+  const WallTime time = distrusted_until_;
+  return time == WallTime{} ? time
+                            : time + cache::clock_step(distrust_offset_, net::clock_offset());
+}
+
 void Store::distrust_all() {
-  distrusted_until_ = net::wall_now();
+  distrust_until(net::wall_now());
   if (disk_) disk_->index().expire_all();
 }
 
@@ -269,7 +311,7 @@ void Store::drop(KeyHash key) {
 
 void Store::inherit(WallTime distrusted_until, std::string purge_log) {
   is_inherited_ = true;
-  distrusted_until_ = distrusted_until;
+  distrust_until(distrusted_until);
   saved_purge_log_ = std::move(purge_log);
 }
 

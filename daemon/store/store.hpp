@@ -73,7 +73,8 @@ class Store {
   std::vector<KeyHash> purge(const icp::Purge& purge);
   /// Makes all that is stored now stale, since purges may have been missed.
   void distrust_all();
-  WallTime distrusted_until() const { return distrusted_until_; }
+  /// When that last happened, by the wall clock as it is set now.
+  WallTime distrusted_until() const;
   /// The mesh's purge log is kept with the disk tier that it protects.
   void save_purge_log(std::string_view log);
   const std::string& saved_purge_log() const { return saved_purge_log_; }
@@ -108,6 +109,10 @@ class Store {
   std::string render_gauges();
 
  private:
+  ObjectPtr select(Entry& entry, const http::Fields& request);
+  ObjectPtr with_age(const Object& object, http::Age age);
+  ObjectPtr with_distrust(const ObjectPtr& loaded);
+  void distrust_until(WallTime time);
   void purge_prefix(const std::string& prefix);
   void sweep_bans();
   void announce_inherited();
@@ -118,7 +123,9 @@ class Store {
   const StartupConfig& config_;
   Metrics& metrics_;
   Listener listener_;
+  /// As the wall clock read then, and that clock's offset.
   std::atomic<WallTime> distrusted_until_;
+  std::atomic<Millis> distrust_offset_{0ms};
   std::string saved_purge_log_;
   bool is_inherited_ = false;
   std::atomic<bool> is_retired_ = false;

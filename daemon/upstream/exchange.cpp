@@ -5,6 +5,7 @@
 
 #include "daemon/upstream/handshake.hpp"
 #include "net/clock.hpp"
+#include "protocol/cache/clock_steps.hpp"
 #include "protocol/http/storing.hpp"
 #include "protocol/mesh/sibling_fields.hpp"
 
@@ -72,6 +73,7 @@ io::Task<std::optional<Failure>> Exchange::connect_and_send(Duration reuse_withi
   may_be_stale_ = connection_->idle_since.has_value();
   response_.hop.address = connection_->address;
   response_.requested = net::wall_now();
+  clock_offset_ = net::clock_offset(response_.requested);
   if (request_.on_connected) request_.on_connected(response_.hop);
   // If this fails, reading will too, unless the server has answered early.
   const std::error_code error =
@@ -195,7 +197,9 @@ std::optional<Failure> Exchange::accept_head() {
     if (checked_) response_.pieces = held == "all" ? Pieces::all : Pieces::some;
     head.fields.remove(mesh::pieces_field);
   }
-  response_.age = http::age_of(head.fields, response_.requested, net::wall_now());
+  const WallTime received = net::wall_now();
+  response_.requested += cache::clock_step(clock_offset_, net::clock_offset(received));
+  response_.age = http::age_of(head.fields, response_.requested, received);
   http::prepare_to_forward(head, response_.age.received);
   return std::nullopt;
 }

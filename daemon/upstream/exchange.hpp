@@ -109,6 +109,8 @@ class Exchange {
   bool is_request_sent_;
 
   cache::UpstreamResponse response_;
+  /// That of the wall clock when the request was sent.
+  Millis clock_offset_{0};
   net::BodyDecoder body_;
   /// Set if the body has checksums. `unchecked_` is what it has yet to be given.
   std::optional<cache::CheckedBodyDecoder> checked_;

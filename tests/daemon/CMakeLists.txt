@@ -35,6 +35,7 @@ dbdcm_test(frontend_scenarios
   SOURCES frontend/http2_clients_test.cpp frontend/http2_test.cpp frontend/proxy_protocol_test.cpp
   USES scenario_support)
 dbdcm_test(sloppy_scenarios SOURCES proxy/sloppy_test.cpp USES scenario_support)
+dbdcm_test(clock_scenarios SOURCES mesh/clock_test.cpp USES scenario_support)
 
 find_package(OpenSSL REQUIRED)
 dbdcm_test(intercept_scenarios SOURCES admin/traffic_test.cpp frontend/intercept_test.cpp

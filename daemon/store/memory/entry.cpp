@@ -82,6 +82,11 @@ std::vector<ObjectPtr> Entry::publish(ObjectPtr object, const http::Fields* requ
   return superseded;
 }
 
+void Entry::exchange(ObjectPtr object) {
+  const auto stored = find(*object->body);
+  if (stored != variants_.end()) stored->object = std::move(object);
+}
+
 bool Entry::add_writer(const Body& body) {
   const auto stored = find(body);
   if (stored != variants_.end()) ++stored->writers;

@@ -42,6 +42,8 @@ class Entry {
   /// Adds a response in place of those that it supersedes, which it returns. Until the matching
   /// commit(), eviction spares it.
   std::vector<ObjectPtr> publish(ObjectPtr object, const http::Fields* request);
+  /// Puts the object in the place of the one with the same body.
+  void exchange(ObjectPtr object);
   /// Spares a response that is here from eviction in the same way. Returns false if it is not.
   bool add_writer(const Body& body);
   /// Returns the response that has this body, if it is still here.
