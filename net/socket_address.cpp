@@ -1,8 +1,10 @@
 #include "net/socket_address.hpp"
 
 #include <cstring>
+#include <memory>
 
 #include <fmt/format.h>
+#include <ifaddrs.h>
 #include <netinet/in.h>
 
 namespace dbdcm::net {
@@ -37,7 +39,21 @@ Endpoint local_endpoint(int fd) {
   return endpoint_of(address.raw());
 }
 
-bool is_own_address(const Address& address) {
+OwnAddresses::OwnAddresses() {
+  ifaddrs* list = nullptr;
+  if (::getifaddrs(&list) != 0) return;
+  const std::unique_ptr<ifaddrs, decltype(&::freeifaddrs)> owner{list, ::freeifaddrs};
+  std::set<Address>& listed = listed_.emplace();
+  for (const ifaddrs* entry = list; entry; entry = entry->ifa_next) {
+    const sockaddr* address = entry->ifa_addr;
+    if (address && (address->sa_family == AF_INET || address->sa_family == AF_INET6))
+      listed.insert(endpoint_of(address).address);
+  }
+}
+
+bool OwnAddresses::contains(const Address& address) const {
+  if (listed_) return address.is_wildcard() || address.is_loopback() || listed_->contains(address);
+  // This is only a last resort: with ip_nonlocal_bind, any address can be bound.
   const SocketAddress local{Endpoint{.address = address}};
   return ::bind(open_socket(address, SOCK_DGRAM).get(), local.raw(), local.size) == 0;
 }

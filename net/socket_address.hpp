@@ -1,5 +1,8 @@
 #pragma once
 
+#include <optional>
+#include <set>
+
 #include <sys/socket.h>
 
 #include "base/address.hpp"
@@ -24,8 +27,21 @@ struct SocketAddress {
 Endpoint endpoint_of(const sockaddr* address);
 Endpoint local_endpoint(int fd);
 
-/// Whether an interface of this machine has the address.
-bool is_own_address(const Address& address);
+/// The addresses of this machine's interfaces, as they were when it was made.
+class OwnAddresses {
+ public:
+  OwnAddresses();
+  /// The wildcard and all of the loopback network count too.
+  bool contains(const Address& address) const;
+
+ private:
+  /// Absent if the system will not list them, as in a sandbox without netlink.
+  std::optional<std::set<Address>> listed_;
+};
+
+inline bool is_own_address(const Address& address) {
+  return OwnAddresses{}.contains(address);
+}
 
 bool set_option(int fd, int level, int name, int value);
 

@@ -138,12 +138,13 @@ std::string Membership::add_discovered(std::vector<Member>& members) const {
   std::string our_name = listed ? config_.name : listen_.text();
   std::set<Endpoint> taken;
   for (const Member& member : members) taken.insert(member.node.icp);
+  const net::OwnAddresses own;
   for (Member member : discovered_) {
     const Endpoint& icp = member.node.icp;
     if (members.size() == most_members || !taken.insert(icp).second) continue;
     member.node.name = icp.text();
-    const bool is_us = listen_.address.is_wildcard() && icp.port == listen_.port &&
-                       net::is_own_address(icp.address);
+    const bool is_us =
+        listen_.address.is_wildcard() && icp.port == listen_.port && own.contains(icp.address);
     if (is_us && !listed) our_name = member.node.name;
     members.push_back(std::move(member));
   }

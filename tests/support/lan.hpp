@@ -21,6 +21,8 @@ class Lan {
 
   /// Replaces a host's nftables rule for incoming packets.
   void filter(std::size_t host, std::string_view rule) const;
+  /// The process whose network namespace is the host's.
+  int network(std::size_t host) const { return hosts_.at(host).pid(); }
   static Address address(std::size_t host, bool ipv6 = false);
 
  private:
