@@ -135,6 +135,10 @@ Reply NodeRoutes::status(const Request& /*request*/) const {
                     {"peers_down", gauge(R"(dbdcm_peers{state="down"})")},
                     {"lookups", counters.total(Counter::lookups)},
                     {"lookup_timeouts", counters.total(Counter::lookup_timeouts)},
+                    {"receive_buffer",
+                     {{"bytes", gauge("dbdcm_icp_receive_buffer_bytes")},
+                      {"wanted", mesh::IcpSockets::wanted_buffer},
+                      {"drops", gauge("dbdcm_icp_receive_drops_total")}}},
                     {"directory_entries", gauge("dbdcm_directory_entries")},
                     {"directory_right", counters.total(Counter::right_listings)},
                     {"directory_wrong", counters.total(Counter::wrong_listings)}};

@@ -5,6 +5,7 @@
 #include <cstring>
 
 #include <boost/asio/ip/udp.hpp>
+#include <linux/sock_diag.h>
 #include <netinet/in.h>
 
 #include "daemon/io/asio.hpp"
@@ -80,6 +81,7 @@ UdpSocket::UdpSocket(Loop& loop, net::Descriptor socket)
       socket_{std::make_unique<Bound>(executor_of(loop), asio::ip::udp::v6(), fd_)},
       buffer_(batch_size * slot_size) {
   socket.release();
+  earlier_drops_ = receive_buffer().drops;
   const asio::ip::address local = socket_->local_endpoint().address();
   is_v6_ = local.is_v6();
   if (local.is_unspecified()) {
@@ -92,6 +94,19 @@ UdpSocket::~UdpSocket() = default;
 
 void UdpSocket::close() {
   socket_.reset();
+}
+
+UdpSocket::ReceiveBuffer UdpSocket::receive_buffer() const {
+  if (!socket_) return {};
+  // The kernel reports twice what it has granted, the other half being for its own bookkeeping.
+  int doubled = 0;
+  socklen_t size = sizeof doubled;
+  ::getsockopt(fd_, SOL_SOCKET, SO_RCVBUF, &doubled, &size);
+  std::array<std::uint32_t, SK_MEMINFO_VARS> memory{};
+  size = sizeof memory;
+  ::getsockopt(fd_, SOL_SOCKET, SO_MEMINFO, memory.data(), &size);
+  return {.bytes = static_cast<std::uint32_t>(doubled) / 2,
+          .drops = memory[SK_MEMINFO_DROPS] - earlier_drops_};
 }
 
 /// Asio has neither batches nor IP_PKTINFO, so it only does the waiting.

@@ -24,6 +24,12 @@ class UdpSocket {
     std::optional<Address> to;
     std::string_view bytes;
   };
+  struct ReceiveBuffer {
+    /// In the terms of SO_RCVBUF and net.core.rmem_max.
+    std::uint32_t bytes = 0;
+    /// The datagrams that the kernel has dropped since this object took the socket.
+    std::uint32_t drops = 0;
+  };
   using SourceFor = std::function<std::optional<Address>(const Endpoint& to)>;
 
   /// The socket must be non-blocking, and bound already.
@@ -34,6 +40,8 @@ class UdpSocket {
   Task<std::span<const Arrival>> receive();
   /// Sends what the socket takes, and drops the rest as the network might. Any thread may call it.
   void send(std::span<const mesh::Datagram> datagrams, const SourceFor& source_for) const;
+  /// Asks the kernel. All is zero once the socket is closed.
+  ReceiveBuffer receive_buffer() const;
   int fd() const { return fd_; }
   /// Nothing may use it afterwards.
   void close();
@@ -44,6 +52,8 @@ class UdpSocket {
   void read_batch();
 
   int fd_;
+  /// The socket may come from an earlier process.
+  std::uint32_t earlier_drops_ = 0;
   bool is_v6_ = false;
   std::unique_ptr<Bound> socket_;
   std::vector<char> buffer_;

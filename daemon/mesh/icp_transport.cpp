@@ -11,9 +11,6 @@
 namespace dbdcm::mesh {
 namespace {
 
-/// Large enough for the answers to a burst of misses.
-constexpr int receive_buffer = 4 * mebibyte;
-
 /// The socket is of one family, and a dual one needs both options, so a refusal of either is
 /// normal.
 void mark_for_priority(int socket, std::uint8_t dscp) {
@@ -57,12 +54,13 @@ Result<IcpSockets> IcpSockets::open(const Configuration& config,
                                     io::InheritedDescriptors& inherited) {
   auto unicast = inherited.bind(config.mesh_listen.value(), SOCK_DGRAM);
   if (!unicast) return unicast.error();
-  net::set_option(unicast->get(), SOL_SOCKET, SO_RCVBUF, receive_buffer);
+  net::set_option(unicast->get(), SOL_SOCKET, SO_RCVBUF, wanted_buffer);
   mark_for_priority(unicast->get(), config.dscp);
   auto group = config.group && config.algorithms().search == Search::multicast
                    ? join_group(config, unicast->get())
                    : net::Descriptor{};
   if (!group) return group.error();
+  if (*group) net::set_option(group->get(), SOL_SOCKET, SO_RCVBUF, wanted_buffer);
   return IcpSockets{.unicast = std::move(*unicast), .group = std::move(*group)};
 }
 
@@ -74,6 +72,13 @@ IcpTransport::IcpTransport(const StartupConfig& config, io::Loop& loop, IcpSocke
       authenticator_{peers, config.keys} {
   if (sockets.group) group_socket_.emplace(loop, std::move(sockets.group));
   if (!is_on_wildcard_) source_ = config.mesh_listen->address;
+}
+
+io::UdpSocket::ReceiveBuffer IcpTransport::receive_buffer() const {
+  if (is_closed_) return {};
+  io::UdpSocket::ReceiveBuffer buffer = socket_.receive_buffer();
+  if (group_socket_) buffer.drops += group_socket_->receive_buffer().drops;
+  return buffer;
 }
 
 void IcpTransport::on_listed_as(const Address& address) {

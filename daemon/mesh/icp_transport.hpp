@@ -12,6 +12,9 @@
 namespace dbdcm::mesh {
 
 struct IcpSockets {
+  /// The receive buffer to ask for, which is large enough for the answers to a burst of misses.
+  static constexpr int wanted_buffer = 4 * mebibyte;
+
   /// Binds mesh.listen, and joins mesh.group if the mode uses it.
   static Result<IcpSockets> open(const Configuration& config, io::InheritedDescriptors& inherited);
 
@@ -32,6 +35,8 @@ class IcpTransport {
 
   io::UdpSocket& socket() { return socket_; }
   std::optional<io::UdpSocket>& group_socket() { return group_socket_; }
+  /// What the kernel has granted the unicast socket, with the drops of both sockets.
+  io::UdpSocket::ReceiveBuffer receive_buffer() const;
 
   /// `cause` is the datagram that these answer, if any. An answer leaves from the address that was
   /// asked.

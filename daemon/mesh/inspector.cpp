@@ -159,6 +159,7 @@ std::string Inspector::render_gauges() {
   const Peers& peers = node.peers();
   const std::size_t dbdcm = peers.owners().size() - 1;
   const std::size_t plain = peers.live_plain().size();
+  const io::UdpSocket::ReceiveBuffer buffer = mesh_.transport_.receive_buffer();
   return render_sample(R"(dbdcm_peers{state="dbdcm"})", "gauge", "Peers, by what is known of them.",
                        dbdcm) +
          render_sample(R"(dbdcm_peers{state="plain"})", "gauge", "", plain) +
@@ -167,7 +168,13 @@ std::string Inspector::render_gauges() {
          render_sample("dbdcm_peer_digests", "gauge", "Peers whose digest is in use.",
                        node.wide().digests()) +
          render_sample("dbdcm_directory_entries", "gauge",
-                       "URLs in this node's share of the directory.", node.owner().entries());
+                       "URLs in this node's share of the directory.", node.owner().entries()) +
+         render_sample("dbdcm_icp_receive_buffer_bytes", "gauge",
+                       "The receive buffer that the kernel has granted the ICP socket.",
+                       buffer.bytes) +
+         render_sample("dbdcm_icp_receive_drops_total", "counter",
+                       "Datagrams that the kernel dropped, as it does when that buffer is full.",
+                       buffer.drops);
 }
 
 }  // namespace dbdcm::mesh

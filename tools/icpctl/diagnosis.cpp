@@ -223,10 +223,44 @@ class PeerChecker {
   std::vector<Finding>& findings_;
 };
 
+std::string how_to_enlarge(const BufferFacts& buffer) {
+  return fmt::format(
+      "Run `sysctl -w net.core.rmem_max={}` on its host, keep that in /etc/sysctl.d, and restart "
+      "or upgrade dbdcmd.",
+      buffer.wanted);
+}
+
+Finding dropped_datagrams(const Examination& exam) {
+  const BufferFacts& buffer = exam.buffer;
+  return {
+      .kind = "dropped_datagrams",
+      .peer = exam.us.name,
+      .problem = fmt::format("The kernel has dropped {} of the datagrams for {} since it started. "
+                             "Its receive buffer holds {} bytes.",
+                             buffer.drops, exam.us.name, buffer.bytes),
+      .fix =
+          buffer.bytes < buffer.wanted
+              ? how_to_enlarge(buffer)
+              : "That is all that it asks of net.core.rmem_max, so find what paused it, kept "
+                "it from the CPU or flooded its port. A restart or an upgrade clears the count."};
+}
+
 }  // namespace
+
+std::vector<Finding> warnings_about(const Examination& exam) {
+  const BufferFacts& buffer = exam.buffer;
+  if (buffer.bytes >= buffer.wanted) return {};
+  return {{.kind = "receive_buffer",
+           .peer = exam.us.name,
+           .problem = fmt::format("The receive buffer of {} holds {} bytes, and not the {} that it "
+                                  "asked for, so a burst of datagrams may be dropped.",
+                                  exam.us.name, buffer.bytes, buffer.wanted),
+           .fix = how_to_enlarge(buffer)}};
+}
 
 std::vector<Finding> diagnose(const Examination& exam) {
   std::vector<Finding> findings;
+  if (exam.buffer.drops > 0) findings.push_back(dropped_datagrams(exam));
   for (const PeerFacts& peer : exam.peers) PeerChecker{exam, peer, findings}.run();
   for (const std::string& name : exam.unresolved) {
     findings.push_back(

@@ -13,5 +13,7 @@ struct Finding {
 };
 
 std::vector<Finding> diagnose(const Examination& exam);
+/// What has done no harm yet, and so leaves the node healthy.
+std::vector<Finding> warnings_about(const Examination& exam);
 
 }  // namespace dbdcm::icpctl

@@ -18,6 +18,18 @@ std::vector<std::string> unchecked_in(const Examination& exam) {
   return unchecked;
 }
 
+void add_findings(Report& report, const char* list, std::string_view label,
+                  const std::vector<Finding>& findings) {
+  for (const Finding& finding : findings) {
+    report.line("{}{}", label, finding.problem);
+    report.line("  Fix: {}", finding.fix);
+    report.json[list].push_back({{"kind", finding.kind},
+                                 {"peer", finding.peer},
+                                 {"problem", finding.problem},
+                                 {"fix", finding.fix}});
+  }
+}
+
 }  // namespace
 
 Result<Verdict> doctor(const Options& options) {
@@ -26,19 +38,11 @@ Result<Verdict> doctor(const Options& options) {
   const std::vector<Finding> findings = diagnose(*exam);
   const std::vector<std::string> unchecked = unchecked_in(*exam);
   Report report{options};
-  report.json = {{"node", exam->us.name},
-                 {"peers", exam->peers.size()},
-                 {"healthy", findings.empty()},
-                 {"findings", Json::array()},
-                 {"not_checked", unchecked}};
-  for (const Finding& finding : findings) {
-    report.line("{}", finding.problem);
-    report.line("  Fix: {}", finding.fix);
-    report.json["findings"].push_back({{"kind", finding.kind},
-                                       {"peer", finding.peer},
-                                       {"problem", finding.problem},
-                                       {"fix", finding.fix}});
-  }
+  report.json = {{"node", exam->us.name},       {"peers", exam->peers.size()},
+                 {"healthy", findings.empty()}, {"findings", Json::array()},
+                 {"warnings", Json::array()},   {"not_checked", unchecked}};
+  add_findings(report, "findings", "", findings);
+  add_findings(report, "warnings", "Warning: ", warnings_about(*exam));
   for (const std::string& gap : unchecked) report.line("Not checked: {}.", gap);
   if (!exam->has_mesh) {
     report.line("{} is a lone cache, so there is no mesh to check.", exam->us.name);

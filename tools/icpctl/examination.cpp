@@ -168,6 +168,11 @@ Result<Examination> examine(const Options& options) {
                    .mode = mesh.at("mode").get<std::string>(),
                    .timeout = Millis{mesh.at("timeout_ms").get<std::int64_t>()},
                    .has_key = mesh.at("has_key").get<bool>()};
+  if (const auto buffer = mesh.find("receive_buffer"); buffer != mesh.end()) {
+    exam.buffer = {.bytes = buffer->at("bytes").get<std::uint64_t>(),
+                   .wanted = buffer->at("wanted").get<std::uint64_t>(),
+                   .drops = buffer->at("drops").get<std::uint64_t>()};
+  }
 
   std::optional<Address> source;
   for (unsigned round = 0; round < rounds; ++round) {

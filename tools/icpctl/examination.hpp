@@ -40,6 +40,13 @@ struct PeerFacts {
   Millis clock_uncertainty{0};
 };
 
+/// The receive buffer of the node's ICP socket.
+struct BufferFacts {
+  std::uint64_t bytes = 0;
+  std::uint64_t wanted = 0;
+  std::uint64_t drops = 0;
+};
+
 /// All that can be learnt from one node's admin port, and from the machine that this runs on.
 struct Examination {
   bool has_mesh = false;
@@ -48,6 +55,8 @@ struct Examination {
   std::string mode;
   Millis timeout{0};
   bool has_key = false;
+  /// All zero for a node of an older version.
+  BufferFacts buffer;
   std::uint64_t digest = 0;
   /// Whether icpctl sends from the node's address, so that firewalls treat its packets like the
   /// node's.

@@ -1,5 +1,7 @@
 // icpctl status, peers, stats and doctor, against daemons with real faults between them.
 #include <fmt/ranges.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include "net/socket_address.hpp"
 #include "support/admin.hpp"
@@ -85,8 +87,11 @@ TEST(Doctor, FindsNothingInAHealthyMeshWithAKeyAndASquid) {
   squid.start();
   Mesh mesh{3, {key_file("one key")}, {squid.as_peer()}};
   for (const Node& node : mesh.nodes) {
+    // The warning depends on this machine's net.core.rmem_max.
     EXPECT_THAT(icpctl(node, {"doctor", "--timeout=10s"}),
-                Ends(0, "^No fault found between . and its 3 peers.\n$"));
+                Ends(0,
+                     "^(Warning: The receive buffer[^\n]*\n  Fix: [^\n]*\n)?"
+                     "No fault found between . and its 3 peers.\n$"));
   }
   EXPECT_THAT(squid.access_log(), Not(HasSubstr("UDP_INVALID")));
   EXPECT_THAT(icpctl(Node{}, {"doctor"}), Ends(0, "lone cache"));
@@ -130,6 +135,44 @@ TEST(Doctor, FindsClocksThatDiffer) {
   mesh[1].stop();
   mesh[1].start({key_file("one key")}, ahead);
   expect_findings_at(mesh[0], {"clock_skew b: .*drop each other's sealed datagrams"});
+}
+
+/// Shrinks a node's receive buffer, as a low net.core.rmem_max would for the whole machine.
+void limit_receive_buffer(Node& node, int bytes) {
+  const int pid = node.process().pid();
+  const net::Descriptor process{static_cast<int>(::syscall(SYS_pidfd_open, pid, 0))};
+  for (const auto& entry : fs::directory_iterator{fmt::format("/proc/{}/fd", pid)}) {
+    const net::Descriptor copy{static_cast<int>(
+        ::syscall(SYS_pidfd_getfd, process.get(), std::stoi(entry.path().filename()), 0))};
+    if (copy && net::local_endpoint(copy.get()) == node.icp)
+      net::set_option(copy.get(), SOL_SOCKET, SO_RCVBUF, bytes);
+  }
+}
+
+TEST(Doctor, WarnsOfASmallReceiveBufferAndFindsDroppedDatagrams) {
+  Mesh mesh{2};
+  Node& node = mesh[0];
+  const std::uint64_t limit = std::stoull(read_file("/proc/sys/net/core/rmem_max"));
+  EXPECT_EQ(node.metric("dbdcm_icp_receive_buffer_bytes"),
+            std::min<std::uint64_t>(limit, 4 * mebibyte));
+  limit_receive_buffer(node, 65'536);
+  if (node.metric("dbdcm_icp_receive_buffer_bytes") != 65'536)
+    GTEST_SKIP() << "this system does not let a process reach its child's socket";
+  EXPECT_THAT(icpctl(node, {"doctor", "--timeout=10s"}),
+              Ends(0, "^Warning: .* holds 65536 bytes.*net.core.rmem_max=4194304.*No fault"));
+  EXPECT_EQ(Json::parse(icpctl(node, {"doctor", "--json"}).output)["warnings"][0]["kind"],
+            "receive_buffer");
+
+  node.process().freeze();
+  const auto socket = net::bind_socket({new_host(), 0}, SOCK_DGRAM);
+  for (int i = 0; i < 500; ++i) send_datagram(socket->get(), node.icp, std::string(1000, 'x'));
+  node.process().thaw();
+  expect_findings_at(node, {"dropped_datagrams a: .*dropped [0-9]{3} .*net.core.rmem_max=4194304"});
+
+  ASSERT_TRUE(node.upgrade());
+  EXPECT_EQ(node.metric("dbdcm_icp_receive_buffer_bytes"),
+            std::min<std::uint64_t>(limit, 4 * mebibyte));
+  expect_findings_at(node, {});
 }
 
 TEST(Doctor, FindsARoundTripNearTheTimeout) {
