@@ -8,24 +8,12 @@
 
 #include "base/text.hpp"
 #include "protocol/http/framing.hpp"
+#include "protocol/http/syntax.hpp"
 
 namespace dbdcm::http {
 namespace {
 
 constexpr std::string_view blank_bytes = " \t";
-
-bool is_token_byte(char c) {
-  return is_alpha(c) || is_digit(c) ||
-         std::ranges::count(std::string_view{"!#$%&'*+-.^_`|~"}, c) > 0;
-}
-
-bool is_whole_token(std::string_view text) {
-  return !text.empty() && std::ranges::all_of(text, is_token_byte);
-}
-
-bool is_control_byte(char c) {
-  return (static_cast<unsigned char>(c) < ' ' && c != '\t') || c == 0x7f;
-}
 
 bool starts_with_blank(std::string_view text) {
   return text.starts_with(' ') || text.starts_with('\t');

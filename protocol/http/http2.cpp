@@ -5,21 +5,10 @@
 #include "base/text.hpp"
 #include "protocol/http/connection_auth.hpp"
 #include "protocol/http/framing.hpp"
+#include "protocol/http/syntax.hpp"
 
 namespace dbdcm::http {
 namespace {
-
-bool fits_name(std::string_view text) {
-  return !text.empty() && std::ranges::all_of(text, [](char c) {
-    return is_alpha(c) || is_digit(c) ||
-           std::string_view{"-_.!#$%&'*+^`|~"}.find(c) != std::string_view::npos;
-  });
-}
-
-bool fits_value(std::string_view text) {
-  return std::ranges::none_of(
-      text, [](char c) { return (static_cast<unsigned char>(c) < ' ' && c != '\t') || c == 0x7f; });
-}
 
 bool fits_target(std::string_view text) {
   return !text.empty() && text.find_first_of(" \t") == std::string_view::npos;
@@ -40,7 +29,7 @@ void Http2Request::add(std::string_view name, std::string_view value) {
   if (is_too_large()) return;
   value = trim(value);
   // The library refuses these too. One that got through would split the head that we forward.
-  if (!fits_value(value) || !(is_pseudo || fits_name(name))) {
+  if (std::ranges::any_of(value, is_control_byte) || !(is_pseudo || is_whole_token(name))) {
     has_bad_field_ = true;
   } else if (is_pseudo) {
     add_pseudo_field(name, value);
@@ -62,7 +51,7 @@ std::optional<Failure> Http2Request::finish() {
   using enum Failure::Kind;
   if (auto refusal = finish_target()) {
     // The log must not show these as they came.
-    if (!fits_name(head_.method)) head_.method.clear();
+    if (!is_whole_token(head_.method)) head_.method.clear();
     if (!fits_target(head_.target) || refusal->kind == target_too_long) head_.target.clear();
     return refusal;
   }
@@ -95,7 +84,7 @@ std::optional<Failure> Http2Request::finish_target() {
                                limits_.fields),
                    request_head_too_large);
   }
-  if (has_bad_field_ || !fits_name(head_.method))
+  if (has_bad_field_ || !is_whole_token(head_.method))
     return refused("a field or its method has a forbidden character");
   if (!protocol_.empty() && (!is_websocket() || head_.method != "CONNECT"))
     return refused("its :protocol is not that of a CONNECT to a WebSocket");
