@@ -98,7 +98,8 @@ class Server {
   upstream::Secrets secrets_;
   proxy::Logins logins_;
   proxy::RegistryState registry_state_;
-  frontend::SharedState clients_{.most_clients = shares_.clients};
+  frontend::SharedState clients_{.most_clients = shares_.clients,
+                                 .http2_streams = metrics_.gauge(Gauge::http2_streams)};
   std::deque<NetworkThread> threads_;
   std::optional<mesh::Membership> membership_;
   std::optional<upstream::DigestFetcher> digests_;

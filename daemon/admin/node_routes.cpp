@@ -33,6 +33,8 @@ std::string render_metrics(const NodeRoutes& node) {
          render_sample("dbdcm_uptime_seconds", "gauge", "Time since the start.", uptime_of(node)) +
          render_sample("dbdcm_client_connections", "gauge", "Open client connections.",
                        node.counters.gauge(Gauge::client_connections)) +
+         render_sample("dbdcm_http2_streams", "gauge", "HTTP/2 requests that are being answered.",
+                       node.counters.gauge(Gauge::http2_streams)) +
          render_sample("dbdcm_fetches", "gauge", "Fills under way.",
                        node.counters.gauge(Gauge::fetches)) +
          render_sample("dbdcm_waiting_requests", "gauge",

@@ -24,12 +24,13 @@ struct IdleConnection {
 struct SharedState {
   /// For all threads together. One more displaces an idle one, or else gets 503.
   std::size_t most_clients = 0;
+  /// The gauge of the HTTP/2 streams that are being answered.
+  std::atomic<std::size_t>& http2_streams;
   /// Over half of those were in use when the last connection came.
   std::atomic<bool> is_crowded = false;
   /// The daemon is stopping, so no connection is kept for another request.
   std::atomic<bool> is_draining = false;
-  /// The HTTP/2 streams that are being answered, and those among them with a wide window.
-  std::atomic<std::size_t> http2_streams = 0;
+  /// The HTTP/2 streams that have a wide window.
   std::atomic<std::size_t> wide_windows = 0;
   Throttle tls_warnings{1min};
   Throttle http2_warnings{1min};

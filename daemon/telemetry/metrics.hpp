@@ -86,7 +86,13 @@ enum class Counter : std::uint8_t {
 };
 
 /// Things of which there are some at any moment.
-enum class Gauge : std::uint8_t { client_connections, fetches, waiting_requests, count_ };
+enum class Gauge : std::uint8_t {
+  client_connections,
+  http2_streams,
+  fetches,
+  waiting_requests,
+  count_
+};
 
 /// Counters and gauges that any thread may add to. Threads keep to their own cache lines.
 class Metrics {

@@ -55,7 +55,7 @@ class Http2Request {
   std::optional<Failure> finish_target();
 
   Limits limits_;
-  RequestHead head_;
+  RequestHead head_{.version = Version::http_2};
   std::string authority_;
   std::string protocol_;
   std::string cookies_;

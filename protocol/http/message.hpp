@@ -8,7 +8,7 @@
 
 namespace dbdcm::http {
 
-enum class Version : std::uint8_t { http_1_0, http_1_1 };
+enum class Version : std::uint8_t { http_1_0, http_1_1, http_2 };
 
 struct RequestHead {
   std::string method;

@@ -17,6 +17,7 @@ class Signature {
   /// The name as a structured-field item (RFC 8941).
   const std::string& item() const { return item_; }
   std::string request_via(Version received) const {
+    if (received == Version::http_2) return "2.0 " + received_by_;
     return (received == Version::http_1_0 ? "1.0 " : "1.1 ") + received_by_;
   }
   const std::string& response_via() const { return response_via_; }

@@ -41,9 +41,9 @@ find_package(OpenSSL REQUIRED)
 dbdcm_test(intercept_scenarios SOURCES admin/traffic_test.cpp frontend/intercept_test.cpp
            USES scenario_support OpenSSL::SSL)
 
-# A program of its own, since these leave the machine's network for good.
-dbdcm_test(hosts_scenarios SOURCES mesh/hosts_test.cpp USES scenario_support)
+# Programs of their own, since these leave the machine's network for good.
+dbdcm_test(hosts_scenarios SOURCES mesh/hosts_test.cpp mesh/own_address_test.cpp
+           USES scenario_support)
 dbdcm_test(dns_scenarios SOURCES upstream/dns_test.cpp USES scenario_support)
-target_sources(hosts_scenarios PRIVATE mesh/own_address_test.cpp)
 
 dbdcm_test(soak_scenario SOURCES soak/soak_test.cpp USES scenario_support)

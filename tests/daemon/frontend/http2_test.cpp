@@ -38,6 +38,7 @@ TEST_F(Http2, TheOriginGetsAnOrdinaryRequest) {
   const http::Fields asked = origin.last_request("/small");
   EXPECT_EQ(asked.first("Cookie"), "a=1; b=2");
   EXPECT_EQ(asked.first("X-Shop"), "1");
+  EXPECT_THAT(std::string{asked.first("Via").value_or("")}, testing::StartsWith("2.0 a "));
   EXPECT_FALSE(asked.has("TE") || asked.has("Transfer-Encoding") || asked.has("Content-Length"));
   EXPECT_THAT(Client{node.reverse}.get("/small"), Came("local", "small"));
   EXPECT_TRUE(logs_access("TCP_MISS/200"));
@@ -162,6 +163,7 @@ TEST_F(Http2, AResetStreamFreesItsWork) {
   ASSERT_TRUE(node.has_waiting(2));
   client.reset(first);
   EXPECT_TRUE(node.has_waiting(1));
+  EXPECT_TRUE(node.metric_reaches("dbdcm_http2_streams", 1));
   gate.open();
   EXPECT_THAT(client.receive(second), Is("held"));
 }
@@ -193,6 +195,7 @@ TEST_F(Http2, ResetsAtAnyMomentHarmNoOtherStream) {
     for (const auto id : std::span{ids}.subspan(12, 9)) EXPECT_THAT(client.receive(id), Is(body));
   }
   EXPECT_TRUE(node.metric_reaches("dbdcm_client_connections", 0));
+  EXPECT_EQ(node.metric("dbdcm_http2_streams"), 0);
   EXPECT_TRUE(node.metric_reaches("dbdcm_fetches", 0));
 }
 

@@ -99,7 +99,7 @@ struct Cache {
   upstream::Secrets secrets;
   Logins logins;
   RegistryState registry_state;
-  frontend::SharedState clients;
+  frontend::SharedState clients{.http2_streams = metrics.gauge(Gauge::http2_streams)};
   NetworkThread thread;
 };
 

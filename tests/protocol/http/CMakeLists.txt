@@ -1,5 +1,4 @@
 dbdcm_test(http_test
   SOURCES freshness_test.cpp message_test.cpp range_test.cpp validation_test.cpp
-          chunks_test.cpp cleaning_test.cpp
+          chunks_test.cpp cleaning_test.cpp http2_test.cpp
   USES dbdcm_protocol ${RAPIDCHECK})
-dbdcm_test(http2_test SOURCES http2_test.cpp USES dbdcm_protocol)
