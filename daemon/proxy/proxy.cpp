@@ -12,8 +12,9 @@ namespace dbdcm::proxy {
 
 io::Task<> Proxy::serve(Session& session, const Failure* refusal) {
   RequestContext context{loop_, session, current_, signature_, phases_.filters};
-  context.responder.keeps_content_type = phases_.log.wants_content_type();
-  const ScopeExit log_at_end{[&] { log(context); }};
+  context.responder.keeps_content_type = phases_.log.has_access_log();
+  const Instant started = phases_.log.has_access_log() ? net::now() : Instant{};
+  const ScopeExit log_at_end{[&] { log(context, started); }};
   if (refusal) co_return co_await context.responder.fail(*refusal);
 
   auto login = Logins::Outcome::wrong;
@@ -38,7 +39,7 @@ io::Task<> Proxy::dispatch(RequestContext& context) {
   return phases_.lookup.serve(context);
 }
 
-void Proxy::log(const RequestContext& context) {
+void Proxy::log(const RequestContext& context, Instant started) {
   const Responder& responder = context.responder;
   const auto masked = context.match ? registry::without_token(*context.match) : std::nullopt;
   // Only the key tells the sites of one origin apart.
@@ -51,7 +52,7 @@ void Proxy::log(const RequestContext& context) {
                    .url = masked ? *masked : url.text(),
                    .registry = context.match ? std::string_view{context.match->registry->name} : "",
                    .is_only_if_cached = context.cache_policy.directives.only_if_cached,
-                   .received = context.received,
+                   .started = started,
                    .status = responder.status(),
                    .content_type = responder.content_type,
                    .bytes_sent = context.session.bytes_sent() + responder.tunnel_bytes,

@@ -40,7 +40,7 @@ class Proxy {
 
  private:
   io::Task<> dispatch(RequestContext& context);
-  void log(const RequestContext& context);
+  void log(const RequestContext& context, Instant started);
 
   io::Loop& loop_;
   const ReloadableConfigPtr& current_;

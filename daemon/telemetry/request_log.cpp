@@ -66,14 +66,13 @@ void RequestLog::count_tunnel(const RequestRecord& record) {
 void RequestLog::write_line(const RequestRecord& record) {
   const http::RequestHead& request = record.request;
   const CacheStatus& how = record.cache_status;
-  const WallTime now = net::wall_now();
   const bool names_url = request.method != "CONNECT" && !record.url.empty();
   // A target that we refused may hold a password.
   const bool shows_target = request.target.find('@') == std::string::npos;
   const std::string_view target = shows_target ? std::string_view{request.target} : "";
   access_log_->add(thread_,
-                   {.finished = now,
-                    .took = std::max(0ms, now - record.received),
+                   {.finished = net::wall_now(),
+                    .took = std::chrono::round<Millis>(net::now() - record.started),
                     .client = record.client,
                     .result = how.squid_result(record.status),
                     .aborted = !record.is_finished,

@@ -18,7 +18,8 @@ struct RequestRecord {
   /// The name of the [[registry]] that served it, if one did.
   std::string_view registry;
   bool is_only_if_cached = false;
-  WallTime received;
+  /// Set only if there is an access log.
+  Instant started;
   /// Zero if no response was begun.
   int status = 0;
   std::string_view content_type;
@@ -38,7 +39,7 @@ class RequestLog {
         thread_{thread} {}
 
   void add(const RequestRecord& record);
-  bool wants_content_type() const { return access_log_ != nullptr; }
+  bool has_access_log() const { return access_log_ != nullptr; }
 
  private:
   void count_savings(const RequestRecord& record);

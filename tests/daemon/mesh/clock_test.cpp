@@ -102,15 +102,18 @@ TEST_F(ClockSteps, AStepBackMakesNothingYounger) {
   EXPECT_FALSE(node.has(stale));
 }
 
-TEST_F(ClockSteps, AStepDuringAFetchDoesNotAgeItsResponse) {
+TEST_F(ClockSteps, AStepDuringAFetchNeitherAgesItsResponseNorCountsAsItsTime) {
   Node& node = add_node("a", true);
-  node.start();
+  node.start({R"(log.access = "access.log")"});
   const auto url = origin.handle("/a", [this](Visit& visit) {
     clock.set(1h);
     visit.send_raw("HTTP/1.1 200 OK\r\nCache-Control: max-age=600\r\nContent-Length: 1\r\n\r\na");
   });
   node.get(url);
   EXPECT_THAT(node.get(url), Came("local", "a"));
+  node.stop();
+  // An hour has seven digits of milliseconds.
+  EXPECT_THAT(read_file(node.folder / "access.log"), ContainsRegex("^[0-9.]+ +[0-9]{1,5} "));
 }
 
 TEST_F(ClockSteps, WhatTheDiskHasFromTheFutureIsRevalidatedOnce) {
