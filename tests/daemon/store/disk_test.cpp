@@ -221,7 +221,8 @@ TEST_F(Disk, MappedDatabaseServesHitsAndMayBeCutUnderTheNode) {
 TEST_F(Disk, StoreThatIsDeletedUnderTheNodeIsMadeAgain) {
   fetch("/1000/1");
   ASSERT_TRUE(eventually([&] { return fs::exists(store / "ballast"); }));
-  fs::remove_all(store);
+  // The node may make a file while the folder is being emptied.
+  ASSERT_TRUE(eventually([&] { return run({"rm", "-rf", store}).status == 0; }));
   fetch("/1000/2");
   EXPECT_TRUE(eventually([&] { return complaints() == 1; }));
   EXPECT_TRUE(stores_again(1'000'000));
