@@ -1,6 +1,7 @@
 #include "protocol/dns_search.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include <fmt/format.h>
 
@@ -62,7 +63,7 @@ DnsSearch::DnsSearch(std::string_view name, const SearchList& list)
     if (std::ranges::find(left_, full) == left_.end()) left_.push_back(std::move(full));
   };
   if (!name.ends_with('.')) {
-    if (static_cast<std::size_t>(std::ranges::count(name, '.')) >= list.ndots) add(as_given_);
+    if (std::cmp_greater_equal(std::ranges::count(name, '.'), list.ndots)) add(as_given_);
     for (const std::string& domain : list.domains) {
       add(domain == "." ? as_given_ : with_final_dot(fmt::format("{}.{}", name, domain)));
     }

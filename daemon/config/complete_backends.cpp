@@ -40,14 +40,14 @@ std::optional<Error> complete_backends(ReloadableConfig& config, const Source& s
   for (std::size_t i = 0; i < config.reverse.size(); ++i) {
     const ReverseConfig& reverse = config.reverse[i];
     if (auto error = check_backends(reverse, i, source)) return error;
-    const std::string_view origin = reverse.origin.origin();
+    const std::string_view origin_name = reverse.origin.origin();
     const policy::BackendSettings& settings = reverse;
-    if (*by_origin.emplace(origin, &settings).first->second != settings) {
+    if (*by_origin.emplace(origin_name, &settings).first->second != settings) {
       return source.error(
           indexed_key("reverse.backends", i),
           fmt::format("an earlier [[reverse]] for {} has other backends, max_fails or "
                       "fail_timeout; tables that share an origin share its keys, and must agree",
-                      origin));
+                      origin_name));
     }
     const bool has_backends = !reverse.backends.empty();
     if ((has_backends || reverse.preserve_host) && config.never_direct &&
@@ -58,7 +58,7 @@ std::optional<Error> complete_backends(ReloadableConfig& config, const Source& s
           "origin must be in upstream.direct_domains");
     }
     if (has_backends)
-      config.balancers.emplace(origin, std::make_shared<policy::Balancer>(settings));
+      config.balancers.emplace(origin_name, std::make_shared<policy::Balancer>(settings));
   }
   return std::nullopt;
 }

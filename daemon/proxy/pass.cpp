@@ -154,11 +154,10 @@ io::Task<> Pass::serve_tunnel(RequestContext& context) {
   const auto opened = co_await client_.open_tunnel(target);
   if (!opened) co_return co_await context.responder.fail(opened.error());
   context.cache_status.hop = opened->hop;
-  const ScopeExit note_last_address{
-      [&] { context.cache_status.hop.address = opened->stream->address(); }};
+  upstream::TunnelStream& server = *opened->stream;
+  const ScopeExit note_last_address{[&] { context.cache_status.hop.address = server.address(); }};
   const http::ResponseHead head{.reason = "Connection established"};
-  co_await run_tunnel(context, head, *opened->stream, config_.tunnel_timeout,
-                      client_.download_limit());
+  co_await run_tunnel(context, head, server, config_.tunnel_timeout, client_.download_limit());
 }
 
 }  // namespace dbdcm::proxy
