@@ -126,7 +126,9 @@ ssize_t TlsSession::write_file(int file, off_t offset, std::size_t size) {
 }
 
 void TlsSession::send_close_notify() {
-  if (is_established() && !failure_) SSL_shutdown(ssl_);
+  // A second call would read the peer's notice, and fail the session if data came in its place.
+  const bool is_sent = (SSL_get_shutdown(ssl_) & SSL_SENT_SHUTDOWN) != 0;
+  if (is_established() && !failure_ && !is_sent) SSL_shutdown(ssl_);
   ERR_clear_error();
 }
 
