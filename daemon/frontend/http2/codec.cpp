@@ -18,6 +18,9 @@ constexpr std::int32_t connection_window = 16 * mebibyte;
 /// Frames queue up when a client asks for answers, with PING for example, and does not read them.
 constexpr std::size_t most_queued_frames = 1000;
 
+/// What the PING behind a shutdown notice carries.
+constexpr std::array<std::uint8_t, 8> end_ping{'g', 'o', 'o', 'd', 'b', 'y', 'e'};
+
 std::string_view text_of(const std::uint8_t* bytes, std::size_t size) {
   return {reinterpret_cast<const char*>(bytes), size};
 }
@@ -73,6 +76,11 @@ bool ends_stream(const nghttp2_frame& frame) {
          (frame.hd.flags & NGHTTP2_FLAG_END_STREAM) != 0;
 }
 
+bool confirms_end(const nghttp2_frame& frame) {
+  return frame.hd.type == NGHTTP2_PING && (frame.hd.flags & NGHTTP2_FLAG_ACK) != 0 &&
+         std::ranges::equal(frame.ping.opaque_data, end_ping);
+}
+
 /// Whether we reset a stream because of something that the client sent.
 bool blames_client(std::uint32_t code) {
   return code != NGHTTP2_NO_ERROR && code != NGHTTP2_INTERNAL_ERROR && code != NGHTTP2_CANCEL &&
@@ -122,9 +130,7 @@ struct Http2Codec::Callbacks {
   static int on_frame(nghttp2_session* session, const nghttp2_frame* frame, void* self) {
     return without_exceptions([&] {
       if (frame->hd.type == NGHTTP2_RST_STREAM) codec_of(self).count_reset();
-      // Our only PING is that of announce_end().
-      if (frame->hd.type == NGHTTP2_PING && (frame->hd.flags & NGHTTP2_FLAG_ACK) != 0)
-        codec_of(self).refuse_new_streams();
+      if (confirms_end(*frame)) codec_of(self).refuse_new_streams();
       Http2Stream* stream = stream_of(session, frame->hd.stream_id);
       if (stream && is_request_head(*frame)) stream->on_head_end();
       if (stream && ends_stream(*frame)) stream->on_request_end();
@@ -168,7 +174,7 @@ struct Http2Codec::Callbacks {
         codec_of(self).count_reset();
       // Had both been queued at once, the library would have sent the PING first.
       if (frame->hd.type == NGHTTP2_GOAWAY && frame->goaway.last_stream_id == INT32_MAX)
-        throw_if_fatal(nghttp2_submit_ping(session, 0, nullptr));
+        throw_if_fatal(nghttp2_submit_ping(session, 0, end_ping.data()));
       if (stream && (is_head || frame->hd.type == NGHTTP2_DATA))
         stream->on_sent(frame_head_size + frame->hd.length, is_head, ends_stream(*frame));
     });
@@ -294,6 +300,10 @@ void Http2Codec::consume(StreamId id, std::size_t size) {
 void Http2Codec::widen_window(StreamId id, std::size_t size) {
   throw_if_fatal(nghttp2_session_set_local_window_size(session_.get(), 0, id,
                                                        static_cast<std::int32_t>(size)));
+}
+
+void Http2Codec::ping() {
+  throw_if_fatal(nghttp2_submit_ping(session_.get(), 0, nullptr));
 }
 
 /// A PING follows the notice. Its answer comes behind every stream that the client opened before it

@@ -90,6 +90,8 @@ class Http2Codec {
   /// Lets the client send that many more bytes of the request's body.
   void consume(StreamId id, std::size_t size);
   void widen_window(StreamId id, std::size_t size);
+  /// A PING that means nothing, but makes the client read.
+  void ping();
   /// Tells the client to open no more streams. Those that it has sent already are still taken,
   /// until it confirms that it has heard, or until refuse_new_streams().
   void announce_end();

@@ -171,7 +171,7 @@ io::Task<> Http2Connection::answer(Http2Session& session) {
   SharedState& shared = connection_.shared;
   const CountGuard counted{shared.http2_streams};
   try {
-    std::optional<Failure> refusal = session.accept_request();
+    std::optional<Failure> refusal = co_await session.accept_request();
     // A stream needs as much as a connection does in HTTP/1.1, and so has the same limit.
     if (!refusal && shared.http2_streams > shared.most_clients) refusal = too_many_clients();
     co_await proxy_.serve(session, refusal ? &*refusal : nullptr);

@@ -29,14 +29,20 @@ void Http2Receiver::wake() const {
   if (event_) event_->waker().wake();
 }
 
-io::Task<Result<std::string_view, std::error_code>> Http2Receiver::read(Instant deadline) {
-  release_what_was_read();
+io::Task<std::error_code> Http2Receiver::wait(Instant deadline) {
   while (arrived_.empty() && !has_ended_) {
     if (is_closed_) co_return std::make_error_code(std::errc::connection_reset);
     if (net::now() >= deadline) co_return std::make_error_code(std::errc::timed_out);
     if (!event_) event_.emplace(stream_.connection.loop);
     co_await event_->wait(deadline);
   }
+  co_return std::error_code{};
+}
+
+io::Task<Result<std::string_view, std::error_code>> Http2Receiver::read(Instant deadline) {
+  release_what_was_read();
+  const std::error_code error = co_await wait(deadline);
+  if (error) co_return error;
   being_read_.swap(arrived_);
   co_return std::string_view{being_read_};
 }

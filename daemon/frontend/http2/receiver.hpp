@@ -20,6 +20,8 @@ class Http2Receiver {
   bool has_ended() const { return has_ended_; }
   bool is_empty() const { return arrived_.empty(); }
 
+  /// Waits until there is something to read, which may be the end.
+  io::Task<std::error_code> wait(Instant deadline);
   /// The next bytes, valid until the next call. They are empty at the end.
   io::Task<Result<std::string_view, std::error_code>> read(Instant deadline);
 

@@ -15,6 +15,11 @@ namespace {
 constexpr http::Http2Request::Limits head_limits{
     .head_size = net::largest_head, .target_size = net::longest_target, .fields = net::most_fields};
 
+constexpr Duration wait_for_end = 1s;
+/// How long the rest of a request is taken after its response, and the silence that ends this.
+constexpr Duration longest_discarding = 30s;
+constexpr Duration discarding_silence = 2s;
+
 /// HTTP/2 has no such key, but the server needs one (RFC 8441 §5).
 std::string new_websocket_key() {
   std::random_device random;
@@ -44,22 +49,38 @@ void Http2Session::on_sent(std::size_t size, bool is_head, bool is_last) {
   if (is_tunnel_ && is_head) tunnel_head_size_ = sender_.bytes_sent();
 }
 
-std::optional<Failure> Http2Session::accept_request() {
+io::Task<std::optional<Failure>> Http2Session::accept_request() {
   is_accepted_ = true;
-  if (auto refusal = request_.finish()) return refusal;
+  if (auto refusal = request_.finish()) co_return refusal;
   if (request_.is_websocket()) {
     request().fields.set("Sec-WebSocket-Key", new_websocket_key());
-  } else {
-    has_body_ = content_length() != 0 && !(receiver_.has_ended() && receiver_.is_empty());
+    co_return std::nullopt;
   }
-  return std::nullopt;
+  // Some clients end a GET with an empty frame of its own, and one with a body is not cached.
+  if (!receiver_.has_ended() && !content_length() && http::is_safe(request().method))
+    co_await receiver_.wait(net::now() + wait_for_end);
+  has_body_ = content_length() != 0 && !(receiver_.has_ended() && receiver_.is_empty());
+  co_return std::nullopt;
 }
 
 io::Task<> Http2Session::close() {
   using enum Http2Codec::Reset;
   if (is_tunnel_) co_await send_body({}, true);
-  // The rest of a request is of no use once its response has ended (RFC 9113 §8.1).
+  if (sender_.has_ended() && !receiver_.has_ended()) co_await discard_upload();
   sender_.reset(sender_.has_ended() ? no_error : internal_error);
+}
+
+/// RFC 9113 §8.1 lets us reset an upload that has had its answer, but curl would lose that answer.
+io::Task<> Http2Session::discard_upload() {
+  const Instant deadline = net::now() + longest_discarding;
+  for (bool more = true; more && net::now() < deadline;) {
+    const auto unwanted = co_await receiver_.read(net::now() + discarding_silence);
+    more = unwanted && !unwanted->empty();
+  }
+  if (!receiver_.has_ended()) co_return;
+  // curl 7.88 sees that its own last frame has closed the stream only when it next reads.
+  stream_.codec.ping();
+  stream_.codec.flush();
 }
 
 io::PeerState Http2Session::client_state() {

@@ -17,8 +17,8 @@ class Http2Session final : public proxy::Session, public Http2Stream, private io
   /// Whether the stream was reset before its response had ended.
   bool is_aborted() const { return sender_.is_closed() && !sender_.has_ended(); }
   /// Call it once the head is there. Returns the refusal, if any.
-  std::optional<Failure> accept_request();
-  /// Call it when the proxy is done. It resets the stream unless both sides have ended it.
+  io::Task<std::optional<Failure>> accept_request();
+  /// Call it when the proxy is done. It resets the stream unless both sides end it.
   io::Task<> close();
 
   const proxy::ClientInfo& client() const override { return stream_.connection.client; }
@@ -68,6 +68,7 @@ class Http2Session final : public proxy::Session, public Http2Stream, private io
   void shut_down_writing() override { sender_.queue_end(); }
   void shut_down_reading() override { receiver_.close(); }
 
+  io::Task<> discard_upload();
   io::Task<bool> send_body(std::span<const std::string_view> parts, bool is_last);
 
   StreamContext stream_;

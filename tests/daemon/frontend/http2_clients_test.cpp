@@ -50,6 +50,31 @@ TEST(Http2Clients, CurlAndNghttpDownloadAndUpload) {
   EXPECT_EQ(site.origin.requests("/large"), 1);
 }
 
+TEST(Http2Clients, CurlGetsAnAnswerThatComesBeforeItsUploadEnds) {
+  Site site;
+  const std::string file = scratch() / "upload";
+  write_file(file, content(20 * mebibyte));
+  site.origin.handle(
+      "/count", [](Visit& visit) { visit.send({std::to_string(visit.read_body().size()), {}}); });
+  site.origin.handle("/*", [](Visit& visit) {
+    visit.send_raw(fmt::format("HTTP/1.1 {} Early\r\nLocation: /count\r\nContent-Length: 0\r\n\r\n",
+                               visit.request.target.substr(1)));
+    visit.wait_for_close();
+  });
+  const auto upload = [&](std::string_view version, std::string_view path) {
+    return shell(
+               fmt::format(
+                   "curl -sSkL --noproxy '*' {} -H Expect: -w ' %{{http_code}}' -T {} https://{}{}",
+                   version, file, site.secure.text(), path))
+        .output;
+  };
+  for (int round = 0; round < 5; ++round) {
+    EXPECT_EQ(upload("--http1.1", "/413"), " 413");
+    EXPECT_EQ(upload("--http2", "/413"), " 413");
+    EXPECT_EQ(upload("--http2", "/307"), "20971520 200");
+  }
+}
+
 TEST(Http2Clients, H2loadHasEveryRequestAnswered) {
   Site site;
   site.origin.serve("/small", cacheable(content(1000)));

@@ -77,6 +77,15 @@ TEST_F(Http2, InterimAndEarlyAnswersReachAClientThatIsStillSending) {
   EXPECT_EQ(client[id].close_code, no_error);
 }
 
+TEST_F(Http2, AGetThatEndsInAFrameOfItsOwnIsAHit) {
+  Http2Client client{node.reverse};
+  client.get("/small");
+  const auto id = client.ask("GET", "/small", {}, true);
+  client.get("/small");
+  client.send_body(id, "", true);
+  EXPECT_THAT(client.receive(id), Came("local", "small"));
+}
+
 TEST_F(Http2, AStalledStreamHoldsUpNoOther) {
   origin.serve("/large", cacheable(large));
   origin.serve("/private", {large, {"Cache-Control: no-store"}});
