@@ -17,6 +17,8 @@ namespace {
 
 /// c-ares 1.18 does not report the time to live of an SRV record.
 constexpr Seconds service_life = 2s;
+/// How long the addresses of one family wait for those of the other (RFC 8305 §3).
+constexpr Duration resolution_delay = 50ms;
 
 /// `context` is the callback, which c-ares has been carrying.
 void conclude(void* context, int status, DnsAnswer answer) {
@@ -55,10 +57,10 @@ void on_services(void* context, int status, int /*timeouts*/, unsigned char* pac
   conclude(context, status, std::move(answer));
 }
 
-void ask_for_addresses(ares_channeldata* channel, const std::string& name,
+void ask_for_addresses(ares_channeldata* channel, const std::string& name, int family,
                        DnsChannel::Callback callback) {
   // Sorting would connect a socket to each address, before any guard has seen it.
-  const ares_addrinfo_hints hints{.ai_flags = ARES_AI_NOSORT, .ai_family = AF_UNSPEC};
+  const ares_addrinfo_hints hints{.ai_flags = ARES_AI_NOSORT, .ai_family = family};
   ares_getaddrinfo(channel, name.c_str(), nullptr, &hints, on_addresses,
                    new DnsChannel::Callback{std::move(callback)});
 }
@@ -71,6 +73,38 @@ struct DnsChannel::Lookup {
   Callback callback;
   /// What is reported if no name has an answer: a timeout if there was one, or else the last error.
   DnsAnswer failure;
+};
+
+/// The questions for one name's A and AAAA records. Some servers never answer one of them.
+struct DnsChannel::BothFamilies {
+  BothFamilies(Loop& loop, Callback its_callback)
+      : callback{std::move(its_callback)}, delay{loop, [this] { report(); }} {}
+
+  void add(DnsAnswer answer) {
+    --open;
+    if (!answer.addresses.empty()) {
+      has_news = true;
+      all.addresses.insert(all.addresses.end(), answer.addresses.begin(), answer.addresses.end());
+      all.time_to_live = std::min(all.time_to_live, answer.time_to_live);
+    } else if (!all.has_timed_out) {
+      all.error = std::move(answer.error);
+      all.has_timed_out = answer.has_timed_out;
+    }
+    if (open > 0) return delay.fire_at(has_news ? net::now() + resolution_delay : never);
+    if (has_news || all.addresses.empty()) report();
+  }
+
+  void report() {
+    delay.cancel();
+    has_news = false;
+    callback(all);
+  }
+
+  Callback callback;
+  Timer delay;
+  DnsAnswer all{.time_to_live = Seconds::max()};
+  int open = 2;
+  bool has_news = false;
 };
 
 /// A socket that c-ares owns. Both arrays are indexed by whether they are about writing.
@@ -128,7 +162,7 @@ void DnsChannel::ask(const DnsQuestion& question, Callback callback) {
                                                       .callback = std::move(callback)});
   if (question.wants_services) return send(lookup);
   const std::string host = question.name.substr(0, question.name.find_last_not_of('.') + 1);
-  ask_for_addresses(hosts_file_.get(), host, [this, lookup](DnsAnswer answer) {
+  ask_for_addresses(hosts_file_.get(), host, AF_UNSPEC, [this, lookup](DnsAnswer answer) {
     answer.addresses.empty() ? send(lookup) : lookup->callback(std::move(answer));
   });
 }
@@ -140,9 +174,17 @@ void DnsChannel::send(const std::shared_ptr<Lookup>& lookup) {
     ares_query(channel_.get(), name.c_str(), ns_c_in, ns_t_srv, on_services,
                new Callback{std::move(callback)});
   } else {
-    ask_for_addresses(channel_.get(), name, std::move(callback));
+    ask_for_both_families(name, std::move(callback));
   }
   set_timer();
+}
+
+void DnsChannel::ask_for_both_families(const std::string& name, Callback callback) {
+  const auto both = std::make_shared<BothFamilies>(loop_, std::move(callback));
+  for (const int family : {AF_INET, AF_INET6}) {
+    ask_for_addresses(channel_.get(), name, family,
+                      [both](DnsAnswer answer) { both->add(std::move(answer)); });
+  }
 }
 
 void DnsChannel::on_answer(const std::shared_ptr<Lookup>& lookup, DnsAnswer answer) {

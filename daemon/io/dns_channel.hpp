@@ -40,16 +40,19 @@ class DnsChannel {
   /// Questions that are still open get no answer.
   ~DnsChannel();
 
-  /// Looks in /etc/hosts, and then asks for each name of the search in turn.
+  /// Looks in /etc/hosts, and then asks for each name of the search in turn. If the addresses of
+  /// one family come late, the callback is called without them, and again with all.
   void ask(const DnsQuestion& question, Callback callback);
 
  private:
   struct Watched;
   struct Lookup;
+  struct BothFamilies;
   using Handle = std::unique_ptr<ares_channeldata, void (*)(ares_channeldata*)>;
 
   Handle open(std::string lookups);
   void send(const std::shared_ptr<Lookup>& lookup);
+  void ask_for_both_families(const std::string& name, Callback callback);
   void on_answer(const std::shared_ptr<Lookup>& lookup, DnsAnswer answer);
   void on_socket_state(int fd, bool reads, bool writes);
   void watch(const std::shared_ptr<Watched>& socket, bool for_writing);
@@ -60,7 +63,7 @@ class DnsChannel {
   SearchList search_list_;
   std::map<int, std::shared_ptr<Watched>> sockets_;
   Timer timer_;
-  /// As it closes, c-ares reports success for a question of which one family has been answered.
+  /// As it closes, c-ares may still report on a question, and no further one may be asked.
   bool is_closing_ = false;
   // Closing these calls on_socket_state(), so they come last.
   Handle hosts_file_;

@@ -83,7 +83,8 @@ class Resolver::Cache {
 
   void ask(const DnsQuestion& question, const std::shared_ptr<Entry>& entry) {
     watch_files_until(net::now() + files_check_interval);
-    channel_->ask(question, [this, entry](DnsAnswer answer) {
+    channel_->ask(question, [this, question, entry](DnsAnswer answer) {
+      if (entry->is_answered) return replace(question, entry, std::move(answer));
       open_.erase(entry);
       keep(*entry, std::move(answer));
       watch_files_until(entry->expires);
@@ -126,6 +127,16 @@ class Resolver::Cache {
     entry.answer = std::move(answer);
     entry.is_answered = true;
     wake_all(std::exchange(entry.askers, {}));
+  }
+
+  /// For the whole of an answer, of which `early` has a part.
+  void replace(const DnsQuestion& question, const std::shared_ptr<Entry>& early, DnsAnswer answer) {
+    const auto whole = std::make_shared<Entry>();
+    keep(*whole, std::move(answer));
+    watch_files_until(whole->expires);
+    const std::scoped_lock lock{mutex_};
+    const auto found = entries_.find(question);
+    if (found != entries_.end() && found->second == early) found->second = whole;
   }
 
   std::mutex mutex_;

@@ -46,6 +46,18 @@ struct Dns : OwnNetwork {
   const fs::path etc = node.folder / "etc";
 };
 
+TEST_F(Dns, OneFamilyDoesNotWaitForTheOtherWhichJoinsItLater) {
+  Origin six{Endpoint::parse("[::1]:80").value()};
+  six.serve("/*", Page{"six", {"Cache-Control: no-store"}});
+  // The second question for AAAA, after 2 s, is answered. Nothing listens at the IPv4 address.
+  dns.set("shop.test",
+          {.addresses = {new_host(), six.endpoint().address}, .ttl = 200, .ignores_aaaa = 1});
+  start(naming(dns));
+  EXPECT_THAT(node.get("http://shop.test/"), Fails(502, "connection_refused"));
+  EXPECT_TRUE(comes_to_get("http://shop.test/", "six"));
+  EXPECT_EQ(dns.questions("shop.test"), 1);
+}
+
 TEST_F(Dns, BusyConnectionIsLeftWhenItsAddressMoves) {
   dns.set("shop.test", at(one));
   start(naming(dns));

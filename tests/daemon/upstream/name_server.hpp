@@ -19,6 +19,8 @@ class NameServer {
     std::uint8_t ttl = 1;
     bool fails = false;
     bool is_silent = false;
+    /// How many questions for AAAA it ignores before it answers one.
+    std::size_t ignores_aaaa = 0;
   };
 
   explicit NameServer(const Endpoint& where)
@@ -55,6 +57,10 @@ class NameServer {
     const bool is_known = records_.contains(name);
     const Record record = is_known ? records_.at(name) : Record{};
     if (record.is_silent) return {};
+    if (!wants_v4 && record.ignores_aaaa > 0) {
+      --records_.at(name).ignores_aaaa;
+      return {};
+    }
 
     std::string reply = query.substr(0, at + 5);
     reply[2] = '\x85';
