@@ -55,6 +55,11 @@ io::Task<> LocalResponses::purge(RequestContext& context) {
   for (const ParentConfig& parent : context.config->parents) {
     lines += fmt::format("not purged, parent: {}\n", parent.host);
   }
+  for (const ReverseConfig& route : context.config->reverse) {
+    const auto key =
+        context.is_reverse() ? std::nullopt : policy::preserved_key_for(route, context.key);
+    if (key) lines += fmt::format("not purged, kept by site under {}\n", *key);
+  }
   http::ResponseHead head = http::make_response(report.unreached.empty() ? 200 : 504);
   if (!report.unreached.empty()) {
     head.fields.add(

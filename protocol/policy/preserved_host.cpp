@@ -54,6 +54,19 @@ std::vector<http::Url> PreservedHost::invalidated_by(std::string_view method,
   return http::invalidated_by(method, url, mapped);
 }
 
+std::optional<std::string> preserved_key_for(const Route& route, const http::Url& url) {
+  if (!route.preserve_host || is_preserved_host_key(url)) return std::nullopt;
+  if (url.origin() == route.origin.origin()) {
+    const std::string all = PreservedHost{}.key_for(url.with_path("/")).text();
+    return all.substr(0, all.size() - 1);
+  }
+  if (!route.serves_host(url.server().host) || !url.path().starts_with(route.path))
+    return std::nullopt;
+  return PreservedHost{.host = std::string{url.authority()}}
+      .key_for(route.url_for(url.path()))
+      .text();
+}
+
 bool is_preserved_host_key(const http::Url& url) {
   return url.server().host == key_host;
 }

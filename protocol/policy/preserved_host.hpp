@@ -6,6 +6,7 @@
 
 #include "protocol/http/message.hpp"
 #include "protocol/http/url.hpp"
+#include "protocol/policy/routes.hpp"
 
 namespace dbdcm::policy {
 
@@ -37,5 +38,9 @@ struct PreservedHost {
 };
 
 bool is_preserved_host_key(const http::Url& url);
+
+/// What someone who purges this URL may have meant on a route with preserve_host: for a URL of the
+/// origin, the prefix of all its sites' keys, and for one of a site, its key.
+std::optional<std::string> preserved_key_for(const Route& route, const http::Url& url);
 
 }  // namespace dbdcm::policy

@@ -93,6 +93,15 @@ TEST_F(PreserveHost, PurgesAndPostsReachOneSite) {
   EXPECT_EQ(sources("/a"), "origin origin");
 }
 
+TEST_F(PreserveHost, PurgeThatMissesASiteNamesItsKey) {
+  node.start({table(node, "/www/", R"(, host = "shop.test")")});
+  const auto answer = [&](const std::string& url) { return node.send("PURGE", url).body; };
+  EXPECT_THAT(answer("https://shop.test/a?b"), HasSubstr("under " + key("shop.test/www/a?b\n")));
+  EXPECT_THAT(answer(origin.url("/www/a")), HasSubstr("under " + key("\n")));
+  EXPECT_EQ(answer("http://other.test/a"), "purged: a\n");
+  EXPECT_EQ(answer(key("shop.test/www/a")), "purged: a\n");
+}
+
 TEST_F(PreserveHost, RulesKeepSitesApartAndRedirectsStayOnTheSite) {
   node.start(
       {table(node), R"(rule = [{match = ".", drop_query = ["t"], follow_redirects = true}])"});
