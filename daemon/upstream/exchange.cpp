@@ -251,7 +251,8 @@ io::Task<io::ByteStream*> Exchange::switch_protocols() {
 
 Failure Exchange::failure(Failure::Kind kind, std::string_view what) const {
   return {.kind = kind,
-          .message = fmt::format("{} {}.", destination_.server.text(), what),
+          .message = fmt::format("{} {}.",
+                                 destination_.backend.value_or(destination_.server).text(), what),
           .may_retry = is_repeatable_};
 }
 

@@ -34,6 +34,12 @@ struct Backends : testing::Test {
   Node node{"a", new_host()};
 };
 
+TEST_F(Backends, FailureNamesTheBackEnd) {
+  node.start({table(quote(one.endpoint().text()))});
+  one.handle("/a", [](Visit& visit) { visit.closes = true; });
+  EXPECT_THAT(send().body, HasSubstr(one.endpoint().text() + " closed the connection"));
+}
+
 TEST_F(Backends, TakeTurnsUnderTheOriginsNameAndKey) {
   node.start({table(both()), "access.allow_local_origins = true"});
   EXPECT_EQ(bodies(4), "onetwoonetwo");
