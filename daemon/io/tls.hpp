@@ -101,7 +101,8 @@ class TlsContext {
   /// is resumed.
   std::unique_ptr<TlsSession> connect(const HostPort& server, bool checks_name) const;
 
-  /// Why our certificate would be refused as a client's or as a server's, if it would.
+  /// Why our own authorities would refuse our certificate as a client's or a server's, if they
+  /// would.
   std::optional<std::string> why_not_mutual() const;
 
   /// A client that names a host in the other's certificate, and none in ours, is shown the other's.

@@ -220,10 +220,21 @@ std::optional<std::string> TlsContext::why_not_mutual() const {
   STACK_OF(X509)* chain = nullptr;
   SSL_CTX_ctrl(context, SSL_CTRL_GET_CHAIN_CERTS, 0, static_cast<void*>(&chain));
   for (const int purpose : {X509_PURPOSE_SSL_CLIENT, X509_PURPOSE_SSL_SERVER}) {
-    bool serves = X509_check_purpose(SSL_CTX_get0_certificate(context), purpose, 0) > 0;
-    for (int i = 0; i < sk_X509_num(chain); ++i)
-      serves = serves && X509_check_purpose(sk_X509_value(chain, i), purpose, 1) > 0;
-    if (serves) continue;
+    const std::unique_ptr<X509_STORE_CTX, void (*)(X509_STORE_CTX*)> check{X509_STORE_CTX_new(),
+                                                                           X509_STORE_CTX_free};
+    if (!check || X509_STORE_CTX_init(check.get(), SSL_CTX_get_cert_store(context),
+                                      SSL_CTX_get0_certificate(context), chain) != 1) {
+      throw std::bad_alloc{};
+    }
+    X509_STORE_CTX_set_flags(check.get(), X509_V_FLAG_PARTIAL_CHAIN);
+    X509_STORE_CTX_set_purpose(check.get(), purpose);
+    if (X509_verify_cert(check.get()) == 1) continue;
+    ERR_clear_error();
+    const int verdict = X509_STORE_CTX_get_error(check.get());
+    if (verdict != X509_V_ERR_INVALID_PURPOSE) {
+      return fmt::format("siblings with the same ca_file would refuse this certificate: {}",
+                         X509_verify_cert_error_string(verdict));
+    }
     return fmt::format(
         "siblings would refuse this certificate from a TLS {}; each node is both client and "
         "server, so it and its authorities need the extended key usages clientAuth and serverAuth",

@@ -113,6 +113,22 @@ TEST_F(Tls, CheckRefusesAMeshCertificateThatServesOneSideOnly) {
   EXPECT_TRUE(node.logs("refuse this certificate from a TLS client"));
 }
 
+TEST_F(Tls, CheckRefusesAMeshCertificateThatIsForeignOrExpired) {
+  Node node{"a", new_host()};
+  const auto check = [&](const fs::path& certificate) {
+    const fs::path file = node.configure({"mesh.certificate_file = " + quote(certificate.string()),
+                                          "mesh.ca_file = " + quote(authority.file.string())});
+    const Outcome outcome = run({program("dbdcmd"), "--check", "--config", file});
+    return outcome.status == 0 ? "" : outcome.output;
+  };
+  EXPECT_THAT(check(Authority{"stranger"}.issue("DNS:node")), HasSubstr("local issuer"));
+  EXPECT_THAT(check(authority.issue("DNS:node", /*days_ago=*/2)), HasSubstr("has expired"));
+  Authority intermediate{"intermediate", authority};
+  const fs::path chain = intermediate.issue("DNS:node");
+  write_file(chain, read_file(chain) + read_file(intermediate.file));
+  EXPECT_EQ(check(chain), "");
+}
+
 TEST_F(Tls, AListenerServesEveryKindOfBody) {
   Node node{"a", new_host()};
   node.start({fmt::format("reverse = [{}]", route(node, authority.issue(node.host))),
