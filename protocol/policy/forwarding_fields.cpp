@@ -23,7 +23,7 @@ bool tells_the_url(const http::Field& field) {
   std::string name{field.name};
   std::ranges::replace(name, '_', '-');
   return http::is_one_of(name, {host_field, proto_field, "X-Forwarded-Port", "X-Forwarded-Prefix",
-                                "X-Forwarded-Scheme", "X-Forwarded-Server"});
+                                "X-Forwarded-Scheme", "X-Forwarded-Server", "X-Forwarded-Ssl"});
 }
 
 std::string_view last_member(const http::Fields& fields, std::string_view name) {
@@ -111,8 +111,9 @@ bool can_hold_links(const http::Fields& response) {
   }
   const std::string type =
       lowercase(trim(split_once(response.first("Content-Type").value_or(""), ';').before));
-  constexpr std::array endings{"html", "xml", "json", "javascript", "css", "mpegurl"};
-  return std::ranges::any_of(endings, [&](const char* ending) { return type.ends_with(ending); });
+  constexpr std::array endings{"xml", "json", "script", "yaml", "x-sh", "mpegurl"};
+  return type.starts_with("text/") ||
+         std::ranges::any_of(endings, [&](const char* ending) { return type.ends_with(ending); });
 }
 
 }  // namespace
@@ -140,6 +141,8 @@ void add_forwarding_fields(http::Fields& request, const Arrival& arrival) {
     });
   } else {
     request.extract_if(tells_the_url);
+    // With no list, the sender may be a proxy on which the origin has always relied.
+    if (arrival.has_trusted_proxies) request.remove("X-Real-IP");
   }
   if (!arrival.is_trusted || !request.has(proto_field)) request.add(proto_field, settled.proto());
   add_to_forwarded_for(request, arrival);

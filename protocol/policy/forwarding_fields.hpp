@@ -16,6 +16,7 @@ struct Arrival {
   std::string_view sender;
   /// The sender is in trusted_proxies.
   bool is_trusted = false;
+  bool has_trusted_proxies = false;
   /// The address of the client behind that proxy, if it has named one.
   std::optional<Address> client;
   bool is_secure = false;

@@ -20,6 +20,7 @@ policy::Arrival arrival_of(RequestContext& context) {
   const policy::Route& route = *context.route;
   policy::Arrival arrival{.sender = client.address_text,
                           .is_trusted = any_contains(route.trusted_proxies, client.address),
+                          .has_trusted_proxies = !route.trusted_proxies.empty(),
                           .is_secure = client.is_secure};
   if (!arrival.is_trusted) return arrival;
   http::Fields& fields = context.request.fields;

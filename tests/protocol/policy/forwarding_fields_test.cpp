@@ -41,6 +41,15 @@ TEST(CanonicalHost, HasOneSpellingAndNothingButAHost) {
   }
 }
 
+TEST(ForwardingFields, StrangerLosesItsRealIpWhereProxiesAreListed) {
+  for (const bool has_list : {false, true}) {
+    http::Fields fields = fields_of({{"X-Real-IP", "1.1.1.1"}, {"X-Forwarded-Ssl", "on"}});
+    add_forwarding_fields(fields, {.sender = "192.0.2.9", .has_trusted_proxies = has_list});
+    EXPECT_NE(fields.has("X-Real-IP"), has_list);
+    EXPECT_FALSE(fields.has("X-Forwarded-Ssl"));
+  }
+}
+
 TEST(ForwardingFields, StrangerIsNotBelieved) {
   http::Fields fields = fields_of({{"forwarded", "for=1.1.1.1"},
                                    {"X-Forwarded-Host", "evil.test"},
@@ -97,6 +106,9 @@ TEST(ForwardingFields, OnlyWhatCanHoldLinksVariesByAnotherHost) {
   EXPECT_EQ(vary(other, html), "X-Forwarded-Host");
   EXPECT_EQ(vary(other, {{"Location", "/"}}), "X-Forwarded-Host");
   EXPECT_EQ(vary(other, {{"Content-Type", "image/png"}}), "");
+  for (const char* type :
+       {"text/plain", "application/x-sh", "text/x-shellscript", "application/yaml"})
+    EXPECT_EQ(vary(other, {{"Content-Type", type}}), "X-Forwarded-Host") << type;
   EXPECT_EQ(vary({{"Host", "a"}, {"X-Forwarded-Host", "a"}, {"Forwarded", "host=a"}}, html), "");
   EXPECT_EQ(vary({{"Host", "a"}, {"Forwarded", "Host=b"}}, html, http::Role::proxy), "Forwarded");
   EXPECT_EQ(vary({{"Host", "a"}, {"Forwarded", "for=192.0.2.9"}}, html, http::Role::proxy), "");
