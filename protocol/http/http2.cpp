@@ -4,7 +4,6 @@
 
 #include "base/text.hpp"
 #include "protocol/http/connection_auth.hpp"
-#include "protocol/http/framing.hpp"
 #include "protocol/http/syntax.hpp"
 
 namespace dbdcm::http {
@@ -62,10 +61,13 @@ std::optional<Failure> Http2Request::finish() {
   if (!authority_.empty() && !equals_ignoring_case(fields.first("Host").value_or(""), authority_))
     return refused("its Host field differs from its :authority");
 
-  const auto framing = request_framing(head_);
-  if (!framing) return refused(framing.error().message);
-  if (framing->kind == Framing::Kind::chunked) return refused("HTTP/2 has no Transfer-Encoding");
-  if (framing->kind == Framing::Kind::length && !is_websocket()) content_length_ = framing->length;
+  if (fields.has("Transfer-Encoding")) return refused("HTTP/2 has no Transfer-Encoding");
+  if (const auto text = fields.first("Content-Length")) {
+    const auto length = parse_decimal(*text);
+    if (!length || *length > INT64_MAX || fields.count("Content-Length") > 1)
+      return refused("its Content-Length is not one number");
+    if (!is_websocket()) content_length_ = length;
+  }
   if (is_grpc(fields)) {
     return refused("gRPC needs a tunnel, since this cache speaks HTTP/1.1 to origins",
                    unsupported_version);

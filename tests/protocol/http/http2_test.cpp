@@ -48,6 +48,7 @@ TEST(Http2Request, WhatWouldSplitAHeadIsRefused) {
                                               {"content-length", "x"}}) {
     EXPECT_EQ(refusal_of({field}), 400) << field.name << field.value;
   }
+  EXPECT_EQ(refusal_of({{"content-length", "5"}, {"content-length", ""}}), 400);
   EXPECT_EQ(refusal_of({{":method", "OPTIONS"}, {":path", "*"}}), 0);
 }
 
