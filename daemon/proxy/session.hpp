@@ -59,7 +59,8 @@ class Session {
   /// The next bytes of the request's body, valid until the next call. They are empty at its end.
   virtual io::Task<Result<std::string_view, Failure>> read_body() = 0;
 
-  /// Sends a 1xx response, if the client can take one.
+  /// Sends a 1xx response, if the client can take one. It must say nothing of framing or the
+  /// connection.
   virtual io::Task<bool> send_interim(http::ResponseHead head) = 0;
   /// The head must say nothing of framing or the connection. It goes out with the first send.
   virtual void begin_response(const http::ResponseHead& head,

@@ -127,6 +127,8 @@ io::Task<std::optional<Failure>> Exchange::read_head() {
     }
     if (failed) co_return upload_failure_ ? upload_failure_ : failed;
     if (response_.head.status >= 200 || response_.head.status == 101) co_return accept_head();
+    http::remove_hop_by_hop(response_.head.fields);
+    response_.head.fields.remove("Content-Length");
     if (request_.on_interim) co_await request_.on_interim(std::move(response_.head));
   }
 }

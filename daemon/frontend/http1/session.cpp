@@ -57,8 +57,6 @@ io::Task<Result<std::string_view, Failure>> Http1Session::read_body() {
 
 io::Task<bool> Http1Session::send_interim(http::ResponseHead head) {
   if (request_.version == http::Version::http_1_0) co_return true;  // RFC 9110 §15.2
-  http::remove_hop_by_hop(head.fields);
-  head.fields.remove("Content-Length");
   const std::string text = http::serialize(head);
   bytes_sent_ += text.size();
   const std::error_code error = co_await socket_.write(text, timeout_);

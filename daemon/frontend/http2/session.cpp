@@ -94,8 +94,6 @@ io::Task<Result<std::string_view, Failure>> Http2Session::read_body() {
 }
 
 io::Task<bool> Http2Session::send_interim(http::ResponseHead head) {
-  http::remove_hop_by_hop(head.fields);
-  head.fields.remove("Content-Length");
   sender_.queue_interim(head.status, head.fields);
   return sender_.send({}, false, stream_.config.client_timeout);
 }
