@@ -84,10 +84,7 @@ io::Task<> Frontend::serve(IdleConnection idle, bool is_new, bool is_one_too_man
 io::Task<Result<bool, Failure>> Frontend::open(ClientConnection& connection) {
   const proxy::ClientInfo& client = connection.client;
   if (const std::span balancers = balancers_for(client); !balancers.empty()) {
-    const bool is_sibling =
-        !client.reverse_listen && mesh_ && mesh_->read([&](const mesh::Node& node) {
-          return node.peers().has_address(client.address);
-        });
+    const bool is_sibling = !client.reverse_listen && mesh_ && mesh_->has_peer_at(client.address);
     auto reading =
         read_proxy_header(connection, config_, {balancers.begin(), balancers.end()}, is_sibling);
     auto is_open = co_await reading;

@@ -50,6 +50,9 @@ class MeshDriver {
     const std::scoped_lock lock{mutex_};
     return question(node_);
   }
+  bool has_peer_at(const Address& address) {
+    return read([&](const Node& node) { return node.peers().has_address(address); });
+  }
 
   void set_members(const std::string& our_name, const std::vector<Member>& members);
   /// The names that should give members and do not. No purge is complete while there are any.

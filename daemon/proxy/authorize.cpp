@@ -231,9 +231,7 @@ std::optional<Failure> Authorizer::check_forward_access(RequestContext& context,
 }
 
 bool Authorizer::is_from_peer(const RequestContext& context) const {
-  return addresses_proxy(context) && mesh_ && mesh_->read([&](const mesh::Node& node) {
-    return node.peers().has_address(context.client.address);
-  });
+  return addresses_proxy(context) && mesh_ && mesh_->has_peer_at(context.client.address);
 }
 
 }  // namespace dbdcm::proxy
