@@ -138,15 +138,17 @@ TEST(Doctor, FindsClocksThatDiffer) {
 }
 
 /// Shrinks a node's receive buffer, as a low net.core.rmem_max would for the whole machine.
-void limit_receive_buffer(Node& node, int bytes) {
+/// Returns whether it could reach the socket.
+bool limit_receive_buffer(Node& node, int bytes) {
   const int pid = node.process().pid();
   const net::Descriptor process{static_cast<int>(::syscall(SYS_pidfd_open, pid, 0))};
   for (const auto& entry : fs::directory_iterator{fmt::format("/proc/{}/fd", pid)}) {
     const net::Descriptor copy{static_cast<int>(
         ::syscall(SYS_pidfd_getfd, process.get(), std::stoi(entry.path().filename()), 0))};
     if (copy && net::local_endpoint(copy.get()) == node.icp)
-      net::set_option(copy.get(), SOL_SOCKET, SO_RCVBUF, bytes);
+      return net::set_option(copy.get(), SOL_SOCKET, SO_RCVBUF, bytes);
   }
+  return false;
 }
 
 TEST(Doctor, WarnsOfASmallReceiveBufferAndFindsDroppedDatagrams) {
@@ -155,9 +157,9 @@ TEST(Doctor, WarnsOfASmallReceiveBufferAndFindsDroppedDatagrams) {
   const std::uint64_t limit = std::stoull(read_file("/proc/sys/net/core/rmem_max"));
   EXPECT_EQ(node.metric("dbdcm_icp_receive_buffer_bytes"),
             std::min<std::uint64_t>(limit, 4 * mebibyte));
-  limit_receive_buffer(node, 65'536);
-  if (node.metric("dbdcm_icp_receive_buffer_bytes") != 65'536)
+  if (!limit_receive_buffer(node, 65'536))
     GTEST_SKIP() << "this system does not let a process reach its child's socket";
+  EXPECT_EQ(node.metric("dbdcm_icp_receive_buffer_bytes"), 65'536);
   EXPECT_THAT(icpctl(node, {"doctor", "--timeout=10s"}),
               Ends(0, "^Warning: .* holds 65536 bytes.*net.core.rmem_max=4194304.*No fault"));
   EXPECT_EQ(Json::parse(icpctl(node, {"doctor", "--json"}).output)["warnings"][0]["kind"],
